@@ -1,0 +1,114 @@
+"""Commands that make counts and models."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import satweedie
+from satweedie.settings import CountSettings, FitSettings, TrainSettings
+from satweedie.terminal import Config, Overwrite, progress_display, say, with_settings
+
+Corpus = Annotated[
+    list[str],
+    typer.Argument(help="Files, folders, globs, - for standard input, or a Hub dataset's name."),
+]
+ModelOut = Annotated[Path, typer.Option(help="The model folder to write.")]
+CountsOut = Annotated[Path, typer.Option(help="The counts file to write.")]
+
+
+@with_settings(TrainSettings, omit=("fields", "decimal"))
+def train(
+    corpus: Corpus,
+    out: ModelOut,
+    config: Config = None,
+    overwrite: Overwrite = False,
+    **options: Any,
+) -> None:
+    """Count, fit and export in one go."""
+    with progress_display() as progress:
+        model = satweedie.train(
+            corpus, out, config=config, overwrite=overwrite, progress=progress, **options
+        )
+    describe_model(model, out)
+
+
+@with_settings(CountSettings)
+def count(
+    corpus: Corpus,
+    out: CountsOut,
+    config: Config = None,
+    overwrite: Overwrite = False,
+    **options: Any,
+) -> None:
+    """Count how often word pieces occur near each other."""
+    with progress_display() as progress:
+        satweedie.count(
+            corpus, out, config=config, overwrite=overwrite, progress=progress, **options
+        )
+    _describe_counts(out)
+
+
+@with_settings(FitSettings)
+def fit(
+    counts: Annotated[
+        Path, typer.Argument(help="A counts file, CSV or TSV triples, .npz or Matrix Market.")
+    ],
+    out: ModelOut,
+    config: Config = None,
+    overwrite: Overwrite = False,
+    **options: Any,
+) -> None:
+    """Fit vectors to counts, or to any non-negative matrix."""
+    with progress_display() as progress:
+        model = satweedie.fit_counts(
+            counts, out, config=config, overwrite=overwrite, progress=progress, **options
+        )
+    describe_model(model, out)
+
+
+def merge(
+    counts: Annotated[list[Path], typer.Argument(help="Files with one tokenizer and window.")],
+    out: CountsOut,
+    min_count: Annotated[int | None, typer.Option(min=1, help="Default: the first file's.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Add counts files. The sum equals one count of all their text."""
+    with progress_display() as progress:
+        satweedie.merge(counts, out, min_count=min_count, overwrite=overwrite, progress=progress)
+    _describe_counts(out)
+
+
+@with_settings(CountSettings, omit=("window", "memory", "part_size"))
+def tokenize(
+    corpus: Corpus,
+    out: Annotated[Path, typer.Option(help="The text file to write.")],
+    whole_words: Annotated[bool, typer.Option("--whole-words", help="Rejoin the pieces.")] = False,
+    config: Config = None,
+    overwrite: Overwrite = False,
+    **options: Any,
+) -> None:
+    """Write a corpus as one sentence of pieces on each line, for other trainers."""
+    options |= {"whole_words": whole_words, "config": config, "overwrite": overwrite}
+    with progress_display() as progress:
+        satweedie.tokenize(corpus, out, progress=progress, **options)
+    say(f"Wrote {out}")
+
+
+def describe_model(model: "satweedie.Model", out: Path) -> None:
+    count, dim = model.vectors.shape
+    _say_once(
+        f"{out / 'vectors.bin'}: {count:,} vectors of {dim} dimensions; "
+        f"loss {model.history[-1]['loss']:,.1f} after {len(model.history)} iterations"
+    )
+
+
+def _describe_counts(out: Path) -> None:
+    with satweedie.open_counts(out) as counts:
+        _say_once(f"{out}: {len(counts.tokens):,} tokens, seen {counts.frequencies.sum():,} times")
+
+
+def _say_once(message: str) -> None:
+    if os.environ.get("RANK", "0") == "0":
+        say(message)

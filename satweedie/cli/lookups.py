@@ -1,0 +1,89 @@
+"""Commands that use a trained model."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+import satweedie
+from satweedie.errors import SatweedieError, quoted
+from satweedie.files.decoding import InputFile
+from satweedie.settings import VectorSide
+from satweedie.terminal import Encoding, Overwrite, print_table, say
+
+ModelFolder = Annotated[Path, typer.Argument(help="A model folder.")]
+Side = Annotated[VectorSide | None, typer.Option(help="Default: the side that the fit chose.")]
+Compose = Annotated[
+    Literal["first", "mean", "positional", "rotary"],
+    typer.Option(help="How pieces make a word that has no vector of its own."),
+]
+WholeWords = Annotated[bool, typer.Option(help="Use the vectors of folded-in words.")]
+Top = Annotated[int, typer.Option(min=1, help="How many to show.")]
+
+
+def export(
+    model: ModelFolder,
+    out: Annotated[Path, typer.Option(help="The vector file to write.")],
+    format: Annotated[
+        Literal["word2vec-binary", "word2vec-text", "glove", "gensim"] | None,
+        typer.Option(help="Default: binary for .bin, gensim for .kv, else word2vec-text."),
+    ] = None,
+    words: Annotated[Path | None, typer.Option(help="Write these, one on each line.")] = None,
+    compose: Compose = "mean",
+    side: Side = None,
+    whole_words: WholeWords = True,
+    encoding: Encoding = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write vectors for gensim and other tools."""
+    loaded = satweedie.load(model, side=side, whole_words=whole_words)
+    listed = [line for _, line in InputFile(words, encoding).lines()] if words else None
+    written = loaded.export(out, format, words=listed, compose=compose, overwrite=overwrite)
+    say(f"{out}: {written:,} vectors of {loaded.vectors.shape[1]} dimensions")
+
+
+def similar(
+    model: ModelFolder,
+    words: Annotated[list[str], typer.Argument(help="Words, or the ids of a matrix's items.")],
+    top: Top = 10,
+    compose: Compose = "mean",
+    side: Side = None,
+    whole_words: WholeWords = True,
+) -> None:
+    """Show the nearest words or items."""
+    loaded = satweedie.load(model, side=side, whole_words=whole_words)
+    for word in words:
+        _show_ranking(word, "Cosine", loaded.similar(word, top, compose))
+
+
+def recommend(
+    model: ModelFolder,
+    rows: Annotated[list[str] | None, typer.Argument(help="Row ids, such as users.")] = None,
+    item: Annotated[
+        list[str] | None, typer.Option(help="ID=COUNT, repeated: a new row, without refitting.")
+    ] = None,
+    top: Top = 10,
+) -> None:
+    """Show the best unseen items for rows of a matrix."""
+    if not rows and not item:
+        raise SatweedieError("name a row id, or describe a new row with --item ID=COUNT")
+    loaded = satweedie.load(model)
+    for row in rows or ():
+        _show_ranking(row, "Fitted mean", loaded.recommend(row, top))
+    if item:
+        _show_ranking("New row", "Fitted mean", loaded.recommend(_parse_counts(item), top))
+
+
+def _parse_counts(entries: list[str]) -> dict[str, float]:
+    counts: dict[str, float] = {}
+    for entry in entries:
+        key, _, value = entry.rpartition("=") if "=" in entry else (entry, "", "1")
+        try:
+            counts[key] = counts.get(key, 0) + float(value)
+        except ValueError:
+            raise SatweedieError(f"--item {quoted(entry)}: expected ID=COUNT") from None
+    return counts
+
+
+def _show_ranking(title: str, measure: str, ranking: list[tuple[str, float]]) -> None:
+    print_table(title, ["", measure], [(key, f"{score:.3f}") for key, score in ranking])

@@ -1,0 +1,35 @@
+"""The command tree. Each command imports its work when run, so that `--help` is quick."""
+
+from typing import Annotated
+
+import typer
+
+import satweedie
+from satweedie.cli.building import count, fit, merge, tokenize, train
+from satweedie.cli.demo import demo
+from satweedie.cli.inspecting import inspect
+from satweedie.cli.lookups import export, recommend, similar
+from satweedie.terminal import new_app, run_app
+
+app = new_app("Word and item vectors by the shared parameter alternating Tweedie model.")
+for command in (demo, train, count, fit, export, similar, recommend, inspect, merge, tokenize):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"satweedie {satweedie.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    run_app(app)

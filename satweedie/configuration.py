@@ -1,0 +1,76 @@
+"""Settings from defaults, a TOML preset or file, and explicit options, in rising priority."""
+
+import difflib
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from satweedie.errors import SatweedieError, first_line, quoted
+from satweedie.files.decoding import InputFile, PathLike
+from satweedie.files.limits import MAX_CONFIG_CHARACTERS
+
+_PACKAGE = Path(__file__).parent
+# An installed wheel carries configs/ inside the package.
+_PRESETS = _PACKAGE / "presets" if (_PACKAGE / "presets").is_dir() else _PACKAGE.parent / "configs"
+_SECTIONS = ("count", "fit", "train", "ner", "simulation")
+
+
+class Settings(BaseModel):
+    """A flat group of checked options. Each field is also a flag and a TOML key."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @classmethod
+    def load(cls, config: PathLike | None = None, **options: Any) -> Self:
+        filed = _read_config(config) if config is not None else {}
+        for source, given in ((f"{config}: ", filed), ("", options)):
+            known = cls._keys_allowed_in_files() if source else set(cls.model_fields)
+            for key in sorted(set(given) - known):
+                near = difflib.get_close_matches(key, known, 1)
+                hint = f"; did you mean {near[0]!r}?" if near else ""
+                raise SatweedieError(f"{source}unknown setting {quoted(key)}{hint}")
+        values = {key: value for key, value in filed.items() if key in cls.model_fields} | options
+        try:
+            return cls(**{k: str(v) if isinstance(v, Path) else v for k, v in values.items()})
+        except ValidationError as error:
+            raise SatweedieError(_describe(error, config, options)) from None
+
+    @classmethod
+    def _keys_allowed_in_files(cls) -> set[str]:
+        return set(cls.model_fields)
+
+
+def _describe(error: ValidationError, config: PathLike | None, options: Mapping[str, Any]) -> str:
+    problem = error.errors()[0]
+    if not problem["loc"]:
+        return problem["msg"].removeprefix("Value error, ")
+    key = str(problem["loc"][0])
+    causes = [p["msg"].removeprefix("Value error, ") for p in error.errors() if p["loc"][0] == key]
+    source = "" if key in options else f"{config}: "
+    cause = ", or ".join(causes).replace("Input ", "")
+    return f"{source}{key} is {quoted(problem['input'])}, but {cause}"
+
+
+def _read_config(config: PathLike) -> dict[str, Any]:
+    presets = {path.stem: path for path in sorted(_PRESETS.glob("*.toml"))}
+    path = Path(config)
+    if not path.is_file():
+        if str(config) not in presets:
+            raise SatweedieError(f"{config}: no such file or preset; presets: {', '.join(presets)}")
+        path = presets[str(config)]
+    try:
+        document = tomllib.loads(InputFile(path).text(MAX_CONFIG_CHARACTERS))
+    except SatweedieError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise SatweedieError(f"{path}: not valid TOML ({first_line(error)})") from error
+    flat: dict[str, Any] = {}
+    for name, entry in document.items():
+        section = entry if name in _SECTIONS and isinstance(entry, dict) else {name: entry}
+        for key, value in section.items():
+            if flat.setdefault(key.replace("-", "_"), value) is not value:
+                raise SatweedieError(f"{path}: {quoted(key)} is set twice, to different values")
+    return flat

@@ -1,0 +1,15 @@
+"""Telling which writing system a piece belongs to."""
+
+import regex
+
+
+def script_pattern(scripts: str) -> regex.Pattern[str]:
+    """Matches a piece whose letters are all in the comma-separated Unicode scripts, or `ascii`."""
+    names = [name.strip() for name in scripts.lower().split(",")]
+    try:
+        if not all(name.replace("_", "").isalpha() for name in names):
+            raise regex.error("not a name")
+        wanted = "".join(r"\x00-\x7f" if n == "ascii" else rf"\p{{Script={n}}}" for n in names)
+        return regex.compile(rf"[{wanted}]*" if names == ["ascii"] else rf"[{wanted}\P{{L}}]*")
+    except regex.error:
+        raise ValueError("should be ascii or Unicode scripts such as latin,greek") from None

@@ -1,0 +1,63 @@
+"""Text in bounded blocks, with one sentence on each line."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+
+BLOCK_CHARACTERS = 2**19
+
+_ABBREVIATIONS = (
+    "Mr Mrs Ms Dr Prof St Mt Ft Gen Col Maj Lt Sgt Capt Adm Gov Sen Rep Rev Hon Fr Messrs "
+    "vs cf ca v e.g i.e"
+)
+_CAPITAL = "[" + "".join(c for c in map(chr, range(0x2000)) if c.isupper()) + "]"
+_CLOSERS = "[\"')\\]\u2019\u201d\u00bb]*"
+_OPENERS = "[\"'(\\[\u2018\u201c\u00ab\u00bf\u00a1]*"
+# A look-behind must have one width, hence one for each length.
+_NOT_ABBREVIATED = "".join(
+    rf"(?<!\b(?:{'|'.join(map(re.escape, words))})\.)"
+    for _, words in groupby(sorted(_ABBREVIATIONS.split(), key=len), key=len)
+)
+_SENTENCE_END = re.compile(
+    rf"([.!?](?={_CLOSERS}[ \t\u00a0]+{_OPENERS}{_CAPITAL})"
+    rf"(?<!\b{_CAPITAL}\.){_NOT_ABBREVIATED}{_CLOSERS})"
+)
+_IDEOGRAPHIC_ENDS = "\u3002\uff01\uff1f"
+# In order of preference. Only the last two can fall inside a word.
+_CUTS = [re.compile(rf"(?s).*{end}") for end in (r"\n", r"\w[ \t]", r"[ \t]", r"\W", ".")]
+
+
+def text_blocks(texts: Iterable[str], split_sentences: bool = True) -> Iterator[str]:
+    """Blocks of NFC text. A sentence may run on into the next block; a word does not."""
+    for block in _cut_blocks(texts):
+        # Line by line, because normalising is nearly free for a string that needs none.
+        block = "\n".join([unicodedata.normalize("NFC", line) for line in block.split("\n")])
+        yield _break_sentences(block) if split_sentences else block
+
+
+def _break_sentences(text: str) -> str:
+    parts = _SENTENCE_END.split(text)
+    parts[1::2] = [end + "\n" for end in parts[1::2]]
+    text = "".join(parts)
+    for end in _IDEOGRAPHIC_ENDS:
+        text = text.replace(end, end + "\n")
+    return text
+
+
+def _cut_blocks(texts: Iterable[str]) -> Iterator[str]:
+    held: list[str] = []
+    size = 0
+    for text in texts:
+        held.append(text)
+        size += len(text)
+        if size < BLOCK_CHARACTERS:
+            continue
+        joined, start = "".join(held), 0
+        while len(joined) - start >= BLOCK_CHARACTERS:
+            cuts = (cut.match(joined, start, start + BLOCK_CHARACTERS) for cut in _CUTS)
+            end = next(found.end() for found in cuts if found)
+            yield joined[start:end]
+            start = end
+        held, size = [joined[start:]], len(joined) - start
+    yield "".join(held) + "\n"

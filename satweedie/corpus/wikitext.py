@@ -1,0 +1,50 @@
+"""Prose from MediaWiki markup."""
+
+import re
+
+import mwparserfromhell
+from mwparserfromhell.nodes import ExternalLink, HTMLEntity, Node, Tag, Text, Wikilink
+from mwparserfromhell.wikicode import Wikicode
+
+_NOT_PROSE = (
+    "ref|references|table|gallery|math|chem|ce|timeline|imagemap|score|source|syntaxhighlight"
+    "|graph|hiero|templatedata|mapframe|inputbox|categorytree"
+)
+# Cut before parsing: one unbalanced quote inside makes the parser keep the whole tag as text.
+_COMMENTS_AND_TAGS = re.compile(
+    rf"<!--.*?(?:-->|\Z)|<(?:{_NOT_PROSE})\b[^<>]*/>"
+    rf"|<({_NOT_PROSE})\b[^<>]*>(?:(?!<\1\b).)*?</\1\s*>",
+    re.DOTALL | re.IGNORECASE,
+)
+_UNPARSED = re.compile(r"__[A-Z]+__|</?[a-z]+\b[^<>\n]*>|^[ \t]*(?:\{\||[|!]).*$", re.MULTILINE)
+_LANGUAGE_CODE = re.compile(r"[a-z]{2,3}(-[a-z]+)*|simple")
+HIDDEN_NAMESPACES = frozenset({"file", "image", "media", "category"})
+
+
+def strip_markup(wikitext: str, hidden: frozenset[str] = HIDDEN_NAMESPACES) -> str:
+    """Drop templates, tables, references, headings, and links into `hidden` namespaces."""
+    wikitext = re.sub(r"'{2,}", "", _COMMENTS_AND_TAGS.sub("", wikitext))
+    code = mwparserfromhell.parse(wikitext, skip_style_tags=True)
+    return _UNPARSED.sub("", _prose(code, hidden))
+
+
+def _prose(code: Wikicode | None, hidden: frozenset[str]) -> str:
+    return "".join(_node_prose(node, hidden) for node in code.nodes) if code else ""
+
+
+def _node_prose(node: Node, hidden: frozenset[str]) -> str:
+    if isinstance(node, Text):
+        return str(node.value)
+    if isinstance(node, HTMLEntity):
+        return str(node.normalize())
+    if isinstance(node, Wikilink):
+        prefix, colon, _ = str(node.title).strip().partition(":")
+        other_language = node.text is None and _LANGUAGE_CODE.fullmatch(prefix)
+        if colon and (prefix.strip().lower() in hidden or other_language):
+            return ""
+        return _prose(node.text or node.title, hidden)
+    if isinstance(node, ExternalLink):
+        return _prose(node.title, hidden)
+    if isinstance(node, Tag) and not re.fullmatch(_NOT_PROSE, str(node.tag).lower()):
+        return " " if node.self_closing else _prose(node.contents, hidden)
+    return ""

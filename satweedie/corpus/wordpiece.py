@@ -1,0 +1,114 @@
+"""A WordPiece tokenizer that reflects the text alone."""
+
+import json
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+from tokenizers import Tokenizer, models, normalizers, pre_tokenizers
+
+from satweedie.errors import SatweedieError, first_line, quoted
+from satweedie.files.json_text import parse_json_object
+from satweedie.files.limits import MAX_VOCABULARY
+
+UNKNOWN = "[UNK]"
+_RESERVED = re.compile(r"\[(PAD|UNK|CLS|SEP|MASK|unused\d+)\]|<(unk|pad|mask|/?s)>")
+_WORD_SPLITTERS = {"BertPreTokenizer", "Whitespace", "WhitespaceSplit"}
+_CHARACTER_STEPS = {"BertNormalizer", "Lowercase", "StripAccents", "NFD", "NFC"}
+_WORD_STEPS = _CHARACTER_STEPS | {"NFKC", "NFKD", "Nmt", "Strip", "Punctuation", "Digits"}
+
+
+class WordPiece:
+    """Built from a tokenizer.json, less the padding, truncation and markers a transformer needs."""
+
+    def __init__(self, text: str, source: object = "the tokenizer") -> None:
+        spec = parse_json_object(text, source)
+        spec |= {"truncation": None, "padding": None, "post_processor": None, "decoder": None}
+        try:
+            self._tokenizer = Tokenizer.from_str(json.dumps(spec))
+        except Exception as error:  # `tokenizers` raises the base class.
+            raise SatweedieError(f"{source}: not a tokenizer ({first_line(error)})") from error
+        self._tokenizer.encode_special_tokens = True
+        spec = json.loads(self._tokenizer.to_str())
+        self.json = json.dumps(spec, ensure_ascii=False, sort_keys=True)
+        self.ids: dict[str, int] = self._tokenizer.get_vocab()
+        steps = _step_types(spec["normalizer"]) | _step_types(spec["pre_tokenizer"])
+        added = [token["content"] for token in spec["added_tokens"] if not token["special"]]
+        _require_supported(spec["model"], self.ids, steps, added, source)
+
+        self.prefix: str = spec["model"]["continuing_subword_prefix"]
+        self.pieces = [""] * (max(self.ids.values()) + 1)
+        for piece, number in self.ids.items():
+            self.pieces[number] = piece
+        self.special = {token["content"] for token in spec["added_tokens"] if token["special"]}
+        self.special |= {"", spec["model"]["unk_token"], *filter(_RESERVED.fullmatch, self.ids)}
+        self.splits_punctuation = not added and steps - _CHARACTER_STEPS == {"BertPreTokenizer"}
+        self.cased = self.normalize("A") == "A"
+
+    @classmethod
+    def from_vocabulary(
+        cls, pieces: Sequence[str], cased: bool, source: object = "the vocabulary"
+    ) -> "WordPiece":
+        """BERT's rules around a list of pieces."""
+        ids = {piece: number for number, piece in enumerate(pieces)}
+        unknown = "<unk>" if "<unk>" in ids and UNKNOWN not in ids else UNKNOWN
+        ids.setdefault(unknown, len(pieces))
+        tokenizer = Tokenizer(models.WordPiece(ids, unk_token=unknown))
+        tokenizer.normalizer = normalizers.BertNormalizer(lowercase=not cased)
+        tokenizer.pre_tokenizer = pre_tokenizers.BertPreTokenizer()
+        return cls(tokenizer.to_str(), source)
+
+    def encode(self, texts: list[str]) -> list[list[int]]:
+        encodings = self._tokenizer.encode_batch_fast(texts, add_special_tokens=False)
+        return [encoding.ids for encoding in encodings]
+
+    def normalize(self, text: str) -> str:
+        normalizer = self._tokenizer.normalizer
+        return str(normalizer.normalize_str(text)) if normalizer else text
+
+    def continues(self, piece: str) -> bool:
+        return bool(self.prefix) and piece.startswith(self.prefix) and piece != self.prefix
+
+    def split_words(self, texts: Sequence[str]) -> list[list[list[str]]]:
+        """For each text, its words, each as its pieces."""
+        clean = [unicodedata.normalize("NFC", t).encode("utf-8", "ignore").decode() for t in texts]
+        split: list[list[list[str]]] = []
+        for ids in self.encode(clean):
+            split.append([])
+            for piece in map(self.pieces.__getitem__, ids):
+                if not (split[-1] and self.continues(piece)):
+                    split[-1].append([])
+                split[-1][-1].append(piece)
+        return split
+
+    def join(self, pieces: Sequence[str]) -> str:
+        return "".join([pieces[0], *(piece.removeprefix(self.prefix) for piece in pieces[1:])])
+
+
+def _step_types(step: dict[str, Any] | None) -> set[str]:
+    if step is None:
+        return set()
+    if step["type"] != "Sequence":
+        return {step["type"]}
+    return set().union(*map(_step_types, step.get("normalizers", step.get("pretokenizers", []))))
+
+
+def _require_supported(
+    model: dict[str, Any], ids: dict[str, int], steps: set[str], added: list[str], source: object
+) -> None:
+    """Caching strings between spaces is exact only if no rule looks across a space."""
+    spanning = steps - _WORD_STEPS - _WORD_SPLITTERS | {a for a in added if re.search(r"\s", a)}
+    if model["type"] != "WordPiece":
+        cause = f"a {model['type']} tokenizer, but WordPiece is needed (such as BERT's)"
+    elif model["unk_token"] not in model["vocab"]:
+        cause = f"its unknown token {quoted(model['unk_token'])} is not in its vocabulary"
+    elif max(ids.values()) >= MAX_VOCABULARY:
+        cause = f"over the limit of {MAX_VOCABULARY:,} pieces"
+    elif not steps & _WORD_SPLITTERS:
+        cause = "it does not split text at spaces; pass its vocab.txt instead"
+    elif spanning:
+        cause = f"{quoted(min(spanning))} can reach across words; pass its vocab.txt instead"
+    else:
+        return
+    raise SatweedieError(f"{source}: {cause}")

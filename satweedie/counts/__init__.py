@@ -1,0 +1,1 @@
+"""Window counts, their SQLite store, and imported matrices."""

@@ -1,0 +1,98 @@
+"""A few consecutive rows of a sparse matrix, and a compiled way to build them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+
+class Block(NamedTuple):
+    """Compressed sparse rows. Columns ascend within a row."""
+
+    indptr: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+
+    @property
+    def height(self) -> int:
+        return len(self.indptr) - 1
+
+    @property
+    def nbytes(self) -> int:
+        return self.indptr.nbytes + self.columns.nbytes + self.values.nbytes
+
+    def row_numbers(self) -> np.ndarray:
+        return np.repeat(np.arange(self.height), np.diff(self.indptr))
+
+    def row_sums(self) -> np.ndarray:
+        return _row_sums(self.indptr, self.values)
+
+    def narrowed(self, width: int) -> "Block":
+        """Only the columns below `width`."""
+        if not len(self.columns) or self.columns.max() < width:
+            return self
+        return Block(*_narrow(*self, width))
+
+
+def stacked(blocks: Sequence[Block]) -> Block:
+    indptr = np.cumsum(np.concatenate([[0], *(np.diff(block.indptr) for block in blocks)]))
+    columns = np.concatenate([block.columns for block in blocks])
+    return Block(indptr, columns, np.concatenate([block.values for block in blocks]))
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc"})
+def _row_sums(indptr: np.ndarray, values: np.ndarray) -> np.ndarray:
+    sums = np.zeros(len(indptr) - 1)
+    for row in range(len(sums)):
+        for value in values[indptr[row] : indptr[row + 1]]:
+            sums[row] += value
+    return sums
+
+
+@njit(cache=True, nogil=True)
+def _narrow(
+    indptr: np.ndarray, columns: np.ndarray, values: np.ndarray, width: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    new_indptr = np.zeros_like(indptr)
+    new_columns, new_values = np.empty_like(columns), np.empty_like(values)
+    filled = 0
+    for row in range(len(indptr) - 1):
+        for at in range(indptr[row], indptr[row + 1]):
+            if columns[at] >= width:
+                break
+            new_columns[filled], new_values[filled] = columns[at], values[at]
+            filled += 1
+        new_indptr[row + 1] = filled
+    return new_indptr, new_columns[:filled].copy(), new_values[:filled].copy()
+
+
+@njit(cache=True, nogil=True)
+def new_row(width: int) -> tuple[np.ndarray, np.ndarray]:
+    """A dense row of sums, and a bitmap of the columns touched."""
+    return np.zeros(width, np.int64), np.zeros(width // 64 + 1, np.uint64)
+
+
+@njit(cache=True, nogil=True, inline="always")
+def add_to_row(sums: np.ndarray, touched: np.ndarray, column: int, value: int) -> None:
+    at = np.uint64(column)
+    sums[at] += value
+    touched[at >> np.uint64(6)] |= np.uint64(1) << (at & np.uint64(63))
+
+
+@njit(cache=True, nogil=True)
+def drain_row(
+    sums: np.ndarray, touched: np.ndarray, columns: np.ndarray, values: np.ndarray, filled: int
+) -> int:
+    """Append the row's nonzeros in column order and clear it."""
+    for word in range(len(touched)):
+        bits = touched[word]
+        while bits:
+            column = word * 64 + np.int64(trailing_zeros(bits))
+            columns[filled], values[filled] = column, sums[column]
+            sums[column] = 0
+            filled += 1
+            bits &= bits - np.uint64(1)
+        touched[word] = 0
+    return filled

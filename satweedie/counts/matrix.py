@@ -1,0 +1,131 @@
+"""What the solvers read: a matrix by rows and by columns, in memory or on disk."""
+
+from collections.abc import Callable, Generator, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from satweedie.counts.block import Block, stacked
+from satweedie.errors import SatweedieError
+from satweedie.files.limits import MAX_MATRIX_SIDE
+from satweedie.threads import prefetch
+
+BLOCK_ROWS = 128
+TRANSFORMS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "log1p": np.log1p,
+    "none": np.asarray,
+}
+
+
+class Rows:
+    """Reads blocks ahead of their use, and keeps those that fit in `cache_bytes`."""
+
+    def __init__(
+        self, height: int, read: Callable[[int, int], Block], cache_bytes: int = 0
+    ) -> None:
+        self.height = height
+        self.read_once = read
+        self._cache: dict[range, Block] = {}
+        self._cache_room = cache_bytes
+
+    def read(self, span: range) -> Block:
+        if span in self._cache:
+            return self._cache[span]
+        block = self.read_once(span.start, span.stop)
+        if block.nbytes <= self._cache_room:
+            self._cache_room -= block.nbytes
+            self._cache[span] = block
+        return block
+
+    def stream(self, spans: Iterable[range]) -> Generator[tuple[range, Block], None, None]:
+        return prefetch(((span, self.read(span)) for span in spans), ahead=4)
+
+    def moments(self, width: int) -> "Moments":
+        """Each row's mean, sample variance and skewness, zeros included."""
+        sums = np.zeros((3, self.height))
+        for span, block in self.stream(spans_of(self.height, BLOCK_ROWS)):
+            rows, values = block.row_numbers(), block.values.astype(np.float64)
+            for order in range(3):
+                powers = values ** (order + 1)
+                sums[order, span.start : span.stop] = np.bincount(rows, powers, len(span))
+        mean, second, third = sums / width
+        spread = np.maximum(second - mean**2, 0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            skewness = (third - 3 * mean * spread - mean**3) / spread**1.5
+        return Moments(mean, spread * width / max(width - 1, 1), skewness)
+
+    def sums(self) -> np.ndarray:
+        blocks = self.stream(spans_of(self.height, BLOCK_ROWS))
+        return np.concatenate([block.row_sums() for _, block in blocks])
+
+
+class Moments(NamedTuple):
+    mean: np.ndarray
+    variance: np.ndarray
+    skewness: np.ndarray
+
+
+def spans_of(height: int, step: int) -> list[range]:
+    return [range(start, min(start + step, height)) for start in range(0, height, step)]
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """`columns` is `rows` itself for symmetric data."""
+
+    rows: Rows
+    columns: Rows
+    by_frequency: bool = False
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows.height, self.columns.height
+
+    @classmethod
+    def from_sparse(cls, sparse: scipy.sparse.csr_matrix, transform: str) -> "Matrix":
+        def rows_of(csr: scipy.sparse.csr_matrix) -> Rows:
+            def read(start: int, stop: int) -> Block:
+                held = slice(csr.indptr[start], csr.indptr[stop])
+                return Block(
+                    csr.indptr[start : stop + 1].astype(np.int64) - held.start,
+                    csr.indices[held].astype(np.int32, copy=False),
+                    TRANSFORMS[transform](csr.data[held]),
+                )
+
+            return Rows(csr.shape[0], read)
+
+        rows = rows_of(sparse)
+        symmetric = sparse.shape[0] == sparse.shape[1] and not (sparse != sparse.T).nnz
+        return cls(rows, rows if symmetric else rows_of(sparse.T.tocsr()))
+
+
+def stacked_sparse(blocks: Sequence[Block], width: int) -> scipy.sparse.csr_matrix:
+    whole = stacked(blocks)
+    return scipy.sparse.csr_matrix(whole[::-1], shape=(whole.height, width))
+
+
+def checked_sparse(matrix: Any, name: object = "the matrix") -> scipy.sparse.csr_matrix:
+    """A canonical float64 copy of a dense or sparse matrix, refused unless non-negative."""
+    try:
+        held = matrix if scipy.sparse.issparse(matrix) else np.asarray(matrix)
+        if held.ndim != 2 or held.dtype.kind not in "biuf":
+            raise ValueError(f"it has shape {held.shape} and type {held.dtype}")
+        if max(held.shape) > MAX_MATRIX_SIDE:
+            raise ValueError(f"a side is over the limit of {MAX_MATRIX_SIDE:,}")
+        cells = scipy.sparse.coo_matrix(held.astype(np.float64))
+    except ValueError as error:
+        raise SatweedieError(
+            f"{name} must be a two-dimensional array of numbers: {error}"
+        ) from None
+    bad = np.flatnonzero(~((cells.data >= 0) & (cells.data < 1e30)))
+    if len(bad):
+        raise SatweedieError(
+            f"{name} holds {cells.data[bad[0]]} at row {cells.row[bad[0]]}, column "
+            f"{cells.col[bad[0]]} (from 0); values must be finite, not negative and below 1e30"
+        )
+    sparse = cells.tocsr()
+    sparse.eliminate_zeros()
+    sparse.sort_indices()
+    return sparse

@@ -1,0 +1,105 @@
+"""Matrices from triples, NumPy and SciPy files, and Matrix Market, told from content."""
+
+import io
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.io
+import scipy.sparse
+
+from satweedie.counts.matrix import checked_sparse
+from satweedie.counts.triples import read_triples
+from satweedie.errors import SatweedieError, first_line, quoted
+from satweedie.files.decoding import InputFile, PathLike
+from satweedie.files.limits import MAX_MATRIX_SIDE
+
+_MARKET_HEADER = re.compile(
+    r"%%matrixmarket matrix (coordinate|array) (real|double|integer|pattern) (general|symmetric)"
+)
+_MARKET_VALUES = {
+    "real": r"(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|-0\.?0*",
+    "integer": r"\d{1,18}",
+    "pattern": "",
+}
+
+
+class LabelledMatrix(NamedTuple):
+    matrix: scipy.sparse.csr_matrix
+    row_ids: list[str]
+    column_ids: list[str]
+
+
+def read_matrix(
+    path: PathLike,
+    *,
+    encoding: str | None = None,
+    fields: str | None = None,
+    decimal: str | None = None,
+) -> LabelledMatrix:
+    """Files without ids get the indices, counted from 0."""
+    file = InputFile(path, encoding)
+    if file.head().startswith((b"PK\x03\x04", b"\x93NUMPY")):
+        matrix = _read_numpy(file)
+    elif file.text_head().lstrip().lower().startswith("%%matrixmarket"):
+        matrix = _read_market(file)
+    else:
+        matrix, row_ids, column_ids = read_triples(file, fields, decimal)
+        return LabelledMatrix(checked_sparse(matrix, path), row_ids, column_ids)
+    matrix = checked_sparse(matrix, path)
+    return LabelledMatrix(matrix, *(list(map(str, range(side))) for side in matrix.shape))
+
+
+def _read_numpy(file: InputFile) -> Any:
+    with file.binary() as stream:
+        content = stream.read()
+    try:
+        held = np.load(io.BytesIO(content), allow_pickle=False)
+        if isinstance(held, np.ndarray):
+            return held
+        if len(held.files) == 1:
+            return held[held.files[0]]
+        matrix = scipy.sparse.load_npz(io.BytesIO(content))
+        if hasattr(matrix, "check_format"):
+            matrix.check_format(full_check=True)
+        return matrix
+    except Exception as error:  # zipfile, zlib, numpy and scipy each have their own.
+        raise SatweedieError(
+            f"{file.path}: not one array or a scipy.sparse matrix ({first_line(error)})"
+        ) from error
+
+
+def _read_market(file: InputFile) -> Any:
+    """Lines are checked here, because scipy reads "1,5" as 1 and names no line for a negative."""
+    lines = ((n, " ".join(text.lower().split())) for n, text in file.lines() if text.strip())
+    number, header = next(lines)
+    kind = _MARKET_HEADER.fullmatch(header)
+    if not kind or kind.group(1, 2) == ("array", "pattern"):
+        raise file.error(number, "only real, integer and pattern matrices, general or symmetric")
+    sparse, value = kind[1] == "coordinate", _MARKET_VALUES[kind[2].replace("double", "real")]
+    entry = re.compile((r"\d+ \d+" if sparse else "") + (f" ?({value})" if value else ""), re.ASCII)
+    body = [(number, line) for number, line in lines if not line.startswith("%")]
+    if not body or not re.fullmatch(r"\d{1,18}( \d{1,18})" + f"{{{1 + sparse}}}", body[0][1], re.A):
+        raise file.error(body[0][0] if body else number, "expected the matrix's size")
+    height, width, *stated = map(int, body[0][1].split())
+    symmetric = kind[3] == "symmetric"
+    if not 0 < min(height, width) <= max(height, width) <= MAX_MATRIX_SIDE:
+        raise file.error(body[0][0], f"a side must be from 1 to {MAX_MATRIX_SIDE:,}")
+    if symmetric and height != width:
+        raise file.error(body[0][0], "a symmetric matrix must be square")
+    expected = stated[0] if sparse else height * (height + 1) // 2 if symmetric else height * width
+    if expected != len(body) - 1:
+        raise file.error(
+            body[0][0], f"{expected:,} entries are announced, {len(body) - 1:,} follow"
+        )
+    for number, line in body[1:]:
+        well_formed = entry.fullmatch(line) and line.count(" ") == 2 * sparse + bool(value) - 1
+        if not well_formed or float(line.split()[-1]) >= 1e30:
+            raise file.error(number, f"{quoted(line)} is not an entry with a finite value >= 0")
+        if sparse and not all(0 < float(i) <= n for i, n in zip(line.split(), (height, width))):  # noqa: B905
+            raise file.error(number, f"{quoted(line)} lies outside {height} x {width}")
+    text = ["%%MatrixMarket " + header.partition(" ")[2], *(line for _, line in body), ""]
+    try:
+        return scipy.io.mmread(io.BytesIO("\n".join(text).encode()))
+    except (ValueError, OverflowError) as error:
+        raise SatweedieError(f"{file.path}: not Matrix Market ({first_line(error)})") from error

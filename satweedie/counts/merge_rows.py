@@ -1,0 +1,40 @@
+"""Adding rows from several count files, whose columns are numbered differently."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numba import njit
+
+from satweedie.counts.block import Block, add_to_row, drain_row, new_row, stacked
+from satweedie.errors import SatweedieError
+
+
+def add_rows(parts: Sequence[tuple[np.ndarray, Block]], height: int, width: int) -> Block:
+    """Each part gives a block in the merged numbering, and the merged row for each of its rows."""
+    targets = np.concatenate([rows for rows, _ in parts])
+    order = np.argsort(targets, kind="stable")
+    edges = np.searchsorted(targets[order], np.arange(height + 1))
+    total = Block(*_add(*stacked([block for _, block in parts]), order, edges, width))
+    if len(total.values) and total.values.min() < 0:
+        raise SatweedieError("a merged count is too large for 64 bits")
+    return total
+
+
+@njit(cache=True, nogil=True)
+def _add(
+    indptr: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    order: np.ndarray,
+    edges: np.ndarray,
+    width: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    new_indptr = np.zeros(len(edges), np.int64)
+    new_columns, new_values = np.empty_like(columns), np.empty_like(values)
+    sums, touched = new_row(width)
+    for row in range(len(edges) - 1):
+        for source in order[edges[row] : edges[row + 1]]:
+            for at in range(indptr[source], indptr[source + 1]):
+                add_to_row(sums, touched, columns[at], values[at])
+        new_indptr[row + 1] = drain_row(sums, touched, new_columns, new_values, new_indptr[row])
+    return new_indptr, new_columns[: new_indptr[-1]], new_values[: new_indptr[-1]]

@@ -1,0 +1,145 @@
+"""Adding counts files, row by row in bounded memory. Counting joins its own parts this way."""
+
+import heapq
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from itertools import groupby, islice
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from satweedie.counts.block import Block
+from satweedie.counts.merge_rows import add_rows
+from satweedie.counts.store import Store
+from satweedie.counts.vocabulary import Vocabulary
+from satweedie.counts.windows import row_tasks
+from satweedie.counts.writer import WordRows, write_counts
+from satweedie.errors import SatweedieError
+from satweedie.files.decoding import PathLike
+from satweedie.files.identity import file_identity
+from satweedie.files.limits import require_disk
+from satweedie.files.outputs import Output, fingerprint
+from satweedie.progress import Progress, silent
+from satweedie.threads import prefetch
+
+FAN_IN = 8
+_SHAPING_SETTINGS = ("window", "script", "split_sentences")
+_WORDS_AT_ONCE = 1024
+
+
+def merge(
+    paths: Sequence[PathLike],
+    out: PathLike,
+    *,
+    min_count: int | None = None,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> None:
+    """Add counts made with one tokenizer and window. `min_count` defaults to the first file's."""
+    files = [Path(path).expanduser() for path in paths]
+    if not files or len({file.resolve() for file in files}) < len(files):
+        raise SatweedieError("merge takes one or more counts files, each named once")
+    with Store(files[0]) as first:
+        for file in files[1:]:
+            with Store(file) as other:
+                _require_alike(first, other)
+        settings = first.settings | ({"min_count": min_count} if min_count else {})
+        job = fingerprint({"merged": list(map(file_identity, files)), "settings": settings})
+        meta = first.meta | {"settings": settings, "job": job}
+    with Output(out, overwrite) as output:
+        output.require_vacant()
+        merge_files(files, output.path, meta, output.staging, progress)
+
+
+def merge_files(
+    files: list[Path], out: Path, meta: dict[str, Any], scratch: Path, progress: Progress
+) -> None:
+    """Any number of files, FAN_IN at a time so that few are open at once."""
+    queue, made = list(files), 0
+    while True:
+        group, queue = queue[:FAN_IN], queue[FAN_IN:]
+        target = scratch / f"merged-{(made := made + 1)}.part" if queue else out
+        require_disk(target.parent, max(file.stat().st_size for file in group), "merging counts")
+        with ExitStack() as stack:
+            _Merger([stack.enter_context(Store(file)) for file in group]).write(
+                target, meta, progress
+            )
+        for file in set(group) - set(files):
+            file.unlink()
+        if not queue:
+            return
+        queue.append(target)
+
+
+def _require_alike(first: Store, other: Store) -> None:
+    if first.wordpiece.json != other.wordpiece.json:
+        raise SatweedieError(
+            f"{other.path}: its tokenizer differs from that of {first.path}; "
+            f"count every shard with the same one, such as --tokenizer {first.path}"
+        )
+    for key in _SHAPING_SETTINGS:
+        if first.settings.get(key) != other.settings.get(key):
+            raise SatweedieError(
+                f"{other.path}: its {key} is {other.settings.get(key)}, "
+                f"but that of {first.path} is {first.settings.get(key)}"
+            )
+
+
+class _Merger:
+    def __init__(self, stores: list[Store]) -> None:
+        self._stores = stores
+        wordpiece = stores[0].wordpiece
+        self._piece_count = len(wordpiece.pieces)
+        frequencies = np.zeros(self._piece_count, np.int64)
+        present = np.zeros(self._piece_count, bool)
+        for store in stores:
+            frequencies[store.vocabulary.pieces] += store.vocabulary.frequencies
+            present[store.vocabulary.pieces] = True
+        self._vocabulary = Vocabulary.from_frequencies(frequencies, wordpiece, present)
+        places = self._vocabulary.places(self._piece_count)
+        self._new_columns = [places[store.vocabulary.pieces] for store in stores]
+
+    def write(self, path: Path, meta: dict[str, Any], progress: Progress) -> None:
+        rows, words = prefetch(self._rows(progress)), prefetch(self._words(progress))
+        write_counts(path, meta, self._vocabulary, rows, words)
+
+    def _rows(self, progress: Progress) -> Iterator[Block]:
+        vocabulary, window = self._vocabulary, self._stores[0].settings["window"]
+        old_rows = [store.vocabulary.places(self._piece_count) for store in self._stores]
+        most = np.minimum(vocabulary.frequencies * 2 * window, len(vocabulary)) * len(self._stores)
+        for span, _ in row_tasks(most):
+            wanted = [places[vocabulary.pieces[span.start : span.stop]] for places in old_rows]
+            pairs = [(np.flatnonzero(rows >= 0), rows[rows >= 0].tolist()) for rows in wanted]
+            yield self._add("matrix", pairs, len(span))
+            progress("Merging", span.stop, len(vocabulary))
+
+    def _words(self, progress: Progress) -> Iterator[WordRows]:
+        def listed(number: int) -> Iterator[tuple[bytes, int, int, int]]:
+            return ((*word, number) for word in self._stores[number].all_words())
+
+        merged = groupby(heapq.merge(*map(listed, range(len(self._stores)))), itemgetter(0))
+        words = ((key, list(entries)) for key, entries in merged)
+        done = 0
+        while batch := list(islice(words, _WORDS_AT_ONCE)):
+            pairs: list[tuple[Any, list[int]]] = [([], []) for _ in self._stores]
+            for target, (_, entries) in enumerate(batch):
+                for _, _, row, number in entries:
+                    pairs[number][0].append(target)
+                    pairs[number][1].append(row)
+            frequencies = [sum(entry[1] for entry in entries) for _, entries in batch]
+            yield [key for key, _ in batch], frequencies, self._add("words", pairs, len(batch))
+            progress("Merging words", done := done + len(batch), None)
+        progress("Merging words", 1, 1)
+
+    def _add(self, table: str, pairs: list[tuple[Any, list[int]]], height: int) -> Block:
+        """`pairs` holds, for each store, the merged rows and its own rows that add to them."""
+        parts = []
+        for store, columns, (targets, rows) in zip(
+            self._stores, self._new_columns, pairs, strict=True
+        ):
+            block = store.read_rows(table, rows)
+            renumbered = Block(block.indptr, columns[block.columns], block.values.astype(np.int64))
+            parts.append((np.asarray(targets, np.int64), renumbered))
+        return add_rows(parts, height, len(self._vocabulary))

@@ -1,0 +1,126 @@
+"""Counting one stretch of piece ids, small enough for memory, into a counts file of its own."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from satweedie.corpus.encoder import SENTENCE_BREAK
+from satweedie.corpus.interning import Interner
+from satweedie.corpus.wordpiece import WordPiece
+from satweedie.counts.block import Block
+from satweedie.counts.vocabulary import Vocabulary, countable_pieces
+from satweedie.counts.windows import count_windows, distance_weights, group_by_row
+from satweedie.counts.writer import WordRows, write_counts
+
+
+class PartCounter:
+    def __init__(
+        self, wordpiece: WordPiece, window: int, scripts: str | None, threads: int
+    ) -> None:
+        self._wordpiece, self._window, self._threads = wordpiece, window, threads
+        self._countable = countable_pieces(wordpiece, scripts)
+        # The extra entry is for SENTENCE_BREAK, which indexes from the end.
+        self._continues = np.array([*map(wordpiece.continues, wordpiece.pieces), False])
+
+    def settled_end(self, ids: np.ndarray, start: int) -> int:
+        """Where centres must stop: at a word's start, with every window before it complete."""
+        if ids[-1] == SENTENCE_BREAK and ids[-2] == SENTENCE_BREAK:
+            return len(ids) - 1
+        end = max(start, len(ids) - 1 - self._window)
+        while end > start and self._continues[ids[end]]:
+            end -= 1
+        return end
+
+    def write(
+        self,
+        path: Path,
+        ids: np.ndarray,
+        centres: range,
+        meta: dict[str, Any],
+        on_share: Callable[[float], None],
+    ) -> None:
+        """Count the windows around `centres`. `ids` has a break at each end, and is overwritten."""
+        piece_count = len(self._countable)
+        frequencies = _frequencies(ids[centres.start : centres.stop], piece_count) * self._countable
+        # A neighbour from the part before or after needs a column, though it has no row here.
+        borrowed = np.r_[ids[: centres.start], ids[centres.stop :]]
+        vocabulary = Vocabulary.from_frequencies(
+            frequencies, self._wordpiece, _frequencies(borrowed, piece_count) * self._countable > 0
+        )
+        words = self._find_words(ids, centres)
+        _translate(ids, vocabulary.places(piece_count))
+
+        def count(edges: np.ndarray, firsts: np.ndarray, lasts: np.ndarray) -> Iterator[Block]:
+            weights = distance_weights(self._window)
+            return count_windows(ids, edges, firsts, lasts, weights, len(vocabulary), self._threads)
+
+        def piece_rows() -> Iterator[Block]:
+            edges, places = group_by_row(ids[centres.start : centres.stop], len(vocabulary))
+            places += centres.start
+            done = 0
+            for block in count(edges, places, places):
+                yield block
+                done += block.height
+                on_share(edges[done] / max(edges[-1], 1) * 0.4 + done / len(vocabulary) * 0.5)
+
+        def word_rows() -> Iterator[WordRows]:
+            keys, edges, firsts, lasts = words
+            done = 0
+            for block in count(edges, firsts, lasts):
+                rows = slice(done, done := done + block.height)
+                yield keys[rows], np.diff(edges[rows.start : done + 1]).tolist(), block
+
+        write_counts(path, meta, vocabulary, piece_rows(), word_rows())
+        on_share(1)
+
+    def _find_words(
+        self, ids: np.ndarray, centres: range
+    ) -> tuple[list[bytes], np.ndarray, np.ndarray, np.ndarray]:
+        """The distinct words of several pieces, in order, and their occurrences, grouped."""
+        firsts, lasts = _word_spans(
+            ids, centres.start, centres.stop, self._continues, self._countable
+        )
+        starts, ends = firsts * np.int64(ids.itemsize), (lasts + 1) * np.int64(ids.itemsize)
+        interner = Interner(len(firsts), int(np.sum(ends - starts)))
+        numbers = interner.intern(ids.view(np.uint8), starts, ends)
+        keys = interner.strings()
+        order = sorted(range(len(keys)), key=keys.__getitem__)
+        edges, grouped = group_by_row(np.argsort(order).astype(np.int32)[numbers], len(keys))
+        return [keys[number] for number in order], edges, firsts[grouped], lasts[grouped]
+
+
+@njit(cache=True, nogil=True)
+def _frequencies(ids: np.ndarray, piece_count: int) -> np.ndarray:
+    counts = np.zeros(piece_count + 1, np.int64)
+    for piece in ids:
+        counts[piece] += 1
+    return counts[:-1]
+
+
+@njit(cache=True, nogil=True)
+def _translate(ids: np.ndarray, table: np.ndarray) -> None:
+    for at in range(len(ids)):
+        ids[at] = table[ids[at]]
+
+
+@njit(cache=True, nogil=True)
+def _word_spans(
+    ids: np.ndarray, start: int, stop: int, continues: np.ndarray, countable: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first and last position of each word that has several pieces, all of them countable."""
+    firsts, lasts = np.empty(len(ids) // 2, np.int32), np.empty(len(ids) // 2, np.int32)
+    found, at = 0, start
+    while at < stop:
+        first = at
+        usable = ids[at] != SENTENCE_BREAK and countable[ids[at]]
+        at += 1
+        while continues[ids[at]]:
+            usable = usable and countable[ids[at]]
+            at += 1
+        if usable and at - first > 1:
+            firsts[found], lasts[found] = first, at - 1
+            found += 1
+    return firsts[:found].copy(), lasts[:found].copy()

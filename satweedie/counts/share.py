@@ -1,0 +1,127 @@
+"""One rank's share of a count: text to parts that each fit the memory budget, with checkpoints."""
+
+import logging
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from satweedie.corpus.encoder import SENTENCE_BREAK, Encoder
+from satweedie.corpus.sentences import BLOCK_CHARACTERS, text_blocks
+from satweedie.corpus.sources import Source
+from satweedie.corpus.wordpiece import WordPiece
+from satweedie.counts.ledger import Ledger
+from satweedie.counts.merging import FAN_IN, merge_files
+from satweedie.counts.part import PartCounter
+from satweedie.progress import Progress, silent
+from satweedie.settings import CountSettings
+from satweedie.threads import prefetch, thread_count
+
+log = logging.getLogger(__name__)
+
+# Measured: the interpreter, compiler, tokenizer and string cache; then the cost of each piece.
+_FIXED_MB, _BYTES_PER_PIECE = 600, 24
+_LARGEST_PART = 2**26
+
+
+def ledger_path(folder: Path, rank: int) -> Path:
+    return folder / f"rank-{rank}.json"
+
+
+def part_size(settings: CountSettings) -> int:
+    affordable = (settings.memory - _FIXED_MB) * 2**20 // _BYTES_PER_PIECE
+    return min(settings.part_size or _LARGEST_PART, affordable)
+
+
+class ShareCounter:
+    def __init__(
+        self,
+        sources: list[Source],
+        wordpiece: WordPiece,
+        settings: CountSettings,
+        meta: dict[str, Any],
+        folder: Path,
+        rank: int,
+        progress: Progress,
+    ) -> None:
+        self._sources, self._settings, self._meta = sources, settings, meta
+        self._folder, self._rank, self._progress = folder, rank, progress
+        self._encoder = Encoder(wordpiece)
+        threads = thread_count(settings.threads)
+        self._counter = PartCounter(wordpiece, settings.window, settings.script, threads)
+        self._ledger = Ledger.load(ledger_path(folder, rank))
+        self._size = part_size(settings)
+        self._ids = np.empty(self._size + BLOCK_CHARACTERS, np.int32)
+        self._filled = 0
+
+    def run(self) -> None:
+        ledger = self._ledger
+        if ledger.parts:
+            log.info("Carrying on from a checkpoint of the count")
+        self._append([SENTENCE_BREAK, *ledger.carry])
+        position = ledger.source, ledger.blocks
+        for next_position, block in prefetch(self._blocks(*position), ahead=4):
+            if self._filled >= self._size:
+                self._flush(position)
+            self._append(self._encoder.encode(block))
+            position = next_position
+        if ledger.source < len(self._sources):
+            self._progress("Reading", 1, 1)
+            self._flush((len(self._sources), 0))
+
+    def _blocks(self, first: int, skip: int) -> Iterator[tuple[tuple[int, int], str]]:
+        """Each block, with the position that follows it."""
+        sizes = [source.size for source in self._sources]
+        total, done = sum(sizes) if all(sizes) else None, sum(sizes[:first])
+        for number, source in enumerate(self._sources[first:], first):
+            blocks = enumerate(text_blocks(source.texts(), self._settings.split_sentences), 1)
+            for count, block in islice(blocks, skip if number == first else 0, None):
+                self._progress("Reading", done + (source.bytes_read or count), total)
+                yield (number, count), block
+            done += source.size
+
+    def _append(self, ids: Any) -> None:
+        end = self._filled + len(ids)
+        if end > len(self._ids):
+            self._ids = np.concatenate([self._ids[: self._filled], np.empty(len(ids), np.int32)])
+        self._ids[self._filled : end] = ids
+        self._filled = end
+
+    def _flush(self, position: tuple[int, int]) -> None:
+        """Count what is buffered into a part, and record that reading goes on at `position`."""
+        ledger = self._ledger
+        self._append([SENTENCE_BREAK])
+        ids = self._ids[: self._filled]
+        start = 1 + ledger.carry_start
+        end = self._counter.settled_end(ids, start)
+        context = max(1, end - self._settings.window)
+        ledger.carry, ledger.carry_start = ids[context:-1].tolist(), end - context
+        ledger.source, ledger.blocks = position
+
+        def on_share(share: float) -> None:
+            self._progress("Counting", share, 1)
+
+        self._counter.write(self._new_part(0), ids, range(start, end), self._meta, on_share)
+        ledger.save(ledger_path(self._folder, self._rank))
+        self._compact()
+        self._filled = 0
+        self._append([SENTENCE_BREAK, *ledger.carry])
+
+    def _compact(self) -> None:
+        """Merge each FAN_IN parts of one level, so that disk use grows slowly with the corpus."""
+        ledger = self._ledger
+        while len(ledger.parts) >= FAN_IN and ledger.parts[-FAN_IN][1] == ledger.parts[-1][1]:
+            ledger.parts, joined = ledger.parts[:-FAN_IN], ledger.parts[-FAN_IN:]
+            files = [self._folder / name for name, _ in joined]
+            merge_files(files, self._new_part(joined[0][1] + 1), self._meta, self._folder, silent)
+            ledger.save(ledger_path(self._folder, self._rank))
+            for file in files:
+                file.unlink()
+
+    def _new_part(self, level: int) -> Path:
+        self._ledger.parts_made += 1
+        name = f"rank-{self._rank}-part-{self._ledger.parts_made}.db"
+        self._ledger.parts.append((name, level))
+        return self._folder / name

@@ -1,0 +1,159 @@
+"""Reading a counts file."""
+
+import json
+import sqlite3
+import threading
+import weakref
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from satweedie.corpus.wordpiece import WordPiece
+from satweedie.counts.block import Block
+from satweedie.counts.matrix import TRANSFORMS, Matrix, Rows
+from satweedie.counts.schema import (
+    APPLICATION_ID,
+    FORMAT_VERSION,
+    TABLES,
+    Record,
+    explained,
+    unpack,
+)
+from satweedie.counts.vocabulary import Vocabulary
+from satweedie.errors import SatweedieError
+from satweedie.files.decoding import InputFile, PathLike
+from satweedie.files.limits import MAX_VOCABULARY
+
+SQLITE_SIGNATURE = b"SQLite format 3\0"
+_DAMAGED = "the counts file is damaged"
+
+
+def is_sqlite(path: PathLike) -> bool:
+    return InputFile(path).head(16) == SQLITE_SIGNATURE
+
+
+class WordList(NamedTuple):
+    """Words of several pieces, most frequent first."""
+
+    rows: list[int]
+    pieces: list[list[int]]
+    frequencies: list[int]
+
+
+class Store:
+    """All that a file holds, in integer units. Threads may share one."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path).expanduser()
+        if not is_sqlite(self.path):
+            raise SatweedieError(f"{self.path}: not a counts file; `satweedie count` makes one")
+        self._lock = threading.Lock()
+        with explained(self.path, _DAMAGED):
+            address = self.path.resolve().as_uri() + "?mode=ro&immutable=1"
+            self._database = sqlite3.connect(address, uri=True, check_same_thread=False)
+            self.close = weakref.finalize(self, self._database.close)
+            self._check_layout()
+            self.meta = {k: json.loads(v) for k, v in self._query("SELECT key, value FROM meta")}
+            if self.meta["format_version"] > FORMAT_VERSION:
+                raise SatweedieError(
+                    f"{self.path}: has format version {self.meta['format_version']} and this "
+                    f"satweedie reads up to {FORMAT_VERSION}; upgrade satweedie"
+                )
+            self.settings, self.scale = dict(self.meta["settings"]), int(self.meta["scale"])
+            self.nonzeros, self._tokenizer = int(self.meta["nonzeros"]), str(self.meta["tokenizer"])
+            self.vocabulary = self._read_vocabulary()
+            self.size = int(np.sum(self.vocabulary.frequencies >= int(self.settings["min_count"])))
+            if self.scale < 1 or self.settings["window"] < 1:
+                raise ValueError("its window is not positive")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @cached_property
+    def wordpiece(self) -> WordPiece:
+        wordpiece = WordPiece(self._tokenizer, self.path)
+        known = [wordpiece.ids.get(token) for token in self.vocabulary.tokens]
+        if known != self.vocabulary.pieces.tolist():
+            raise SatweedieError(f"{self.path}: {_DAMAGED} (vocabulary and tokenizer disagree)")
+        return wordpiece
+
+    def read_range(self, start: int, stop: int) -> Block:
+        query = "SELECT columns, counts FROM matrix WHERE id > ? AND id <= ? ORDER BY id"
+        return self._block(self._query(query, start, stop), stop - start)
+
+    def read_rows(self, table: str, rows: Sequence[int]) -> Block:
+        query = (
+            f"SELECT columns, counts FROM json_each(?) AS wanted CROSS JOIN {table} AS held "
+            "ON held.id = wanted.value + 1"
+        )
+        return self._block(self._query(query, json.dumps(list(rows))), len(rows))
+
+    def frequent_words(self, min_count: int, limit: int) -> WordList:
+        query = (
+            "SELECT id - 1, pieces, frequency FROM words WHERE frequency >= ? "
+            "ORDER BY frequency DESC, id LIMIT ?"
+        )
+        with explained(self.path, _DAMAGED):
+            found = self._query(query, min_count, limit)
+            pieces = [np.frombuffer(key, "<u4").tolist() for _, key, _ in found]
+            known = set(self.vocabulary.pieces.tolist())
+            if not all(word and known.issuperset(word) for word in pieces):
+                raise ValueError("a word has a piece outside the vocabulary")
+            return WordList([row for row, _, _ in found], pieces, [int(n) for _, _, n in found])
+
+    def all_words(self) -> Iterator[tuple[bytes, int, int]]:
+        """Key, frequency and row of every word, in order of key."""
+        query = "SELECT pieces, frequency, id - 1 FROM words WHERE id > ? ORDER BY id LIMIT 4096"
+        after = 0
+        while found := self._query(query, after):
+            if not all(type(key) is bytes and type(count) is int for key, count, _ in found):
+                raise SatweedieError(f"{self.path}: {_DAMAGED} (a word has no pieces or count)")
+            yield from found
+            after = found[-1][2] + 1
+
+    def weighted(self, block: Block, transform: str, dtype: type) -> Block:
+        """From integer units to what is fitted, without the tokens below the minimum count."""
+        block = block.narrowed(self.size)
+        values: np.ndarray = np.divide(block.values, self.scale, dtype=dtype)
+        return block._replace(values=TRANSFORMS[transform](values))
+
+    def matrix(self, transform: str, cache_bytes: int = 0) -> Matrix:
+        def read(start: int, stop: int) -> Block:
+            return self.weighted(self.read_range(start, stop), transform, np.float32)
+
+        rows = Rows(self.size, read, cache_bytes)
+        return Matrix(rows, rows, by_frequency=True)
+
+    def _query(self, query: str, *arguments: Any) -> list[Any]:
+        with self._lock, explained(self.path, _DAMAGED):
+            return self._database.execute(query, arguments).fetchall()
+
+    def _block(self, records: list[Record], expected: int) -> Block:
+        with explained(self.path, _DAMAGED):
+            if len(records) != expected:
+                raise ValueError("rows are missing")
+            return unpack(records, len(self.vocabulary))
+
+    def _check_layout(self) -> None:
+        """Only our own plain tables: a view or a computed column would run a stranger's SQL."""
+        self._query("PRAGMA trusted_schema = OFF")
+        if self._query("PRAGMA application_id") != [(APPLICATION_ID,)]:
+            raise SatweedieError(f"{self.path}: not a finished satweedie counts file")
+        held = dict(self._query("SELECT name, sql FROM sqlite_master"))
+        for table, columns in TABLES.items():
+            if held.get(table) != f"CREATE TABLE {table} ({columns})":
+                raise ValueError(
+                    f"its {table} table is not as expected; is it from a newer release?"
+                )
+
+    def _read_vocabulary(self) -> Vocabulary:
+        query = "SELECT token, piece, frequency FROM vocabulary ORDER BY id LIMIT ?"
+        entries = self._query(query, MAX_VOCABULARY)
+        pieces, frequencies = np.array([entry[1:] for entry in entries], np.int64).reshape(-1, 2).T
+        return Vocabulary([str(entry[0]) for entry in entries], pieces, frequencies)

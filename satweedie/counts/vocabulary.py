@@ -1,0 +1,43 @@
+"""Which pieces are counted, and in what order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from satweedie.corpus.encoder import SENTENCE_BREAK
+from satweedie.corpus.scripts import script_pattern
+from satweedie.corpus.wordpiece import WordPiece
+from satweedie.counts.windows import DROPPED
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """Every countable piece that occurs, most frequent first. A minimum count is then a prefix."""
+
+    tokens: list[str]
+    pieces: np.ndarray
+    frequencies: np.ndarray
+
+    @classmethod
+    def from_frequencies(
+        cls, by_piece: np.ndarray, wordpiece: WordPiece, also: np.ndarray
+    ) -> "Vocabulary":
+        """`also` marks pieces to keep even at frequency 0."""
+        order = np.argsort(-by_piece, kind="stable")
+        pieces = order[((by_piece > 0) | also)[order]]
+        return cls([wordpiece.pieces[piece] for piece in pieces], pieces, by_piece[pieces])
+
+    def __len__(self) -> int:
+        return len(self.tokens)
+
+    def places(self, piece_count: int) -> np.ndarray:
+        """For each piece id, its place here or DROPPED. A sentence break indexes the last entry."""
+        places = np.full(piece_count + 1, DROPPED, np.int32)
+        places[self.pieces] = np.arange(len(self))
+        places[SENTENCE_BREAK] = SENTENCE_BREAK
+        return places
+
+
+def countable_pieces(wordpiece: WordPiece, scripts: str | None) -> np.ndarray:
+    in_script = script_pattern(scripts).fullmatch if scripts else bool
+    return np.array([p not in wordpiece.special and bool(in_script(p)) for p in wordpiece.pieces])

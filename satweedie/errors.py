@@ -1,0 +1,17 @@
+"""The errors that satweedie raises on purpose."""
+
+
+class SatweedieError(ValueError):
+    """A problem with an input, a setting or an output, in words a user can act on."""
+
+
+def first_line(error: BaseException) -> str:
+    """Shorten another library's error so that it fits inside a one-line message."""
+    lines = str(error).strip().splitlines()
+    return lines[0][:200] if lines else type(error).__name__
+
+
+def quoted(text: object) -> str:
+    """Show a piece of a user's file in a message: escaped, and cut if long."""
+    shown = str(text)
+    return repr(shown if len(shown) <= 60 else shown[:57] + "...")

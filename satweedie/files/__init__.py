@@ -1,0 +1,1 @@
+"""Reading and writing files safely: decoding, limits, locks and atomic output."""

@@ -1,0 +1,200 @@
+"""The one path from a user's file to text: compression, encoding and line ends."""
+
+import bz2
+import codecs
+import gzip
+import io
+import logging
+import lzma
+import os
+import re
+import sys
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from satweedie.errors import SatweedieError, first_line
+from satweedie.files.limits import MAX_RECORD_CHARACTERS
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+log = logging.getLogger(__name__)
+
+PathLike = str | os.PathLike[str]
+CHUNK_BYTES = 2**20
+
+_DECOMPRESSORS: dict[bytes, Callable[[BinaryIO], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": zstd.open,
+}
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_NOT_TEXT = {
+    rb"PK\x03\x04": "a zip archive; unpack it first",
+    rb"7z\xbc\xaf": "a 7z archive; unpack it first",
+    rb"(?s).{257}ustar[\x00 ]": "a tar archive; unpack it first",
+    rb"%PDF-": "a PDF; extract its text first",
+    rb"\x89PNG|\xff\xd8\xff": "an image",
+    rb"\x7fELF": "a program",
+    rb"SQLite format 3\x00": "an SQLite database",
+}
+_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]+)["']""")
+_REMEDY = "name its encoding with --encoding (such as cp1252), or save it as UTF-8"
+
+
+class InputFile:
+    """A file as its user means it, however it was compressed or saved.
+
+    With `lenient`, a few undecodable bytes are dropped and reported instead of refused.
+    """
+
+    def __init__(self, path: PathLike, encoding: str | None = None, lenient: bool = False) -> None:
+        self.path = Path(path)
+        self.encoding = encoding
+        self.lenient = lenient
+        self.bytes_read = 0
+        if not self.path.is_file():
+            cause = "is not a regular file" if self.path.exists() else "no such file"
+            raise SatweedieError(f"{self.path}: {cause}")
+
+    def error(self, line: int, cause: str) -> SatweedieError:
+        return SatweedieError(f"{self.path}, line {line}: {cause}")
+
+    @contextmanager
+    def binary(self) -> Iterator[BinaryIO]:
+        """The decompressed bytes. The format is told from content, not from the name."""
+        with open(self.path, "rb") as self._raw:
+            magic = self._raw.peek(10)
+            opener = next((o for m, o in _DECOMPRESSORS.items() if re.match(m, magic)), None)
+            if opener is None:
+                yield self._raw
+                return
+            try:
+                with opener(self._raw) as stream:
+                    yield stream
+            except (EOFError, OSError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
+                raise SatweedieError(
+                    f"{self.path}: the archive is truncated or damaged near byte "
+                    f"{self._raw.tell():,} ({first_line(error)})"
+                ) from error
+
+    def head(self, size: int = 65536) -> bytes:
+        with self.binary() as stream:
+            return stream.read(size)
+
+    def text_head(self) -> str:
+        head = self.head(CHUNK_BYTES)
+        return head[:65536].decode(self._detect_encoding(head), "ignore").lstrip("\ufeff")
+
+    def chunks(self) -> Iterator[str]:
+        """The text in pieces of bounded size, with every line end as a line feed."""
+        newlines = io.IncrementalNewlineDecoder(None, translate=True)
+        line, first_bad_line, bad_places = 1, 0, 0
+        with self.binary() as stream:
+            data = stream.read(CHUNK_BYTES)
+            encoding = self._detect_encoding(data)
+            decoder = codecs.getincrementaldecoder(encoding)()
+            while True:
+                text, bad, lines_before = self._decode(decoder, data)
+                if bad and not self.lenient:
+                    raise self.error(line + lines_before, f"not valid {encoding}; {_REMEDY}")
+                if bad and not bad_places:
+                    first_bad_line = line + lines_before
+                bad_places += bad
+                text = newlines.decode(text, final=not data)
+                if line == 1:
+                    text = text.lstrip("\ufeff")
+                line += text.count("\n")
+                self.bytes_read = self._raw.tell()
+                yield text
+                if not data:
+                    break
+                data = stream.read(CHUNK_BYTES)
+        if bad_places:
+            log.warning(
+                "%s: skipped bytes that are not valid %s in %d places, first on line %d; "
+                "if the file is in another encoding, name it with --encoding",
+                *(self.path, encoding, bad_places, first_bad_line),
+            )
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Numbered lines without their ends."""
+        number, unfinished = 0, ""
+        for chunk in self.chunks():
+            *whole, unfinished = (unfinished + chunk).split("\n")
+            yield from enumerate(whole, number + 1)
+            number += len(whole)
+            if len(unfinished) > MAX_RECORD_CHARACTERS:
+                raise self.error(number + 1, f"over {MAX_RECORD_CHARACTERS:,} characters long")
+        if unfinished:
+            yield number + 1, unfinished
+
+    def text(self, limit: int) -> str:
+        parts, size = [], 0
+        for chunk in self.chunks():
+            parts.append(chunk)
+            size += len(chunk)
+            if size > limit:
+                raise SatweedieError(f"{self.path}: over the limit of {limit:,} characters")
+        return "".join(parts)
+
+    def _decode(self, decoder: codecs.IncrementalDecoder, data: bytes) -> tuple[str, int, int]:
+        """The text, how many places were undecodable, and the lines before the first."""
+        state = decoder.getstate()
+        try:
+            return decoder.decode(data, final=not data), 0, 0
+        except UnicodeDecodeError:
+            decoder.setstate(state)
+            decoder.errors = "replace"
+            parts = re.split("\ufffd+", decoder.decode(data, final=not data))
+            decoder.errors = "strict"
+            return "".join(parts), len(parts) - 1, parts[0].count("\n")
+        except UnicodeError as error:
+            raise SatweedieError(f"{self.path}: {first_line(error)}; {_REMEDY}") from error
+
+    def _detect_encoding(self, head: bytes) -> str:
+        for signature, kind in _NOT_TEXT.items():
+            if re.match(signature, head):
+                raise SatweedieError(f"{self.path}: expected text, but this is {kind}")
+        for mark, encoding in _BYTE_ORDER_MARKS.items():
+            if head.startswith(mark):
+                return encoding
+        declared = _DECLARED_ENCODING.match(head)
+        named = self.encoding or (declared[1].decode() if declared else None)
+        if named:
+            try:
+                b"a".decode(named, "ignore")
+            except (LookupError, ValueError) as error:
+                raise SatweedieError(f"{self.path}: unknown --encoding {named!r}") from error
+            if self.encoding or not named.lower().startswith("utf"):
+                return named
+        self._require_utf8(head)
+        return "utf-8"
+
+    def _require_utf8(self, head: bytes) -> None:
+        even, odd = head[0::2].count(0), head[1::2].count(0)
+        if max(even, odd) > max(len(head) / 16, 8 * min(even, odd), 3):
+            guess = "utf-16-le" if odd > even else "utf-16-be"
+            raise SatweedieError(f"{self.path}: looks like UTF-16; pass --encoding {guess}")
+        try:
+            codecs.getincrementaldecoder("utf-8")().decode(head)
+        except UnicodeDecodeError as error:
+            text = head.decode("utf-8", "surrogateescape")
+            # A code page fails at most of its accents; stray bytes are rare among good text.
+            bad = len(re.findall("(?<![\udcfe\udcff])[\udc80-\udcfd]+", text))
+            good = len(re.findall("[\x80-\ud7ff\ue000-\U0010ffff]", text))
+            if bad > max(good, len(head) / 2000):
+                line = head.count(b"\n", 0, error.start) + 1
+                raise self.error(line, f"not valid UTF-8; {_REMEDY}") from error

@@ -1,0 +1,1 @@
+"""Alternating Fisher scoring."""

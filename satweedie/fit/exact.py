@@ -1,0 +1,20 @@
+"""The short, slow solver: each row's curvature matrix, built and solved outright."""
+
+import torch
+from torch import Tensor
+
+from satweedie.fit.regressions import DenseRegressions
+
+
+def exact_direction(regressions: DenseRegressions) -> Tensor:
+    design = regressions.design
+    curvature = torch.stack([design.T * weights @ design for weights in regressions.weights])
+    return solve_positive(curvature + regressions.ridge.diag(), -regressions.gradient)
+
+
+def solve_positive(matrices: Tensor, targets: Tensor) -> Tensor:
+    """Solve in place of `matrices`, nudged so that a singular one gives a finite answer."""
+    diagonal = matrices.diagonal(dim1=-2, dim2=-1)
+    diagonal += diagonal.mean(-1, keepdim=True) * max(1e-12, torch.finfo(matrices.dtype).eps * 8)
+    factor = torch.linalg.cholesky_ex(matrices).L
+    return torch.cholesky_solve(targets[..., None], factor)[..., 0]

@@ -1,0 +1,42 @@
+"""What a fit returns, as plain arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class SideArrays:
+    """`power` and `dispersion` are each row's share of a cell's; see fit/side.py."""
+
+    vectors: np.ndarray
+    biases: np.ndarray
+    power: np.ndarray
+    dispersion: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "SideArrays":
+        return SideArrays(**{name: array[rows] for name, array in vars(self).items()})
+
+
+@dataclass(frozen=True)
+class Factors:
+    rows: SideArrays
+    columns: SideArrays
+    history: list[dict[str, float]]
+    decided: dict[str, object]
+    """The values chosen for settings that were left open."""
+
+
+@dataclass(frozen=True)
+class Known:
+    """Coefficients to start from, for the rows at `places`."""
+
+    places: np.ndarray
+    coefficients: np.ndarray
+
+
+@dataclass(frozen=True)
+class FoldedWords:
+    words: list[str]
+    row_vectors: np.ndarray
+    column_vectors: np.ndarray

@@ -1,0 +1,102 @@
+"""`Regressions` for large CPU fits with one p and phi.
+
+Plain torch spends longer on passes over memory than on matrix products. Here torch does the
+products, in bfloat16 or float32, and one compiled loop does all that lies between two of them.
+Biases and sums stay in float32 or better.
+"""
+
+import threading
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from satweedie.counts.block import Block
+from satweedie.fit import kernels
+from satweedie.fit.side import Side
+
+
+class Workspace(threading.local):
+    """Each thread's two block-sized buffers: fresh ones would be page-faulted in every time."""
+
+    def __init__(self) -> None:
+        self._held = torch.empty(0)
+
+    def buffers(self, height: int, width: int, dtype: torch.dtype) -> Tensor:
+        if self._held.numel() < 2 * height * width or self._held.dtype != dtype:
+            self._held = torch.empty(2 * height * width, dtype=dtype)
+        return self._held[: 2 * height * width].view(2, height, width)
+
+
+class FusedSide:
+    """The fixed side, laid out for the products."""
+
+    def __init__(self, fixed: Side, dtype: torch.dtype) -> None:
+        self.vectors = fixed.vectors.to(dtype).contiguous()
+        self.transposed = self.vectors.T.contiguous()
+        self.biases = fixed.biases.contiguous().numpy()
+        self.power, self.dispersion = float(fixed.power[0]), float(fixed.dispersion[0])
+
+
+class FusedRegressions:
+    def __init__(
+        self,
+        moving: Side,
+        fixed: FusedSide,
+        block: Block,
+        ridge: float,
+        workspace: Workspace,
+        anchor: Tensor | float = 0.0,
+    ) -> None:
+        self._penalised, self._fixed = (moving.coefficients - anchor)[:, :-1], fixed
+        self._dispersion = float(moving.dispersion[0]) * fixed.dispersion
+        self._ridge = ridge
+        products, self._work = workspace.buffers(
+            len(moving), len(fixed.biases), fixed.vectors.dtype
+        )
+        self._cells = (
+            self._spread(moving.vectors, products),
+            moving.biases.contiguous().numpy(),
+            fixed.biases,
+            block.indptr,
+            block.columns.view(np.uint32),
+            block.values.astype(np.float32, copy=False),
+            np.float32(float(moving.power[0]) + fixed.power),
+        )
+        bias_gradient, weight_sums = kernels.write_gradient(*self._cells, _as_array(self._work))
+        self.weight_sums = torch.from_numpy(weight_sums) / self._dispersion
+        self.gradient = self._gather(bias_gradient, self._penalised)
+
+    def curvature_times(self, direction: Tensor) -> Tensor:
+        shifts = self._spread(direction[:, :-1], self._work)
+        sums = kernels.weigh_shifts(*self._cells, shifts, direction[:, -1].contiguous().numpy())
+        return self._gather(sums, direction[:, :-1])
+
+    def search(self, direction: Tensor) -> tuple[Tensor, Tensor]:
+        moves, ridge = direction[:, :-1], self._ridge * self._dispersion
+        lengths, losses = kernels.search(
+            *self._cells,
+            self._spread(moves, self._work),
+            direction[:, -1].contiguous().numpy(),
+            ((self.gradient * direction).sum(1) * self._dispersion).numpy(),
+            (ridge * (self._penalised * moves).sum(1)).numpy(),
+            (ridge * moves.square().sum(1)).numpy(),
+        )
+        return torch.from_numpy(lengths), torch.from_numpy(losses) / self._dispersion
+
+    def _spread(self, vectors: Tensor, cells: Tensor) -> np.ndarray:
+        """From vectors to cells."""
+        torch.mm(vectors.to(cells.dtype), self._fixed.transposed, out=cells)
+        return _as_array(cells)
+
+    def _gather(self, bias_part: np.ndarray, penalised: Tensor) -> Tensor:
+        """From the working cells back to coefficients."""
+        vector_part = torch.mm(self._fixed.transposed, self._work.T).T.float()
+        both = torch.cat([vector_part, torch.from_numpy(bias_part)[:, None]], dim=1)
+        both /= self._dispersion
+        both[:, :-1] += self._ridge * penalised
+        return both
+
+
+def _as_array(cells: Tensor) -> np.ndarray:
+    return (cells.view(torch.uint16) if cells.dtype == torch.bfloat16 else cells).numpy()

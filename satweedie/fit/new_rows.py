@@ -1,0 +1,47 @@
+"""Fitting new rows to convergence against fixed columns."""
+
+import numpy as np
+import scipy.sparse
+import torch
+
+from satweedie.cluster import Cluster
+from satweedie.counts.matrix import Matrix
+from satweedie.devices import torch_threads
+from satweedie.fit.factors import SideArrays
+from satweedie.fit.side import Side
+from satweedie.fit.sweep import Sweeper
+from satweedie.threads import thread_count
+
+_MAX_STEPS, _TOLERANCE = 100, 1e-12
+_EXACT_ROWS, _CG_STEPS = 16, 8
+
+
+def fit_new_rows(
+    counts: scipy.sparse.csr_matrix,
+    columns: SideArrays,
+    power: float,
+    dispersion: float,
+    ridge: float,
+    transform: str,
+) -> SideArrays:
+    """`power` and `dispersion` are the new rows' shares."""
+    data = Matrix.from_sparse(counts, transform).rows
+    start = np.zeros((data.height, columns.vectors.shape[1] + 1))
+    start[:, -1] = np.log(data.sums() + 1e-9) - np.logaddexp.reduce(columns.biases)
+    place = torch.float64, torch.device("cpu")
+    rows = Side.of(start, np.array([power]), np.array([dispersion]), *place)
+    fixed = Side.of(
+        np.c_[columns.vectors, columns.biases], columns.power, columns.dispersion, *place
+    )
+    cg_steps = None if data.height <= _EXACT_ROWS else _CG_STEPS
+    sweeper = Sweeper(ridge, cg_steps, None, thread_count(None), Cluster(join=False))
+    last = np.inf
+    with torch_threads(1):
+        for _ in range(_MAX_STEPS):
+            loss = float(
+                sweeper.update(rows, fixed, data) + ridge / 2 * rows.vectors.square().sum()
+            )
+            if last - loss <= _TOLERANCE * abs(loss):
+                break
+            last = loss
+    return rows.arrays()

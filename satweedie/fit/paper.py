@@ -1,0 +1,102 @@
+"""The paper's Algorithm 1: one row at a time, each with its own information matrix."""
+
+import logging
+from collections.abc import Callable, Iterator
+
+import torch
+from torch import Tensor
+
+from satweedie.counts.matrix import BLOCK_ROWS, Matrix, Rows, spans_of
+from satweedie.fit.feed import device_blocks
+from satweedie.fit.regressions import cells_between, densify
+from satweedie.fit.side import Side, ridge_penalty
+from satweedie.fit.updates import Adam, FisherScoring, RowModel, Update
+from satweedie.settings import FitSettings
+
+log = logging.getLogger(__name__)
+
+_FLOPS_PER_THREAD, _SECONDS_PER_STEP = 2e10, 2e-4
+
+
+class PaperSolver:
+    def __init__(
+        self,
+        matrix: Matrix,
+        rows: Side,
+        columns: Side,
+        settings: FitSettings,
+        on_cells: Callable[[int], None],
+    ) -> None:
+        self._matrix, self._rows, self._columns = matrix, rows, columns
+        self._settings, self._on_cells = settings, on_cells
+        self._ridge = torch.full_like(rows.coefficients[0], settings.ridge)
+        self._ridge[-1] = 0
+        self._update: Update = (
+            Adam(settings, rows, columns) if settings.update == "adam" else FisherScoring(settings)
+        )
+        self.state = self._update.state
+
+    def iterate(self, history: list[dict[str, float]]) -> dict[str, float]:
+        self._update.start_iteration([record["paper_loss"] for record in history])
+        rows, columns, matrix = self._rows, self._columns, self._matrix
+        symmetric = matrix.columns is matrix.rows
+        for number, y in _single_rows(matrix.rows, columns):
+            self._fit_row("row", number, rows, columns, y)
+            if symmetric:
+                self._fit_row("column", number, columns, rows, y)
+        if not symmetric:
+            for number, y in _single_rows(matrix.columns, rows):
+                self._fit_row("column", number, columns, rows, y)
+        return self._measure()
+
+    def _fit_row(self, name: str, number: int, moving: Side, fixed: Side, y: Tensor) -> None:
+        model = RowModel(moving[range(number, number + 1)], fixed, y, self._ridge)
+        for _ in range(self._settings.n_epoch):
+            self._update.step(model, name, number)
+        self._on_cells(len(fixed))
+
+    def _measure(self) -> dict[str, float]:
+        """The objective; the paper's loss, which leaves out phi; and both score norms."""
+        rows, columns = self._rows, self._columns
+        loss = paper_loss = 0.0
+        row_score, column_score = (
+            self._ridge * rows.coefficients,
+            self._ridge * columns.coefficients,
+        )
+        for span, y in _dense_blocks(self._matrix.rows, columns):
+            cells = cells_between(rows[span], columns, y)
+            losses, gradient = cells.loss(), cells.gradient()
+            loss += float(losses.sum())
+            paper_loss += float(rows[span].dispersion @ losses @ columns.dispersion)
+            row_score[span.start : span.stop] += gradient @ columns.design()
+            column_score += gradient.T @ rows[span].design()
+        return {
+            "loss": loss + ridge_penalty(rows, columns, self._settings.ridge),
+            "paper_loss": paper_loss,
+            "row_score_norm": float(row_score.norm()),
+            "column_score_norm": float(column_score.norm()),
+        }
+
+
+def _dense_blocks(data: Rows, fixed: Side) -> Iterator[tuple[range, Tensor]]:
+    spans = spans_of(data.height, BLOCK_ROWS)
+    for span, block in device_blocks(data, spans, len(fixed), fixed.coefficients.device):
+        yield span, densify(block, len(span), fixed)
+
+
+def _single_rows(data: Rows, fixed: Side) -> Iterator[tuple[int, Tensor]]:
+    for span, block in _dense_blocks(data, fixed):
+        yield from zip(span, block, strict=True)
+
+
+def warn_if_slow(shape: tuple[int, int], settings: FitSettings, sweeps: int, threads: int) -> None:
+    steps = sweeps * (settings.n_epoch if settings.solver == "paper" else 1)
+    per_cell = 4 * settings.dim if settings.update == "adam" else 2 * settings.dim**2
+    flops = 2 * shape[0] * shape[1] * per_cell
+    hours = steps * (flops / (_FLOPS_PER_THREAD * threads) + sum(shape) * _SECONDS_PER_STEP) / 3600
+    if hours >= 1:
+        log.warning(
+            "the %s solver may take about %.0f hours on this CPU for %d iterations; "
+            "the fast solver (--solver cg) minimises the same loss in a small part of that",
+            *(settings.solver, hours, sweeps),
+        )

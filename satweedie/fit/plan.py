@@ -1,0 +1,83 @@
+"""Settings left open, decided from the size of the problem and the hardware."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+
+from satweedie.cluster import Cluster
+from satweedie.devices import choose_device, has_bfloat16
+from satweedie.errors import SatweedieError
+from satweedie.files.limits import require_memory
+from satweedie.settings import FitSettings
+from satweedie.threads import thread_count
+
+_SMALL_CELLS = 2**21
+_CELLS_TO_SPEND = 10**9
+# The fused loops lose digits to cancellation between p = 1 and this.
+_LEAST_FUSED_POWER = 1.01
+_TIGHTEST_BFLOAT16_TOL = 1e-6
+
+
+@dataclass(frozen=True)
+class Plan:
+    ridge: float
+    max_iter: int
+    cg_steps: int
+    precision: str
+    fused: torch.dtype | None
+    device: torch.device
+    threads: int
+
+    @property
+    def dtype(self) -> torch.dtype:
+        return torch.float64 if self.precision == "float64" else torch.float32
+
+    def decided(self) -> dict[str, object]:
+        return {key: getattr(self, key) for key in ("ridge", "max_iter", "cg_steps", "precision")}
+
+
+def make_plan(
+    shape: tuple[int, int], settings: FitSettings, power: float | None, cluster: Cluster
+) -> Plan:
+    """`power` is None if p or phi varies from cell to cell."""
+    if settings.solver == "paper" and cluster.size > 1:
+        raise SatweedieError("--solver paper updates one row after another and cannot use ranks")
+    device = choose_device(settings.device, cluster.local_rank)
+    cells = shape[0] * shape[1]
+    small = cells <= _SMALL_CELLS
+    can_fuse = (
+        device.type == "cpu"
+        and settings.solver == "cg"
+        and (power == 1 or (power or 0) >= _LEAST_FUSED_POWER)
+    )
+    precision = settings.precision
+    if precision == "bfloat16" and not can_fuse:
+        raise SatweedieError("--precision bfloat16 needs --solver cg on a CPU, with one p and phi")
+    if precision == "auto":
+        coarse = can_fuse and has_bfloat16() and not 0 < settings.tol < _TIGHTEST_BFLOAT16_TOL
+        precise = small or settings.solver == "paper"
+        precision = cluster.on_leader(
+            lambda: "float64" if precise else "bfloat16" if coarse else "float32"
+        )
+    threads = thread_count(settings.threads)
+    parameters = sum(shape) * (settings.dim + 1) * 32
+    require_memory(
+        parameters + threads * (max(shape) * 1024 if not small else 0),
+        f"fitting {shape[0]:,} x {shape[1]:,} counts in {settings.dim} dimensions",
+        "lower --dim or --threads, or raise --min-count",
+    )
+    return Plan(
+        ridge=default_ridge(shape) if settings.ridge is None else settings.ridge,
+        max_iter=settings.max_iter or min(max(_CELLS_TO_SPEND // cells, 2), 50),
+        cg_steps=settings.cg_steps or (4 if small else 1),
+        precision=precision,
+        fused=getattr(torch, precision) if can_fuse and precision != "float64" else None,
+        device=device,
+        threads=threads,
+    )
+
+
+def default_ridge(shape: tuple[int, int]) -> float:
+    """The ridge must stay below the signal, whose singular values grow with the matrix."""
+    return round(min(max(math.sqrt(min(shape)) / 15, 1), 10), 1)

@@ -1,0 +1,68 @@
+"""Choosing p by the likelihood of cells that the fit never saw.
+
+Some rows are set aside. The rest give the columns; the set-aside rows are fitted on most of
+those columns, and scored on the others.
+"""
+
+import logging
+
+import numpy as np
+import scipy.sparse
+
+from satweedie.cluster import Cluster
+from satweedie.counts.matrix import Matrix, stacked_sparse
+from satweedie.errors import SatweedieError
+from satweedie.fit.loop import fit_matrix
+from satweedie.fit.new_rows import fit_new_rows
+from satweedie.fit.variance import resolve_variance
+from satweedie.progress import Progress
+from satweedie.settings import FitSettings
+from satweedie.tweedie.density import profile_log_likelihood
+
+log = logging.getLogger(__name__)
+
+POWERS = (1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 1.7, 1.8, 1.9)
+_MAX_SIDE, _HELD_OUT_EVERY = 2000, 5
+
+
+def choose_power(matrix: Matrix, settings: FitSettings, progress: Progress) -> float:
+    random = np.random.default_rng(settings.seed)
+    y = _sample(matrix, random)
+    held_rows, held_columns = (random.permutation(n) % _HELD_OUT_EVERY == 0 for n in y.shape)
+    target = y[held_rows][:, held_columns].toarray()
+    if min(y.shape) < _HELD_OUT_EVERY or not target.any():
+        raise SatweedieError("too few counts to hold some out; give --power a number instead")
+    training = Matrix.from_sparse(y[~held_rows], "none")
+    fast = settings.model_copy(update={"solver": "cg", "update": "fisher", "init": "small"})
+    scores = {}
+    for power in POWERS:
+        progress("Choosing p", len(scores), len(POWERS))
+        variance = resolve_variance(training, power, settings.dispersion, "fit")
+        fitted = fit_matrix(training, variance, fast, Cluster(join=False))
+        shares = power / 2, settings.dispersion**0.5, float(str(fitted.decided["ridge"]))
+        shown = y[held_rows][:, ~held_columns]
+        rows = fit_new_rows(shown, fitted.columns.take(~held_columns), *shares, "none")
+        columns = fitted.columns.take(held_columns)
+        eta = rows.vectors @ columns.vectors.T + rows.biases[:, None] + columns.biases
+        # A row or column that was empty in training says nothing about p.
+        seen = np.outer(shown.getnnz(1) > 0, y[~held_rows].getnnz(0)[held_columns] > 0)
+        means, positive = np.exp(eta.clip(-30, 60)), target > 0
+        if not np.any(seen & positive):
+            raise SatweedieError(
+                "the counts are too sparse to hold some out; give --power a number"
+            )
+        scores[power] = profile_log_likelihood(
+            target[seen & positive], means[seen & positive], means[seen & ~positive], power
+        )
+    progress("Choosing p", 1, 1)
+    best = max(scores, key=scores.__getitem__)
+    shown_scores = ", ".join(f"{power}: {score:.4f}" for power, score in scores.items())
+    log.info("Chose p = %s by held-out log likelihood per cell (%s)", best, shown_scores)
+    return best
+
+
+def _sample(matrix: Matrix, random: np.random.Generator) -> scipy.sparse.csr_matrix:
+    """Rows and columns at random, which keeps nine fits affordable on a large matrix."""
+    rows, columns = (np.sort(random.permutation(side)[:_MAX_SIDE]) for side in matrix.shape)
+    blocks = [matrix.rows.read_once(row, row + 1) for row in rows.tolist()]
+    return stacked_sparse(blocks, matrix.shape[1])[:, columns].astype(np.float64)

@@ -1,0 +1,71 @@
+"""Scalar helpers that the compiler can vectorise: exp, and bfloat16 held as uint16."""
+
+from typing import Any
+
+import numpy as np
+from numba import njit, types
+from numba.extending import intrinsic, overload
+
+f32 = np.float32
+FAST = {"reassoc", "contract", "nsz", "arcp"}
+
+
+def _bitcast(source: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(target))
+
+    return target(source), generate
+
+
+@intrinsic
+def _from_bits(typing_context: Any, bits: Any) -> Any:
+    return _bitcast(types.uint32, types.float32)
+
+
+@intrinsic
+def _to_bits(typing_context: Any, value: Any) -> Any:
+    return _bitcast(types.float32, types.uint32)
+
+
+@njit(cache=True, nogil=True, fastmath={"contract", "nnan", "ninf", "nsz"})
+def exp(x: np.float32) -> np.float32:
+    """Within 4e-6 of e^x, relatively, for |x| <= 80, and constant beyond."""
+    x = min(max(x, f32(-80)), f32(80))
+    twos = np.rint(x * f32(1.442695041))
+    x -= twos * f32(0.693147181)
+    series = f32(1 / 6) + x * (f32(1 / 24) + x * f32(1 / 120))
+    series = f32(1) + x * (f32(1) + x * (f32(0.5) + x * series))
+    # Adding 2^23 leaves the biased exponent in the low bits.
+    return series * _from_bits(np.uint32(_to_bits(twos + f32(2**23 + 127)) << 23))
+
+
+def widen(stored: Any) -> np.float32:
+    """A stored cell as float32. Compiled code only."""
+    raise NotImplementedError
+
+
+def store(cells: np.ndarray, at: int, value: np.float32) -> None:
+    """Write a cell, rounding to nearest. Compiled code only."""
+    raise NotImplementedError
+
+
+@overload(widen)
+def _widen(stored: Any) -> Any:
+    def from_bfloat16(stored: Any) -> Any:
+        return _from_bits(np.uint32(np.uint32(stored) << 16))
+
+    def unchanged(stored: Any) -> Any:
+        return stored
+
+    return from_bfloat16 if stored == types.uint16 else unchanged
+
+
+@overload(store)
+def _store(cells: Any, at: Any, value: Any) -> Any:
+    def to_bfloat16(cells: Any, at: Any, value: Any) -> None:
+        cells[at] = np.uint32(_to_bits(value) + 0x8000) >> 16
+
+    def unchanged(cells: Any, at: Any, value: Any) -> None:
+        cells[at] = value
+
+    return to_bfloat16 if cells.dtype == types.uint16 else unchanged

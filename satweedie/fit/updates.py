@@ -1,0 +1,105 @@
+"""The paper's three updates of one row. fit/paper.py runs them all in one loop."""
+
+from typing import Protocol
+
+import torch
+from torch import Tensor
+from torch.optim.adam import adam
+from torch.optim.lr_scheduler import ReduceLROnPlateau
+
+from satweedie.fit.exact import solve_positive
+from satweedie.fit.side import Side
+from satweedie.settings import FitSettings
+from satweedie.tweedie.distribution import Cells
+
+_MAX_HALVINGS = 30
+_FISHER_RATE, _ADAM_RATE = 0.5, 0.01
+
+
+class RowModel:
+    """One row's GLM, with the other side fixed. `coefficients` is updated in place."""
+
+    def __init__(self, row: Side, fixed: Side, y: Tensor, ridge: Tensor) -> None:
+        self.coefficients, self.design, self.ridge = row.coefficients[0], fixed.design(), ridge
+        self._y, self._offsets = y, fixed.biases.contiguous()
+        self._power, self._dispersion = row.power + fixed.power, row.dispersion * fixed.dispersion
+
+    def cells(self) -> Cells:
+        eta = torch.addmv(self._offsets, self.design, self.coefficients)
+        return Cells(self._y, eta, self._power, self._dispersion)
+
+    def gradient(self, cells: Cells) -> Tensor:
+        return torch.addmv(self.ridge * self.coefficients, self.design.T, cells.gradient())
+
+
+class Update(Protocol):
+    state: dict[str, Tensor]
+
+    def start_iteration(self, losses: list[float]) -> None: ...
+
+    def step(self, model: RowModel, side: str, row: int) -> None: ...
+
+
+class FisherScoring:
+    """beta += rate * I^-1 U, halved until the loss does not rise. The rate is 1 or lr / t^(1/4)."""
+
+    def __init__(self, settings: FitSettings) -> None:
+        self.state: dict[str, Tensor] = {}
+        self._settings, self._rate = settings, 1.0
+
+    def start_iteration(self, losses: list[float]) -> None:
+        if self._settings.update == "fisher-lr":
+            self._rate = (self._settings.learning_rate or _FISHER_RATE) / (len(losses) + 1) ** 0.25
+
+    def step(self, model: RowModel, side: str, row: int) -> None:
+        cells, chunks = model.cells(), self._settings.num_chunks
+        information = model.ridge.diag()
+        weighted = model.design * cells.information()[:, None]
+        for left, right in zip(weighted.chunk(chunks), model.design.chunk(chunks), strict=True):
+            information.addmm_(left.T, right)
+        move = solve_positive(information, model.gradient(cells)).mul_(-self._rate)
+        for _ in range(_MAX_HALVINGS):
+            change = cells.loss_change(model.design @ move).sum()
+            if self._settings.ridge:
+                change += (model.ridge * move) @ (model.coefficients + move / 2)
+            # The allowance stops a converged row from halving over rounding errors.
+            if float(change) <= 1e-12:
+                model.coefficients += move
+                return
+            move /= 2
+
+
+class Adam:
+    """torch's Adam on each row. ReduceLROnPlateau watches the loss of whole iterations."""
+
+    def __init__(self, settings: FitSettings, rows: Side, columns: Side) -> None:
+        self._initial_rate = self._rate = settings.learning_rate or _ADAM_RATE
+        self.state: dict[str, Tensor] = {}
+        for name, side in (("row", rows), ("column", columns)):
+            self.state[f"{name}_mean"] = torch.zeros_like(side.coefficients)
+            self.state[f"{name}_square"] = torch.zeros_like(side.coefficients)
+            self.state[f"{name}_steps"] = torch.zeros(len(side))
+
+    def start_iteration(self, losses: list[float]) -> None:
+        # Replaying the history spares a checkpoint the scheduler's state.
+        holder = torch.optim.SGD([torch.zeros(1)], lr=self._initial_rate)
+        scheduler = ReduceLROnPlateau(holder)
+        for loss in losses:
+            scheduler.step(loss)
+        self._rate = holder.param_groups[0]["lr"]
+
+    def step(self, model: RowModel, side: str, row: int) -> None:
+        mean, square, steps = (
+            [self.state[f"{side}_{n}"][row]] for n in ("mean", "square", "steps")
+        )
+        adam(
+            *([model.coefficients], [model.gradient(model.cells())], mean, square, [], steps),
+            foreach=False,
+            amsgrad=False,
+            beta1=0.9,
+            beta2=0.999,
+            lr=self._rate,
+            weight_decay=0,
+            eps=1e-8,
+            maximize=False,
+        )

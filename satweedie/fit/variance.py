@@ -1,0 +1,63 @@
+"""Each side's share of p and phi: one value, the user's own, or the paper's estimate."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from satweedie.counts.matrix import Matrix
+from satweedie.errors import SatweedieError
+from satweedie.tweedie.dispersion import power_and_dispersion
+
+Pair = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Variance:
+    """Arrays for the rows and the columns, each of length 1 if one value serves that side."""
+
+    power: Pair
+    dispersion: Pair
+
+    @property
+    def single_power(self) -> float | None:
+        if any(len(side) > 1 for side in (*self.power, *self.dispersion)):
+            return None
+        return float(self.power[0][0] + self.power[1][0])
+
+
+def resolve_variance(matrix: Matrix, power: Any, dispersion: Any, intercept: str) -> Variance:
+    """`power` and `dispersion` are numbers or (rows, columns) pairs; `power` may be "table"."""
+    if isinstance(power, str):
+        height, width = matrix.shape
+        by_row = power_and_dispersion(*matrix.rows.moments(width)[:2], intercept)
+        by_column = by_row
+        if matrix.columns is not matrix.rows:
+            by_column = power_and_dispersion(*matrix.columns.moments(height)[:2], intercept)
+        return Variance((by_row[0], by_column[0]), (by_row[1], by_column[1]))
+    powers = _pair("power", (power / 2, power / 2) if np.isscalar(power) else power, matrix)  # type: ignore[operator]
+    if np.isscalar(dispersion):
+        dispersion = (np.sqrt(dispersion), np.sqrt(dispersion))  # type: ignore[call-overload]
+    dispersions = _pair("dispersion", dispersion, matrix)
+    least, most = powers[0].min() + powers[1].min(), powers[0].max() + powers[1].max()
+    if not 1 <= least <= most < 2:
+        raise SatweedieError(
+            f"a row's power plus a column's runs from {least} to {most}, but must be in [1, 2)"
+        )
+    if not all(np.all((side > 0) & np.isfinite(side)) for side in dispersions):
+        raise SatweedieError("every dispersion must be positive and finite")
+    return Variance(powers, dispersions)
+
+
+def _pair(name: str, given: Any, matrix: Matrix) -> Pair:
+    try:
+        rows, columns = (np.array(side, np.float64).ravel() for side in given)
+    except (TypeError, ValueError):
+        raise SatweedieError(
+            f"{name} must be a number or a (rows, columns) pair of arrays"
+        ) from None
+    if len(rows) not in (1, matrix.shape[0]) or len(columns) not in (1, matrix.shape[1]):
+        raise SatweedieError(
+            f"{name} has {len(rows)} and {len(columns)} values, but the matrix is {matrix.shape}"
+        )
+    return rows, columns

@@ -1,0 +1,1 @@
+"""The stages joined into whole jobs: the public functions behind the commands."""

@@ -1,0 +1,106 @@
+"""From counts or a matrix to the contents of a model."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from satweedie.cluster import Cluster
+from satweedie.counts.matrix import Matrix
+from satweedie.counts.matrix_files import LabelledMatrix
+from satweedie.counts.store import Store
+from satweedie.errors import SatweedieError
+from satweedie.fit.factors import Factors, Known
+from satweedie.progress import Progress
+from satweedie.settings import FitSettings
+from satweedie.vectors.contents import Contents
+from satweedie.vectors.folder import read_model
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """`shares` holds per-row and per-column arrays that stand in for `power` or `dispersion`."""
+
+    settings: FitSettings
+    cluster: Cluster
+    progress: Progress
+    checkpoint: Path | None = None
+    shares: dict[str, Any] = field(default_factory=dict)
+
+    def fit_text(self, store: Store) -> Contents:
+        from satweedie.fit.folding import fold_words
+
+        tokens = store.vocabulary.tokens[: store.size]
+        if not tokens:
+            raise SatweedieError(f"{store.path}: no token reaches the minimum count")
+        matrix = store.matrix(self.settings.transform, self.settings.memory * 2**20)
+        factors, contents = self._fit(matrix, tokens, tokens)
+        del matrix
+        folded = None
+        if self.cluster.is_leader:
+            folded = fold_words(store, factors, self.settings, self.progress)
+        settings = contents.settings | store.settings
+        return replace(contents, settings=settings, wordpiece=store.wordpiece, folded=folded)
+
+    def fit_labelled(self, labelled: LabelledMatrix, name: object) -> Contents:
+        if not labelled.matrix.nnz:
+            raise SatweedieError(f"{name} has no positive value to fit")
+        if self.settings.side in ("sum", "concat") and labelled.row_ids != labelled.column_ids:
+            raise SatweedieError(f"side {self.settings.side} needs the same ids on both sides")
+        matrix = Matrix.from_sparse(labelled.matrix, self.settings.transform)
+        _, contents = self._fit(matrix, labelled.row_ids, labelled.column_ids)
+        return replace(contents, seen=labelled.matrix)
+
+    def _fit(
+        self, matrix: Matrix, row_ids: list[str], column_ids: list[str]
+    ) -> tuple[Factors, Contents]:
+        from satweedie.fit.loop import fit_matrix
+        from satweedie.fit.power_search import choose_power
+        from satweedie.fit.variance import resolve_variance
+
+        settings = self.settings
+        known = known_start(settings, row_ids, column_ids)
+        if settings.power == "held-out":
+            power = self.cluster.on_leader(lambda: choose_power(matrix, settings, self.progress))
+            settings = settings.model_copy(update={"power": power})
+        given = {"power": settings.power, "dispersion": settings.dispersion} | self.shares
+        variance = resolve_variance(matrix, intercept=settings.intercept, **given)
+        factors = fit_matrix(
+            matrix, variance, settings, self.cluster, self.checkpoint, known, self.progress
+        )
+        used = settings.shaping(FitSettings) | factors.decided | dict.fromkeys(self.shares, "given")
+        sides = factors.rows, factors.columns
+        return factors, Contents(row_ids, column_ids, *sides, used, factors.history)
+
+
+def earlier_model(settings: FitSettings) -> Contents | None:
+    if settings.start_from is None:
+        return None
+    earlier = read_model(Path(settings.start_from).expanduser())
+    if (dim := earlier.rows.vectors.shape[1]) != settings.dim:
+        raise SatweedieError(
+            f"{settings.start_from}: has {dim} dimensions, but --dim is {settings.dim}; "
+            f"pass --dim {dim}"
+        )
+    return earlier
+
+
+def known_start(
+    settings: FitSettings, row_ids: list[str], column_ids: list[str]
+) -> tuple[Known, Known] | None:
+    if not (earlier := earlier_model(settings)):
+        return None
+    starts = []
+    sides = (
+        (row_ids, earlier.row_ids, earlier.rows),
+        (column_ids, earlier.column_ids, earlier.columns),
+    )
+    for ids, old_ids, side in sides:
+        old_places = {key: place for place, key in enumerate(old_ids)}
+        shared = [(place, old_places[key]) for place, key in enumerate(ids) if key in old_places]
+        if not shared:
+            raise SatweedieError(f"{settings.start_from}: shares no id with these counts")
+        places, sources = np.array(shared).T
+        starts.append(Known(places, np.c_[side.vectors, side.biases][sources]))
+    return starts[0], starts[1]

@@ -1,0 +1,117 @@
+"""Facts about counts and models, and the paper's diagnostics of them."""
+
+import logging
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from satweedie.counts.matrix import Matrix, Moments, stacked_sparse
+from satweedie.counts.matrix_files import read_matrix
+from satweedie.counts.store import Store, is_sqlite
+from satweedie.errors import SatweedieError
+from satweedie.tweedie.dispersion import Interval, dispersion_table
+from satweedie.vectors.folder import COUNTS, FORMAT_VERSION, read_model
+
+log = logging.getLogger(__name__)
+
+_HEAT_MAP_SIZE = 40
+
+
+@dataclass(frozen=True)
+class CountDiagnostics:
+    """`corner` holds log(1 + count) for the heaviest rows and columns."""
+
+    raw: Moments
+    logged: Moments
+    transform: str
+    table: list[Interval]
+    corner: np.ndarray
+    corner_rows: list[str]
+    corner_columns: list[str]
+
+
+@dataclass(frozen=True)
+class Inspection:
+    facts: dict[str, Any]
+    settings: dict[str, Any]
+    history: list[dict[str, float]]
+    counts: CountDiagnostics | None
+
+    def as_json(self) -> dict[str, Any]:
+        table = (
+            [asdict(line) | {"power": line.power} for line in self.counts.table]
+            if self.counts
+            else []
+        )
+        return self.facts | {
+            "settings": self.settings,
+            "history": self.history,
+            "dispersion": table,
+        }
+
+
+def inspect_path(path: Path, transform: str | None, **reading: Any) -> Inspection:
+    """A counts file, a matrix file, or a model folder with the counts that `train` left in it."""
+    if not path.is_dir():
+        return _inspect_counts(path, transform or "log1p", reading)
+    model = read_model(path)
+    facts = {
+        "kind": "model of text" if model.wordpiece else "model of a matrix",
+        "format_version": FORMAT_VERSION,
+        "rows": len(model.row_ids),
+        "columns": len(model.column_ids),
+        "whole_words": len(model.folded.words) if model.folded else 0,
+        "dim": model.rows.vectors.shape[1],
+        "iterations": len(model.history),
+    }
+    counts = None
+    if model.wordpiece and (path / COUNTS).is_file():
+        fitted = "none" if model.settings.get("transform") == "none" else "log1p"
+        counts = _inspect_counts(path / COUNTS, transform or fitted, {}).counts
+    return Inspection(facts, model.settings, model.history, counts)
+
+
+def _inspect_counts(path: Path, transform: str, reading: dict[str, Any]) -> Inspection:
+    if not is_sqlite(path):
+        sparse, row_ids, column_ids = read_matrix(path, **reading)
+        facts = {"kind": "matrix", "rows": len(row_ids), "columns": len(column_ids)}
+        raw, logged = (Matrix.from_sparse(sparse, name) for name in ("none", "log1p"))
+        diagnostics = _diagnose(raw, logged, transform, row_ids, column_ids) if sparse.nnz else None
+        return Inspection(facts | {"nonzeros": sparse.nnz}, {}, [], diagnostics)
+    with Store(path) as store:
+        tokens = store.vocabulary.tokens
+        facts = {
+            "kind": "counts",
+            "format_version": store.meta["format_version"],
+            "tokens": store.size,
+            "tokens_below_min_count": len(tokens) - store.size,
+            "pieces_counted": int(store.vocabulary.frequencies.sum()),
+            "nonzeros": store.nonzeros,
+            "most_frequent": " ".join(tokens[:15]),
+        }
+        matrices = store.matrix("none"), store.matrix("log1p")
+        diagnostics = _diagnose(*matrices, transform, tokens, tokens) if store.size else None
+        return Inspection(facts, store.settings, [], diagnostics)
+
+
+def _diagnose(
+    raw: Matrix, logged: Matrix, transform: str, row_ids: list[str], column_ids: list[str]
+) -> CountDiagnostics:
+    width = raw.shape[1]
+    moments = {"none": raw.rows.moments(width), "log1p": logged.rows.moments(width)}
+    try:
+        table = dispersion_table(moments[transform].mean, moments[transform].variance)
+    except SatweedieError as error:
+        log.warning("%s", error)
+        table = []
+    weights = moments["none"].mean
+    column_weights = weights if raw.columns is raw.rows else raw.columns.sums()
+    rows, columns = (
+        np.argsort(-w, kind="stable")[:_HEAT_MAP_SIZE] for w in (weights, column_weights)
+    )
+    blocks = [logged.rows.read_once(row, row + 1) for row in rows.tolist()]
+    corner = stacked_sparse(blocks, width)[:, columns].toarray()
+    labels = [row_ids[row] for row in rows], [column_ids[column] for column in columns]
+    return CountDiagnostics(moments["none"], moments["log1p"], transform, table, corner, *labels)

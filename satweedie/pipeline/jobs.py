@@ -1,0 +1,127 @@
+"""count, fit_counts, train and factorize."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from satweedie.cluster import Cluster
+from satweedie.corpus.sources import Corpus
+from satweedie.counts.counting import CountJob, count_corpus
+from satweedie.counts.counts import Counts
+from satweedie.counts.matrix import checked_sparse
+from satweedie.counts.matrix_files import LabelledMatrix, read_matrix
+from satweedie.counts.store import Store, is_sqlite
+from satweedie.errors import SatweedieError
+from satweedie.files.decoding import PathLike
+from satweedie.files.identity import file_identity
+from satweedie.pipeline.fitting import Fitter
+from satweedie.pipeline.model_run import ModelRun
+from satweedie.progress import Progress, silent
+from satweedie.settings import CountSettings, FitSettings, TrainSettings
+from satweedie.vectors.folder import COUNTS
+from satweedie.vectors.loading import load
+from satweedie.vectors.model import Model
+
+
+def count(
+    corpus: Corpus,
+    out: PathLike,
+    *,
+    config: PathLike | None = None,
+    overwrite: bool = False,
+    progress: Progress = silent,
+    **options: Any,
+) -> Counts:
+    """Count a corpus into an SQLite file. `options` are the flags of `satweedie count`."""
+    count_corpus(corpus, out, CountSettings.load(config, **options), overwrite, Cluster(), progress)
+    return Counts(out)
+
+
+def fit_counts(
+    counts: PathLike | Counts,
+    out: PathLike,
+    *,
+    config: PathLike | None = None,
+    overwrite: bool = False,
+    progress: Progress = silent,
+    **options: Any,
+) -> Model:
+    """Fit a counts file or a matrix file into a model folder."""
+    settings = FitSettings.load(config, **options)
+    path = counts.path if isinstance(counts, Counts) else Path(counts).expanduser()
+    is_text = is_sqlite(path)
+    with ModelRun(out, settings, overwrite, progress) as run:
+        if run.cluster.on_leader(lambda: run.begin({"counts": file_identity(path)})):
+            return load(out)
+        if is_text:
+            with Store(path) as store:
+                return run.publish(run.fitter.fit_text(store))
+        labelled = read_matrix(
+            path, **settings.model_dump(include={"encoding", "fields", "decimal"})
+        )
+        return run.publish(run.fitter.fit_labelled(labelled, path))
+
+
+def train(
+    corpus: Corpus,
+    out: PathLike,
+    *,
+    config: PathLike | None = None,
+    overwrite: bool = False,
+    progress: Progress = silent,
+    **options: Any,
+) -> Model:
+    """Count and fit. The model folder keeps the counts, as counts.db."""
+    settings = TrainSettings.load(config, **options)
+    with ModelRun(out, settings, overwrite, progress) as run:
+        counts = run.output.work / COUNTS
+
+        def plan() -> CountJob | None:
+            job = CountJob(corpus, settings, run.output.work)
+            return None if run.begin(job.description) else job
+
+        job = run.cluster.on_leader(plan)
+        if job is None:
+            return load(out)
+        count_corpus(job, counts, settings, overwrite, run.cluster, run.fitter.progress)
+        with Store(counts) as store:
+            contents = run.fitter.fit_text(store)
+        return run.publish(contents, counts)
+
+
+def factorize(
+    matrix: Any,
+    *,
+    row_ids: Sequence[Any] | None = None,
+    column_ids: Sequence[Any] | None = None,
+    config: PathLike | None = None,
+    progress: Progress = silent,
+    **options: Any,
+) -> Model:
+    """Fit a non-negative array, scipy.sparse matrix or data frame, in memory.
+
+    `power` and `dispersion` may each be a (rows, columns) pair of arrays: a cell's power is the
+    sum of its row's and its column's, and its dispersion their product.
+    """
+    paired = [
+        k for k in ("power", "dispersion") if isinstance(options.get(k), tuple | list | np.ndarray)
+    ]
+    shares = {key: options.pop(key) for key in paired}
+    settings = FitSettings.load(config, **options)
+    if isinstance(matrix, LabelledMatrix):
+        matrix, row_ids, column_ids = matrix
+    sparse = checked_sparse(matrix)
+    if hasattr(matrix, "columns"):
+        row_ids = matrix.index if row_ids is None else row_ids
+        column_ids = matrix.columns if column_ids is None else column_ids
+    ids = []
+    for side, given, size in zip(
+        ("row", "column"), (row_ids, column_ids), sparse.shape, strict=True
+    ):
+        ids.append([str(key) for key in (range(size) if given is None else given)])
+        if not len(ids[-1]) == len(set(ids[-1])) == size:
+            raise SatweedieError(f"{side}_ids must be {size} distinct ids, one for each {side}")
+    fitter = Fitter(settings, Cluster(join=False), progress, shares=shares)
+    return Model(fitter.fit_labelled(LabelledMatrix(sparse, *ids), "the matrix"))

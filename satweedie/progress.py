@@ -1,0 +1,29 @@
+"""How long work reports on itself without printing."""
+
+from collections.abc import Callable
+
+Progress = Callable[[str, float, float | None], None]
+"""Called with a stage's name, the work done, and the total if known."""
+
+
+def silent(stage: str, done: float, total: float | None) -> None:
+    """Report nowhere."""
+
+
+class Meter:
+    """Adds up one stage's work, as it is reported in small amounts."""
+
+    def __init__(self, stage: str) -> None:
+        self._stage, self._done, self._total = stage, 0.0, 0.0
+        self._progress: Progress = silent
+
+    def start(self, progress: Progress, total: float) -> None:
+        self._progress, self._total = progress, total
+        self.advance(0)
+
+    def advance(self, amount: float) -> None:
+        self._done += amount
+        self._progress(self._stage, min(self._done, self._total), self._total)
+
+    def finish(self) -> None:
+        self.advance(self._total)

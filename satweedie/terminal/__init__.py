@@ -1,0 +1,18 @@
+"""What both commands share: options from settings, progress bars, tables and errors."""
+
+from satweedie.terminal.display import print_table, progress_display, say
+from satweedie.terminal.options import Config, Encoding, Json, Overwrite, with_settings
+from satweedie.terminal.running import new_app, run_app
+
+__all__ = [
+    "Config",
+    "Encoding",
+    "Json",
+    "Overwrite",
+    "new_app",
+    "print_table",
+    "progress_display",
+    "run_app",
+    "say",
+    "with_settings",
+]

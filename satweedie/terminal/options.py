@@ -1,0 +1,55 @@
+"""Flags generated from a settings class, so that flag, TOML key and keyword never drift apart."""
+
+import inspect
+from collections.abc import Callable, Collection
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+import typer
+from pydantic.fields import FieldInfo
+
+from satweedie.configuration import Settings
+
+Command = Callable[..., None]
+Config = Annotated[str | None, typer.Option(help="A preset's name, or a TOML file.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace other work at --out.")]
+Encoding = Annotated[str | None, typer.Option(help="Of input files that are not UTF-8.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
+
+
+def with_settings(
+    settings: type[Settings], omit: Collection[str] = ()
+) -> Callable[[Command], Command]:
+    """Add a flag for each field. The command's `**options` gets only the flags that were given."""
+
+    def decorate(command: Command) -> Command:
+        def run(**arguments: Any) -> None:
+            command(**{name: value for name, value in arguments.items() if value is not None})
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
+        added = [_flag(name, f) for name, f in settings.model_fields.items() if name not in omit]
+        run.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        run.__annotations__ = {p.name: p.annotation for p in (*own, *added)}
+        run.__name__, run.__doc__ = command.__name__, command.__doc__
+        return run
+
+    return decorate
+
+
+def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
+    """Values stay strings: the settings class parses them, as it does for TOML and Python."""
+    kinds = (field.annotation, *get_args(field.annotation))
+    choices = [str(c) for kind in kinds if get_origin(kind) is Literal for c in get_args(kind)]
+    metavar = "N" if int in kinds else "X" if float in kinds else "TEXT"
+    default = (
+        ",".join(map(str, field.default)) if isinstance(field.default, tuple) else field.default
+    )
+    option = typer.Option(
+        help=" ".join([field.description or "", *([f"({', '.join(choices)})"] if choices else [])]),
+        metavar=None if bool in kinds else metavar,
+        show_default=False if default is None else str(default),
+        rich_help_panel="Settings (also keys of --config)",
+    )
+    kind = bool | None if bool in kinds else str | None
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option]
+    )

@@ -1,0 +1,55 @@
+"""Running a command so that bad input ends in one line, not a traceback."""
+
+import errno
+import logging
+import sys
+
+import typer
+
+from satweedie.errors import SatweedieError, first_line
+from satweedie.terminal.display import printable
+
+_REMEDIES = {
+    errno.ENOSPC: "make room and run the same command again",
+    errno.EMFILE: "raise the limit on open files (ulimit -n) and run the same command again",
+}
+
+
+class _StandardError(logging.Handler):
+    """Looks the stream up each time, because a progress display replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + printable(record.getMessage()), file=sys.stderr, flush=True)
+
+
+def new_app(summary: str) -> typer.Typer:
+    return typer.Typer(
+        help=summary, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    )
+
+
+def run_app(app: typer.Typer, *logger_names: str) -> None:
+    for name in ("satweedie", *logger_names):
+        logging.getLogger(name).handlers = [_StandardError()]
+        logging.getLogger(name).setLevel(logging.INFO)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app()
+    except SatweedieError as error:
+        _fail(str(error))
+    except OSError as error:
+        parts = (
+            error.filename,
+            error.strerror or first_line(error),
+            _REMEDIES.get(error.errno or 0),
+        )
+        _fail(": ".join(str(part) for part in parts if part))
+    except MemoryError:
+        _fail("out of memory; lower --memory or --dim, or raise --min-count")
+
+
+def _fail(message: str) -> None:
+    print(f"error: {printable(message)}", file=sys.stderr)
+    sys.exit(1)

@@ -1,0 +1,52 @@
+"""Bounded, ordered work in threads."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def thread_count(requested: int | None) -> int:
+    """The number asked for, or this process's share of the cores it may use."""
+    if requested is not None:
+        return requested
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, (cores or 1) // int(os.environ.get("LOCAL_WORLD_SIZE", "1")))
+
+
+def ordered_map(
+    pool: Executor, work: Callable[[Item], Result], items: Iterable[Item], ahead: int
+) -> Generator[Result, None, None]:
+    """Like `pool.map`, but never more than `ahead` items past the consumer."""
+    pending: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) > ahead:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def threaded_map(
+    work: Callable[[Item], Result], items: Iterable[Item], threads: int
+) -> Generator[Result, None, None]:
+    with ThreadPoolExecutor(threads) as pool:
+        yield from ordered_map(pool, work, items, ahead=threads + 1)
+
+
+def prefetch(items: Iterable[Item], ahead: int = 2) -> Generator[Item, None, None]:
+    """Produce items in a reader thread through a bounded queue. Its errors surface here."""
+    source = iter(items)
+    with ThreadPoolExecutor(1) as reader:
+        for found in ordered_map(reader, lambda _: next(source, None), iter(int, 1), ahead):
+            if found is None:
+                return
+            yield found

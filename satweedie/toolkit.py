@@ -1,0 +1,26 @@
+"""The plumbing that `satweedie-eval` shares with `satweedie`, for tools built on the library."""
+
+from satweedie.configuration import Settings
+from satweedie.devices import choose_device, has_bfloat16
+from satweedie.errors import first_line, quoted
+from satweedie.files.decoding import InputFile
+from satweedie.files.outputs import Output, fingerprint, write_text
+from satweedie.processes import process_map
+from satweedie.progress import Progress, silent
+from satweedie.threads import thread_count
+
+__all__ = [
+    "InputFile",
+    "Output",
+    "Progress",
+    "Settings",
+    "choose_device",
+    "fingerprint",
+    "first_line",
+    "has_bfloat16",
+    "process_map",
+    "quoted",
+    "silent",
+    "thread_count",
+    "write_text",
+]

@@ -1,0 +1,1 @@
+"""The Tweedie distribution, apart from any solver."""

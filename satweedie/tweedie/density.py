@@ -1,0 +1,38 @@
+"""The full Tweedie likelihood, which unlike the loss can be compared across powers."""
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import gammaln, logsumexp
+
+_MAX_POSITIVE_CELLS = 20_000
+_TERMS = 65
+
+
+def log_density(y: np.ndarray, mean: np.ndarray, power: float, dispersion: float) -> np.ndarray:
+    """For y > 0 and 1 < p < 2: the gamma densities of k events, weighted by Poisson(k)."""
+    rate = mean ** (2 - power) / (dispersion * (2 - power))
+    shape, scale = (2 - power) / (power - 1), dispersion * (power - 1) * mean ** (power - 1)
+    # The terms form a bell around `peak`. A wide bell is summed in strides.
+    peak = y ** (2 - power) / (dispersion * (2 - power))
+    stride = np.ceil(np.sqrt(peak) / 4)
+    first = np.maximum(1, np.round(peak) - stride * (_TERMS // 2))
+    events = first + stride * np.arange(_TERMS)[:, None]
+    terms = events * (np.log(rate) + shape * np.log(y / scale))
+    terms -= gammaln(events + 1) + gammaln(events * shape)
+    return logsumexp(terms, axis=0) + np.log(stride / y) - rate - y / scale
+
+
+def profile_log_likelihood(
+    y: np.ndarray, means: np.ndarray, zero_means: np.ndarray, power: float
+) -> float:
+    """Per cell, at the best dispersion, for positive cells `y` and zero cells."""
+    stride = len(y) // _MAX_POSITIVE_CELLS + 1
+    zero_rate = np.sum(zero_means ** (2 - power)) / (2 - power)
+
+    def deficit(log_dispersion: float) -> float:
+        dispersion = np.exp(log_dispersion)
+        positive = log_density(y[::stride], means[::stride], power, dispersion).mean() * len(y)
+        return float(zero_rate / dispersion - positive)
+
+    best = minimize_scalar(deficit, bounds=(-8, 16), method="bounded", options={"xatol": 0.01})
+    return float(-best.fun / (len(y) + len(zero_means)))

@@ -1,0 +1,46 @@
+"""Loss and derivatives of Tweedie cells with a log link, for 1 <= p < 2."""
+
+import torch
+from torch import Tensor
+
+# exp(80) is still finite in float32.
+_MAX_EXPONENT = 80.0
+
+
+class Cells:
+    """Observations `y` at linear predictors `eta = log(mu)`. All arguments broadcast."""
+
+    def __init__(self, y: Tensor, eta: Tensor, power: Tensor, dispersion: Tensor) -> None:
+        self.y, self.eta, self.power = y, eta, power
+        # mu^(2-p) / phi needs no data; y mu^(1-p) / phi is zero wherever y is.
+        self._dense = _exp((2 - power) * eta) / dispersion
+        self._sparse = _exp((1 - power) * eta) * y / dispersion
+
+    def loss(self) -> Tensor:
+        """( mu^(2-p) / (2-p) - y mu^(1-p) / (1-p) ) / phi, or its Poisson limit."""
+        factor = torch.where(self.power == 1, -self.eta, 1 / (self.power - 1))
+        return self._dense / (2 - self.power) + self._sparse * factor
+
+    def gradient(self) -> Tensor:
+        """The loss's derivative in eta: minus the score."""
+        return self._dense - self._sparse
+
+    def curvature(self) -> Tensor:
+        """The loss's second derivative in eta: the observed information."""
+        return (2 - self.power) * self._dense + (self.power - 1) * self._sparse
+
+    def information(self) -> Tensor:
+        """The paper's weight: expected information where y > 0, observed where y = 0."""
+        return torch.where(self.y > 0, self._dense, (2 - self.power) * self._dense)
+
+    def loss_change(self, shift: Tensor) -> Tensor:
+        """The loss at `eta + shift` less the loss at `eta`, free of cancellation."""
+        rise, fall = 2 - self.power, self.power - 1
+        decay = torch.expm1((-fall * shift).clamp(max=_MAX_EXPONENT)) / fall
+        return self._dense * torch.expm1(rise * shift) / rise + self._sparse * torch.where(
+            fall == 0, -shift, decay
+        )
+
+
+def _exp(exponent: Tensor) -> Tensor:
+    return exponent.clamp(-_MAX_EXPONENT, _MAX_EXPONENT).exp()

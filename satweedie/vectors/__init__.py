@@ -1,0 +1,1 @@
+"""The trained model, word composition and vector files."""

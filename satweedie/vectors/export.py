@@ -1,0 +1,99 @@
+"""Vector files for gensim and other tools."""
+
+import logging
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Literal, get_args
+
+import numpy as np
+import smart_open
+
+from satweedie.errors import SatweedieError, quoted
+from satweedie.files.decoding import PathLike
+from satweedie.files.outputs import Output, atomic_write
+from satweedie.vectors.compose import Composition
+from satweedie.vectors.embeddings import Embeddings
+
+log = logging.getLogger(__name__)
+
+Format = Literal["word2vec-binary", "word2vec-text", "glove", "gensim"]
+_FORMAT_BY_SUFFIX: dict[str, Format] = {".bin": "word2vec-binary", ".kv": "gensim"}
+_COMPRESSED = (".gz", ".bz2", ".xz", ".zst")
+
+
+def export_vectors(
+    embeddings: Embeddings,
+    out: PathLike,
+    format: Format | None = None,
+    *,
+    words: Iterable[str] | None = None,
+    compose: Composition = "mean",
+    overwrite: bool = False,
+) -> int:
+    """Write the table, or vectors for `words`, and return how many were written.
+
+    Without `format`, `.bin` is word2vec binary, `.kv` is gensim's own, and the rest word2vec text.
+    """
+    out = Path(out).expanduser()
+    inner = out.with_suffix("") if out.suffix in _COMPRESSED else out
+    format = format or _FORMAT_BY_SUFFIX.get(inner.suffix, "word2vec-text")
+    if format not in get_args(Format):
+        raise SatweedieError(
+            f"format is {quoted(format)}; use one of {', '.join(get_args(Format))}"
+        )
+    keys, vectors = embeddings.keys, embeddings.vectors
+    if words is not None:
+        keys = _usable_words(embeddings, words)
+        vectors = embeddings.embed(keys, compose)
+    with Output(out, overwrite) as output:
+        output.require_vacant()
+        with atomic_write(output.path) as temporary:
+            write_vectors(temporary, keys, vectors, format)
+    return len(keys)
+
+
+def write_vectors(path: Path, keys: Sequence[str], vectors: np.ndarray, format: Format) -> None:
+    if not np.isfinite(vectors).all():
+        raise SatweedieError(f"{path.name}: refusing to write vectors that are not finite")
+    with smart_open.open(path, "wb") as file:
+        if format == "gensim":
+            Embeddings(keys, vectors).keyed_vectors().save(file)
+            return
+        if format != "glove":
+            file.write(b"%d %d\n" % vectors.shape)
+        # Nine digits bring a float32 back exactly.
+        as_text = b" ".join([b"%.9g"] * vectors.shape[1])
+        binary = format == "word2vec-binary"
+        for key, vector in zip(_without_spaces(keys), vectors.astype("<f4"), strict=True):
+            numbers = vector.tobytes() if binary else as_text % tuple(vector.tolist())
+            file.write(key.encode() + b" " + numbers + b"\n")
+
+
+def _usable_words(embeddings: Embeddings, words: Iterable[str]) -> list[str]:
+    listed = [word.strip() for word in words if word.strip()]
+    distinct = list(dict.fromkeys(listed))
+    known = [w for w, covered in zip(distinct, embeddings.covers(distinct), strict=True) if covered]
+    if not known:
+        raise SatweedieError(f"none of the {len(listed):,} words has a known piece")
+    if len(known) < len(listed):
+        repeats, unknown = len(listed) - len(distinct), len(distinct) - len(known)
+        log.warning("left out %d repeated words and %d with no known piece", repeats, unknown)
+    return known
+
+
+def _without_spaces(keys: Sequence[str]) -> list[str]:
+    """These formats end a key at white space, so it becomes "_", and the keys stay distinct."""
+    written, taken, changed = list(keys), set(keys), 0
+    spaces = re.compile(r"\s+")
+    for place, key in enumerate(keys):
+        if not key or spaces.search(key):
+            key = spaces.sub("_", key)
+            while key in taken or not key:
+                key += "_"
+            written[place] = key
+            taken.add(key)
+            changed += 1
+    if changed:
+        log.warning('changed white space to "_" in %d keys', changed)
+    return written

@@ -1,0 +1,133 @@
+"""A model folder: JSON and safetensors only, so that loading one runs no code."""
+
+import json
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+import scipy.sparse
+
+from satweedie.corpus.wordpiece import WordPiece
+from satweedie.errors import SatweedieError, first_line
+from satweedie.files.decoding import InputFile
+from satweedie.files.json_text import parse_json_object
+from satweedie.files.limits import MAX_DIMENSION, MAX_TOKENIZER_CHARACTERS
+from satweedie.files.outputs import Output, atomic_write, write_text
+from satweedie.fit.factors import FoldedWords, SideArrays
+from satweedie.vectors.contents import Contents
+from satweedie.vectors.export import write_vectors
+
+FORMAT_VERSION = 1
+MANIFEST, COUNTS = "model.json", "counts.db"
+_PARAMETERS, _VOCABULARY, _TOKENIZER = "parameters.safetensors", "vocabulary.json", "tokenizer.json"
+_ROW_VECTORS = "rows.bin"
+
+
+def write_model(contents: Contents, output: Output) -> None:
+    folder = output.staging
+    arrays = {
+        f"{name}_{key}": array
+        for name, side in (("row", contents.rows), ("column", contents.columns))
+        for key, array in vars(side).items()
+    }
+    vocabulary = {"rows": contents.row_ids, "columns": contents.column_ids}
+    tables = {"vectors.bin": contents.table(None, whole_words=True)}
+    if contents.wordpiece and contents.folded:
+        arrays["word_row_vectors"] = contents.folded.row_vectors
+        arrays["word_column_vectors"] = contents.folded.column_vectors
+        vocabulary["words"] = contents.folded.words
+        write_text(folder / _TOKENIZER, contents.wordpiece.json)
+    if contents.seen is not None:
+        arrays |= {"seen_indptr": contents.seen.indptr, "seen_indices": contents.seen.indices}
+        tables[_ROW_VECTORS] = contents.table("row", whole_words=False)
+    for name, (keys, vectors) in tables.items():
+        with atomic_write(folder / name) as temporary:
+            write_vectors(temporary, keys, vectors, "word2vec-binary")
+    with atomic_write(folder / _PARAMETERS) as temporary:
+        packed = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
+        temporary.write_bytes(safetensors.numpy.save(packed))
+    write_text(folder / _VOCABULARY, json.dumps(vocabulary))
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "kind": "text" if contents.wordpiece else "matrix",
+    }
+    manifest |= {key: getattr(contents, key) for key in ("settings", "history", "seconds", "job")}
+    write_text(folder / MANIFEST, json.dumps(manifest, indent=1) + "\n")
+    if (output.path / MANIFEST).exists():
+        for stale in {_TOKENIZER, _ROW_VECTORS} - {file.name for file in folder.iterdir()}:
+            (output.path / stale).unlink(missing_ok=True)
+    output.publish_folder(last=MANIFEST)
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    if not (folder / MANIFEST).is_file():
+        cause = f"not a model folder: it has no {MANIFEST}" if folder.exists() else "no such folder"
+        if (folder / ".partial").is_dir():
+            cause = "its training has not finished; run the same command to carry on"
+        raise SatweedieError(f"{folder}: {cause}")
+    manifest = _read_json(folder / MANIFEST)
+    if manifest.get("format_version") != FORMAT_VERSION:
+        raise SatweedieError(
+            f"{folder}: has format version {manifest.get('format_version')} and this satweedie "
+            f"reads up to {FORMAT_VERSION}; upgrade satweedie"
+        )
+    return manifest
+
+
+def read_model(folder: Path) -> Contents:
+    manifest = read_manifest(folder)
+    try:
+        return _assemble(folder, manifest)
+    except SatweedieError:
+        raise
+    except (safetensors.SafetensorError, LookupError, TypeError, ValueError) as error:
+        raise SatweedieError(f"{folder}: the model is damaged ({first_line(error)})") from error
+
+
+def _assemble(folder: Path, manifest: dict[str, Any]) -> Contents:
+    vocabulary = _read_json(folder / _VOCABULARY)
+    arrays = safetensors.numpy.load_file(InputFile(folder / _PARAMETERS).path)
+    dim = arrays["row_vectors"].shape[1]
+
+    def checked(name: str, ids: list[str]) -> np.ndarray:
+        shape = (len(ids), dim) if name.endswith("vectors") else (len(ids),)
+        if arrays[name].shape != shape or not 0 < dim <= MAX_DIMENSION:
+            raise ValueError(f"{name} has shape {arrays[name].shape}, not {shape}")
+        if not np.isfinite(arrays[name]).all():
+            raise ValueError(f"{name} is not finite")
+        return arrays[name]
+
+    ids = {name: list(map(str, keys)) for name, keys in vocabulary.items()}
+    rows, columns = (
+        SideArrays(
+            *(checked(f"{side}_{field.name}", ids[f"{side}s"]) for field in fields(SideArrays))
+        )
+        for side in ("row", "column")
+    )
+    extras: dict[str, Any] = {"job": manifest.get("job"), "seconds": dict(manifest["seconds"])}
+    if manifest["kind"] == "text":
+        text = InputFile(folder / _TOKENIZER).text(MAX_TOKENIZER_CHARACTERS)
+        extras["wordpiece"] = WordPiece(text, folder / _TOKENIZER)
+        vectors = (checked(f"word_{side}_vectors", ids["words"]) for side in ("row", "column"))
+        extras["folded"] = FoldedWords(ids["words"], *vectors)
+    else:
+        pattern = (
+            np.ones(len(arrays["seen_indices"]), bool),
+            arrays["seen_indices"],
+            arrays["seen_indptr"],
+        )
+        extras["seen"] = scipy.sparse.csr_matrix(pattern, (len(ids["rows"]), len(ids["columns"])))
+        extras["seen"].check_format(full_check=True)
+    history = [
+        {key: +value for key, value in dict(record).items()} for record in manifest["history"]
+    ]
+    if not all("loss" in record for record in history):
+        raise ValueError("its history has no loss")
+    settings = dict(manifest["settings"])
+    return Contents(ids["rows"], ids["columns"], rows, columns, settings, history, **extras)
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    return parse_json_object(InputFile(path).text(8 * MAX_TOKENIZER_CHARACTERS), path)

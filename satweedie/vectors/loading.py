@@ -1,0 +1,36 @@
+"""Opening our models and anyone's vector files."""
+
+from pathlib import Path
+
+from satweedie.corpus.tokenizer_files import load_tokenizer
+from satweedie.errors import SatweedieError
+from satweedie.files.decoding import PathLike
+from satweedie.vectors.embeddings import Embeddings
+from satweedie.vectors.folder import read_model
+from satweedie.vectors.model import Model
+from satweedie.vectors.reading import read_vectors
+
+
+def load(path: PathLike, *, side: str | None = None, whole_words: bool = True) -> Model:
+    """A model folder. Without `whole_words`, every word is composed from its pieces."""
+    return Model(read_model(Path(path).expanduser()), side, whole_words)
+
+
+def load_vectors(
+    path: PathLike,
+    *,
+    tokenizer: PathLike | None = None,
+    encoding: str | None = None,
+    side: str | None = None,
+    whole_words: bool = True,
+) -> Embeddings:
+    """A model folder or any vector file. With `tokenizer`, a file's keys are pieces to compose."""
+    path = Path(path).expanduser()
+    if path.is_dir():
+        if tokenizer:
+            raise SatweedieError(f"{path}: a model folder brings its own tokenizer")
+        return load(path, side=side, whole_words=whole_words)
+    if side:
+        raise SatweedieError(f"{path}: a vector file has no sides; pass the model folder")
+    keys, vectors = read_vectors(path, encoding)
+    return Embeddings(keys, vectors, load_tokenizer(tokenizer) if tokenizer else None)

@@ -1,0 +1,109 @@
+"""A trained model: its parameters, its look-ups, and for a matrix its recommendations."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from satweedie.errors import SatweedieError, quoted
+from satweedie.files.decoding import PathLike
+from satweedie.files.outputs import Output
+from satweedie.vectors.compose import Composition
+from satweedie.vectors.contents import Contents
+from satweedie.vectors.embeddings import Embeddings
+from satweedie.vectors.export import Format, export_vectors
+from satweedie.vectors.folder import write_model
+
+
+class Model(Embeddings):
+    """log mean[i, j] = row_vectors[i] . column_vectors[j] + row_biases[i] + column_biases[j].
+
+    Get one from `load`, `train`, `fit_counts` or `factorize`.
+    """
+
+    def __init__(
+        self, contents: Contents, side: str | None = None, whole_words: bool = True
+    ) -> None:
+        wordpiece = contents.wordpiece
+        super().__init__(*contents.table(side, whole_words), wordpiece, _exact_keys=not wordpiece)
+        self._contents = contents
+        self.row_ids, self.column_ids = contents.row_ids, contents.column_ids
+        self.row_vectors, self.row_biases = contents.rows.vectors, contents.rows.biases
+        self.column_vectors, self.column_biases = contents.columns.vectors, contents.columns.biases
+        self.settings, self.history = contents.settings, contents.history
+
+    def with_side(self, side: str) -> "Model":
+        """The same model, looking up row, column, sum or concat vectors."""
+        return Model(self._contents, side)
+
+    def save(self, out: PathLike, *, overwrite: bool = False) -> None:
+        with Output(out, overwrite, folder=True) as output:
+            output.begin({"model": None})
+            write_model(self._contents, output)
+
+    def export(
+        self,
+        out: PathLike,
+        format: Format | None = None,
+        *,
+        words: Iterable[str] | None = None,
+        compose: Composition = "mean",
+        overwrite: bool = False,
+    ) -> int:
+        """Write the vectors, or vectors for `words`, and return how many were written."""
+        return export_vectors(self, out, format, words=words, compose=compose, overwrite=overwrite)
+
+    def fold_in(self, counts: Mapping[Any, float] | Any) -> tuple[np.ndarray, float]:
+        """The vector and bias of a new row, from `{column id: count}` or one value per column."""
+        from satweedie.fit.new_rows import fit_new_rows
+
+        rows = self._contents.rows
+        shares = float(np.median(rows.power)), float(np.median(rows.dispersion))
+        objective = self.settings["ridge"], self.settings["transform"]
+        fitted = fit_new_rows(self._as_row(counts), self._contents.columns, *shares, *objective)
+        return fitted.vectors[0], float(fitted.biases[0])
+
+    def recommend(self, row: Any, count: int = 10) -> list[tuple[str, float]]:
+        """The unseen columns of highest fitted mean, for a row's id or a new row's counts."""
+        if self._contents.seen is None:
+            raise SatweedieError("recommending needs a model fitted to a matrix, not to text")
+        if np.isscalar(row):
+            place = _place(self._row_places, row, "row")
+            vector, bias = self.row_vectors[place], self.row_biases[place]
+            seen = self._contents.seen[place].indices
+        else:
+            (vector, bias), seen = self.fold_in(row), self._as_row(row).indices
+        eta = self.column_vectors @ vector + self.column_biases + bias
+        order = np.argsort(-eta, kind="stable")
+        best = order[~np.isin(order, seen)][: max(count, 0)]
+        return [(self.column_ids[column], float(np.exp(eta[column]))) for column in best]
+
+    @cached_property
+    def _row_places(self) -> dict[str, int]:
+        return {key: place for place, key in enumerate(self.row_ids)}
+
+    @cached_property
+    def _column_places(self) -> dict[str, int]:
+        return {key: place for place, key in enumerate(self.column_ids)}
+
+    def _as_row(self, counts: Any) -> scipy.sparse.csr_matrix:
+        from satweedie.counts.matrix import checked_sparse
+
+        values: Any = counts
+        if isinstance(counts, Mapping):
+            values = np.zeros(len(self.column_ids))
+            for key, value in counts.items():
+                values[_place(self._column_places, key, "column")] += value
+        shaped = values if scipy.sparse.issparse(values) else np.asarray(values)
+        row = checked_sparse(shaped.reshape(1, -1), "the new row")
+        if row.shape[1] != len(self.column_ids) or not row.nnz:
+            raise SatweedieError(f"a new row needs {len(self.column_ids)} values, some positive")
+        return row
+
+
+def _place(places: dict[str, int], key: object, side: str) -> int:
+    if str(key) not in places:
+        raise SatweedieError(f"the model has no {side} {quoted(key)}")
+    return places[str(key)]
