@@ -1,0 +1,1 @@
+"""Benchmarks for word vectors, built on the public API of satweedie."""

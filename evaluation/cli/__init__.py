@@ -1,0 +1,1 @@
+"""The `satweedie-eval` command."""

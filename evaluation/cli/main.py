@@ -1,0 +1,166 @@
+"""The commands. Each imports its work when run, so that `--help` is quick."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import satweedie
+from evaluation.ner.settings import NerSettings
+from evaluation.simulation.settings import SimulationSettings
+from evaluation.speed.settings import SpeedSettings
+from satweedie.terminal import (
+    Config,
+    Encoding,
+    Json,
+    Overwrite,
+    new_app,
+    print_table,
+    progress_display,
+    run_app,
+    say,
+    with_settings,
+)
+
+if TYPE_CHECKING:
+    from evaluation.report.page import Table
+
+app = new_app("Measure word and item vectors, satweedie's or anyone's.")
+
+Out = Annotated[Path, typer.Option(help="Folder for results.json and report.html.")]
+Pairs = Annotated[list[Path] | None, typer.Option(help="Two words and a score on each line.")]
+Analogies = Annotated[list[Path] | None, typer.Option(help="Four words on each line.")]
+Split = Annotated[Path | None, typer.Option(help="A column file, instead of --data.")]
+
+
+@app.command()
+def words(
+    vectors: Annotated[list[str], typer.Argument(help="Vector files or model folders.")],
+    pairs: Pairs = None,
+    analogies: Analogies = None,
+    whole_words: Annotated[bool, typer.Option(help="Count a model's folded-in words.")] = True,
+    encoding: Encoding = None,
+    as_json: Json = False,
+) -> None:
+    """Similarity and analogy scores on a common vocabulary. Default: gensim's test sets."""
+    from evaluation.words.scoring import score_words
+    from evaluation.words.table import words_table
+    from evaluation.words.test_sets import load_test_sets
+
+    sets = load_test_sets(pairs or (), analogies or (), encoding)
+    tables = {
+        path: satweedie.load_vectors(path, encoding=encoding, whole_words=whole_words)
+        for path in vectors
+    }
+    with progress_display() as progress:
+        results = score_words(tables, sets, progress)
+    if as_json:
+        print(json.dumps(results, indent=1))
+    else:
+        _show(words_table(results))
+
+
+@app.command()
+@with_settings(NerSettings)
+def ner(
+    embedding: Annotated[
+        list[str],
+        typer.Option(
+            help="NAME=PATH or random; repeat it. May end in ,compose=... ,tokenizer=... "
+            ",side=... ,words=pieces ,encoding=... or (random) ,dim=..."
+        ),
+    ],
+    out: Out,
+    data: Annotated[
+        str | None, typer.Option(help="A folder or a Hub dataset. Default: CoNLL-2003 on the Hub.")
+    ] = None,
+    train: Split = None,
+    valid: Split = None,
+    test: Split = None,
+    encoding: Encoding = None,
+    config: Config = None,
+    overwrite: Overwrite = False,
+    **options: Any,
+) -> None:
+    """Train the same tagger on each embedding, and compare entity F1."""
+    from evaluation.ner.data import load_splits
+    from evaluation.ner.grid import run_grid
+    from evaluation.ner.report import comparison_table, differences_table
+
+    settings = NerSettings.load(config, **options)
+    splits = load_splits(data, (train, valid, test), encoding)
+    with progress_display() as progress:
+        results = run_grid(embedding, splits, out, settings, overwrite, progress)
+    _show(comparison_table(results), differences_table(results), report=out)
+
+
+@app.command()
+@with_settings(SimulationSettings)
+def simulation(
+    out: Out = Path("simulation"),
+    config: Config = None,
+    overwrite: Overwrite = False,
+    **options: Any,
+) -> None:
+    """The paper's simulation: its three updates and the fast solver, on known means."""
+    from evaluation.simulation.report import outcome_table
+    from evaluation.simulation.study import run_study
+
+    with progress_display() as progress:
+        results = run_study(out, SimulationSettings.load(config, **options), overwrite, progress)
+    _show(outcome_table(results), report=out)
+
+
+@app.command()
+@with_settings(SpeedSettings)
+def speed(
+    corpus: Annotated[list[str], typer.Argument(help="As for `satweedie train`.")],
+    out: Out,
+    glove_bin: Annotated[Path | None, typer.Option(help="Folder of GloVe's programs.")] = None,
+    pairs: Pairs = None,
+    analogies: Analogies = None,
+    config: Config = None,
+    overwrite: Overwrite = False,
+    **options: Any,
+) -> None:
+    """Time satweedie and its peers from raw text to vectors, on the same pieces and cores."""
+    from evaluation.speed.benchmark import run_benchmark
+    from evaluation.speed.report import speed_tables
+    from evaluation.words.test_sets import load_test_sets
+
+    settings = SpeedSettings.load(config, **options)
+    sets = load_test_sets(pairs or (), analogies or ())
+    with progress_display() as progress:
+        results = run_benchmark(corpus, out, settings, sets, glove_bin, overwrite, progress)
+    _show(*speed_tables(results), report=out)
+
+
+@app.command()
+def recommend(
+    matrix: Annotated[Path, typer.Argument(help="User-item counts, as for `satweedie fit`.")],
+    out: Out,
+    trials: Annotated[int, typer.Option(min=1, help="Tuning fits for each system.")] = 24,
+    seed: Annotated[int, typer.Option(min=0, help="Of the split and the search.")] = 0,
+    encoding: Encoding = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Held-out NDCG@10 beside implicit's ALS and popularity, tuned with the same budget."""
+    from evaluation.recommend.benchmark import ranking_table, run_recommenders
+
+    counts = satweedie.read_matrix(matrix, encoding=encoding).matrix
+    with progress_display() as progress:
+        results = run_recommenders(counts, out, trials, seed, overwrite, progress)
+    _show(ranking_table(results), report=out)
+
+
+def _show(*tables: "Table", report: Path | None = None) -> None:
+    for table in tables:
+        if table.rows:
+            print_table(table.title, table.header, table.rows)
+    if report:
+        say(f"Report: {report / 'report.html'}")
+
+
+def main() -> None:
+    run_app(app, "evaluation")

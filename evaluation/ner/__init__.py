@@ -1,0 +1,1 @@
+"""Named entity recognition as a measure of word vectors."""

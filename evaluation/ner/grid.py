@@ -1,0 +1,167 @@
+"""Every embedding with every seed. Each finished run is kept, so a grid can resume and grow."""
+
+import json
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from evaluation.ner.batches import Lexicon
+from evaluation.ner.columns import Sentence, read_columns
+from evaluation.ner.data import Splits
+from evaluation.ner.report import write_ner_report
+from evaluation.ner.scoring import match_counts, score
+from evaluation.ner.settings import NerSettings
+from evaluation.ner.summary import summarize
+from evaluation.ner.tables import EmbeddingSpec, WordTable
+from evaluation.ner.training import train_tagger
+from satweedie import SatweedieError
+from satweedie.toolkit import (
+    Output,
+    Progress,
+    choose_device,
+    fingerprint,
+    process_map,
+    silent,
+    thread_count,
+    write_text,
+)
+
+_NOT_IN_THE_RECIPE = {"seeds", "jobs", "threads", "device"}
+
+
+@dataclass(frozen=True)
+class _Run:
+    name: str
+    seed: int
+    table: WordTable
+    folder: Path
+
+    @property
+    def record(self) -> Path:
+        return self.folder / "runs" / f"{self.name}-{self.seed}.json"
+
+    @property
+    def predictions(self) -> Path:
+        return self.folder / "predictions" / f"{self.name}-{self.seed}.test.txt"
+
+
+def run_grid(
+    embeddings: Sequence[str],
+    splits: Splits,
+    out: Path,
+    settings: NerSettings,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> dict[str, Any]:
+    specs = [EmbeddingSpec.parse(argument) for argument in embeddings]
+    if len({spec.name.lower() for spec in specs}) < len(specs):
+        raise SatweedieError("each --embedding needs a name of its own")
+    if settings.pooling > 2 * settings.hidden:
+        raise SatweedieError(
+            f"pooling is {settings.pooling}, over twice hidden ({settings.hidden})"
+        )
+    choose_device(settings.device)
+    lexicon = Lexicon(splits, settings)
+    tables = {spec.name: WordTable.load(spec, lexicon, settings) for spec in specs}
+    coverage = {name: table.coverage(name, splits, lexicon) for name, table in tables.items()}
+    recipe = settings.model_dump(exclude=_NOT_IN_THE_RECIPE) | {
+        "data": fingerprint(splits._asdict())
+    }
+
+    with Output(out, overwrite, folder=True) as output:
+        if not (out / "runs" / ".satweedie").exists():
+            output.require_vacant()
+        runs = [_Run(name, seed, t, out) for name, t in tables.items() for seed in settings.seeds]
+        pending = _unfinished(runs, recipe, overwrite)
+        for folder in ("runs", "predictions"):
+            (out / folder).mkdir(exist_ok=True)
+        (out / "runs" / ".satweedie").touch()
+        for stale in ("results.json", "report.html") if pending else ():
+            (out / stale).unlink(missing_ok=True)
+        inner = progress if settings.jobs == 1 else silent
+        work = partial(_train, splits, lexicon, settings, recipe, inner)
+        progress("Runs", len(runs) - len(pending), len(runs))
+        for done, _ in enumerate(process_map(work, pending, settings.jobs), 1):
+            progress("Runs", len(runs) - len(pending) + done, len(runs))
+
+        records = [json.loads(run.record.read_text("utf-8"))["result"] for run in runs]
+        counts = [
+            match_counts(splits.test, [s.tags for s in read_columns(run.predictions)])
+            for run in runs
+        ]
+        results = {
+            "settings": settings.model_dump(),
+            "data": {name: _size(split) for name, split in splits._asdict().items()},
+            "embeddings": {
+                name: {"dim": table.vectors.shape[1], "coverage": coverage[name]}
+                for name, table in tables.items()
+            },
+            "runs": records,
+            **summarize(records, counts),
+        }
+        write_ner_report(out, results)
+    return results
+
+
+def _unfinished(runs: list[_Run], recipe: dict[str, Any], overwrite: bool) -> list[_Run]:
+    pending = []
+    for run in runs:
+        if not (run.record.exists() and run.predictions.exists()):
+            pending.append(run)
+            continue
+        earlier = json.loads(run.record.read_text("utf-8"))["recipe"]
+        wanted = recipe | {"vectors": run.table.digest()}
+        if changed := [key for key in wanted if earlier.get(key, wanted[key]) != wanted[key]]:
+            if not overwrite:
+                raise SatweedieError(
+                    f"{run.folder}: holds a run of {run.name} with different {', '.join(changed)}; "
+                    "choose another --out, or pass --overwrite"
+                )
+            pending.append(run)
+    return pending
+
+
+def _train(
+    splits: Splits,
+    lexicon: Lexicon,
+    settings: NerSettings,
+    recipe: dict[str, Any],
+    progress: Progress,
+    run: _Run,
+) -> None:
+    torch.set_num_threads(max(1, thread_count(settings.threads) // settings.jobs))
+    started = time.perf_counter()
+    table = run.table.prepared(lexicon, settings, run.seed)
+    stage = f"{run.name}, seed {run.seed}"
+    trained = train_tagger(splits, lexicon, table, settings, run.seed, stage, progress)
+    result = {
+        "embedding": run.name,
+        "seed": run.seed,
+        "epoch": trained.epoch,
+        "seconds": time.perf_counter() - started,
+        "valid": score(splits.valid, trained.valid_tags, splits.train),
+        "test": score(splits.test, trained.test_tags, splits.train),
+        "curve": trained.curve,
+    }
+    sentences = (
+        "".join(f"{'_'.join(word.split()) or '_'} {gold} {tag}\n" for word, gold, tag in words)
+        for sentence, tags in zip(splits.test, trained.test_tags, strict=True)
+        for words in [zip(*sentence, tags, strict=True)]
+    )
+    run.record.unlink(missing_ok=True)
+    write_text(run.predictions, "\n".join(sentences))
+    recipe = recipe | {"vectors": run.table.digest()}
+    write_text(run.record, json.dumps({"format_version": 1, "recipe": recipe, "result": result}))
+
+
+def _size(split: list[Sentence]) -> dict[str, int]:
+    return {
+        "sentences": len(split),
+        "tokens": sum(len(sentence.words) for sentence in split),
+        "entities": sum(tag.startswith("B-") for sentence in split for tag in sentence.tags),
+    }

@@ -1,0 +1,62 @@
+"""The tagger and its training, the same for every embedding in a run."""
+
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from satweedie.toolkit import Settings
+
+
+class NerSettings(Settings):
+    seeds: tuple[int, ...] = Field((12, 42, 111), description="Comma-separated; one run each.")
+    epochs: int = Field(8, ge=1, description="Passes over the training set.")
+    batch_size: int = Field(64, ge=1, description="Sentences in a batch.")
+    learning_rate: float = Field(0.005, gt=0, description="Adam's step size.")
+    decay: bool = Field(True, description="Lower the step size linearly to zero.")
+    clip: Literal["norm", "paper"] = Field(
+        "norm", description="Clip the gradient's norm at 5, or to 10% of itself."
+    )
+    select: Literal["f1", "loss"] = Field(
+        "f1", description="Validation score that picks the epoch."
+    )
+    hidden: int = Field(128, ge=1, le=8192, description="LSTM units in each direction.")
+    pooling: int = Field(0, ge=0, description="Max-pool the LSTM's features to this many, or none.")
+    dense: int = Field(0, ge=0, le=8192, description="Units of a ReLU layer before the output.")
+    dropout: float = Field(0.5, ge=0, lt=1, description="On the LSTM's input and output.")
+    word_dropout: float = Field(0, ge=0, lt=1, description="Share of word vectors blanked.")
+    characters: int = Field(0, ge=0, le=8192, description="Filters of a character CNN.")
+    crf: bool = Field(False, description="Decode with a CRF over BIOES tags.")
+    lowercase: bool = Field(True, description="Look words up in lower case.")
+    capitals: bool = Field(False, description="Add a feature: the word has a capital letter.")
+    compose: Literal["first", "mean", "positional", "rotary"] = Field(
+        "mean", description="How pieces make a word, unless an embedding says otherwise."
+    )
+    word_table: Literal["all", "train"] = Field(
+        "all", description="Give every word its vector, or only words of the training set."
+    )
+    normalize: bool = Field(True, description="Centre the vectors and give them equal length.")
+    frozen: bool = Field(False, description="Keep the vectors fixed instead of fine-tuning them.")
+    random_dim: int = Field(100, ge=1, le=8192, description="Dimension of `random`.")
+    precision: Literal["auto", "float32", "bfloat16"] = Field(
+        "auto", description="Of the LSTM; auto is bfloat16 where the processor has it."
+    )
+    device: str = Field("auto", description="auto, cpu, cuda or cuda:N.")
+    jobs: int = Field(1, ge=1, le=256, description="Runs to train at once, sharing the threads.")
+    threads: int | None = Field(None, ge=1, le=1024, description="Default: all cores.")
+
+    @field_validator("seeds", mode="before")
+    @classmethod
+    def _split_seeds(cls, seeds: object) -> object:
+        return str(seeds).split(",") if isinstance(seeds, str | int) else seeds
+
+    @field_validator("seeds")
+    @classmethod
+    def _require_distinct(cls, seeds: tuple[int, ...]) -> tuple[int, ...]:
+        if not seeds or len(set(seeds)) < len(seeds) or not all(0 <= s < 2**63 for s in seeds):
+            raise ValueError("should be distinct, non-negative numbers")
+        return seeds
+
+    @field_validator("pooling", mode="before")
+    @classmethod
+    def _accept_none(cls, pooling: object) -> object:
+        return 0 if pooling == "none" else pooling

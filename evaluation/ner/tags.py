@@ -1,0 +1,28 @@
+"""Tag schemes. Everything outside this file sees BIO."""
+
+import re
+from collections.abc import Sequence
+
+Entity = tuple[str, int, int]
+"""Type, first word and last word."""
+
+TAG = re.compile(r"O|[BIESLUM][-_]\S+|[BIESLU]")
+_AS_BIOES = {"L": "E", "U": "S", "M": "I"}
+
+
+def entities(tags: Sequence[str]) -> list[Entity]:
+    """Spans as seqeval reads them, in IOB1, BIO, IOE, BIOES, BILOU or BMES."""
+    from seqeval.metrics.sequence_labeling import get_entities
+
+    usual = [t if t == "O" else f"{_AS_BIOES.get(t[0], t[0])}-{t[2:] or 'ENTITY'}" for t in tags]
+    return list(get_entities(usual))
+
+
+def retag(tags: Sequence[str], bioes: bool = False) -> list[str]:
+    """The same entities in BIO, or in BIOES."""
+    written = ["O"] * len(tags)
+    for kind, first, last in entities(tags):
+        written[first : last + 1] = [f"B-{kind}"] + [f"I-{kind}"] * (last - first)
+        if bioes:
+            written[last] = f"{'S' if first == last else 'E'}-{kind}"
+    return written

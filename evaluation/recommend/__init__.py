@@ -1,0 +1,1 @@
+"""Held-out ranking on user-item counts, beside ALS and popularity."""

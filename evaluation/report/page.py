@@ -1,0 +1,94 @@
+"""A report as tables and charts, for the terminal and for one HTML file."""
+
+import base64
+import io
+import json
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, SupportsFloat
+
+from jinja2 import Environment, PackageLoader
+
+from satweedie.toolkit import write_text
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333"]
+_DASHES = ["-", "--", ":", "-."]
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    note: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+@dataclass
+class Chart:
+    title: str
+    note: str
+    svg: str = ""
+
+
+def shown(value: SupportsFloat | None, digits: int = 1) -> str:
+    return "n/a" if value is None else f"{float(value):,.{digits}f}"
+
+
+def literal(label: str) -> str:
+    """matplotlib would read text between dollar signs as a formula."""
+    return label.replace("$", r"\$")
+
+
+def line_style(number: int) -> dict[str, str]:
+    return {
+        "color": _COLOURS[number % len(_COLOURS)],
+        "linestyle": _DASHES[number // len(_COLOURS) % len(_DASHES)],
+    }
+
+
+@contextmanager
+def drawing(chart: Chart, panels: int = 1, height: float = 3.6) -> Iterator[Any]:
+    """Gives axes to draw on, and stores the picture in `chart`."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    style: Any = {
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.grid": True,
+        "grid.alpha": 0.25,
+        "svg.hashsalt": "satweedie",
+    }
+    with rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(figsize=(10, height), layout="constrained")
+        yield figure.subplots(1, panels)
+        picture = io.BytesIO()
+        figure.savefig(picture, format="svg", metadata={"Date": None})
+    chart.svg = base64.b64encode(picture.getvalue()).decode()
+
+
+def add_legend(axes: Any, names: Sequence[str]) -> None:
+    from matplotlib.lines import Line2D
+
+    handles = [Line2D([], [], **line_style(n)) for n in range(len(names))]  # type: ignore[arg-type]
+    labels = list(map(literal, names))
+    axes.figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
+
+
+def write_report(
+    folder: Path, title: str, summary: str, parts: Sequence[Table | Chart], results: dict[str, Any]
+) -> None:
+    """report.html and results.json."""
+    template = Environment(loader=PackageLoader("evaluation.report", "."), autoescape=True)
+    page = template.get_template("page.html").render(
+        title=title, summary=summary, parts=parts, settings=results["settings"]
+    )
+    write_text(folder / "report.html", page)
+    write_text(
+        folder / "results.json", json.dumps({"format_version": 1} | results, indent=1) + "\n"
+    )

@@ -1,0 +1,1 @@
+"""The simulation study of Kim and Wang."""

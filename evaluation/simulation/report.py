@@ -1,0 +1,109 @@
+"""What the simulation shows its reader."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from evaluation.report.page import (
+    Chart,
+    Table,
+    add_legend,
+    drawing,
+    line_style,
+    shown,
+    write_report,
+)
+
+Results = dict[str, Any]
+
+
+def outcome_table(results: Results) -> Table:
+    best = _best_losses(results)
+    rows = []
+    for method, runs in _by_method(results).items():
+        lasts = [run["history"][-1] for run in runs]
+        gaps = [run["history"][-1]["loss"] - best[run["dataset"]] for run in runs]
+        errors = ("log_mean_rmse", "log_mean_median_error", "log_mean_correlation")
+        rows.append(
+            [
+                method,
+                shown(np.mean([last["iteration"] for last in lasts]), 0),
+                shown(np.mean([last["seconds"] for last in lasts])),
+                shown(np.mean([last["loss"] for last in lasts])),
+                shown(np.mean(gaps)),
+                *(shown(np.mean([run[key] for run in runs]), 2) for key in errors),
+            ]
+        )
+    constant = np.mean([run["constant_rmse"] for run in results["runs"]])
+    header = ["Method", "Iterations", "Seconds", "Loss", "Above best"]
+    return Table(
+        "Outcome",
+        "Means over the data sets. The last three columns compare fitted and true log means; "
+        f"one constant for every cell would have an RMSE of {constant:.2f}.",
+        [*header, "RMSE", "Median error", "Correlation"],
+        rows,
+    )
+
+
+def write_simulation_report(folder: Path, results: Results) -> None:
+    settings = results["settings"]
+    summary = (
+        f"{settings['datasets']} symmetric data set(s) of {settings['words']} words in "
+        f"{settings['dim']} dimensions. Every method has the true p and phi, the same start "
+        "and one core."
+    )
+    parts: list[Table | Chart] = [
+        outcome_table(results),
+        _loss_chart(results),
+        _score_chart(results),
+    ]
+    write_report(folder, "Simulation: four ways to fit one model", summary, parts, results)
+
+
+def _by_method(results: Results) -> dict[str, list[Results]]:
+    methods: dict[str, list[Results]] = {}
+    for run in results["runs"]:
+        methods.setdefault(run["method"], []).append(run)
+    return methods
+
+
+def _best_losses(results: Results) -> dict[int, float]:
+    best: dict[int, float] = {}
+    for run in results["runs"]:
+        lowest = min(point["loss"] for point in run["history"])
+        best[run["dataset"]] = min(best.get(run["dataset"], lowest), lowest)
+    return best
+
+
+def _loss_chart(results: Results) -> Chart:
+    chart = Chart("Loss", "One more than the distance to the lowest loss found on each data set.")
+    best, methods = _best_losses(results), _by_method(results)
+    with drawing(chart, 2) as panels:
+        for axes, clock in zip(panels, ("iteration", "seconds"), strict=True):
+            for number, runs in enumerate(methods.values()):
+                for run in runs:
+                    gaps = [point["loss"] - best[run["dataset"]] + 1 for point in run["history"]]
+                    axes.plot(
+                        [point[clock] for point in run["history"]], gaps, **line_style(number)
+                    )
+            axes.set(xlabel=clock.capitalize(), ylabel="Loss above best, plus 1", yscale="log")
+        panels[1].set_xscale("log")
+        add_legend(panels[0], list(methods))
+    return chart
+
+
+def _score_chart(results: Results) -> Chart:
+    chart = Chart("Score norms", "The paper's three updates record these after each iteration.")
+    methods = {
+        m: r for m, r in _by_method(results).items() if "row_score_norm" in r[0]["history"][0]
+    }
+    with drawing(chart, 2) as panels:
+        for axes, side in zip(panels, ("row", "column"), strict=True):
+            for number, runs in enumerate(methods.values()):
+                for run in runs:
+                    norms = [point[f"{side}_score_norm"] for point in run["history"]]
+                    axes.plot(range(1, len(norms) + 1), norms, **line_style(number))
+            axes.set(xlabel="Iteration", ylabel=f"Norm of the {side} score", yscale="log")
+        add_legend(panels[0], list(methods))
+    return chart

@@ -1,0 +1,1 @@
+"""Raw text to vectors, timed beside other trainers."""

@@ -1,0 +1,101 @@
+"""Raw text to vectors for each system in turn, then their quality on one vocabulary."""
+
+import json
+import os
+import platform
+import re
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import satweedie
+from evaluation.speed.products import bare_product_seconds
+from evaluation.speed.report import write_speed_report
+from evaluation.speed.settings import SpeedSettings
+from evaluation.speed.systems import Bench
+from evaluation.words.scoring import score_words
+from evaluation.words.test_sets import TestSet
+from satweedie.toolkit import Output, Progress, has_bfloat16, silent, thread_count, write_text
+
+
+def run_benchmark(
+    corpus: list[str],
+    out: Path,
+    settings: SpeedSettings,
+    sets: list[TestSet],
+    glove_bin: Path | None = None,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> dict[str, Any]:
+    if "-" in corpus:
+        raise satweedie.SatweedieError("each system reads the corpus, so it cannot be a pipe")
+    with (
+        Output(out, overwrite, folder=True) as output,
+        tempfile.TemporaryDirectory(dir=output.work) as scratch,
+    ):
+        bench = Bench(corpus, settings, Path(scratch), glove_bin)
+        systems = bench.systems()
+        output.begin(settings.model_dump(exclude={"systems"}) | {"corpus": corpus}, in_place=True)
+        # Untimed: it warms the disk cache, as it would be for every system but the first.
+        bench.tokenize()
+        tokenizing = bench.tokenize()
+        runs = []
+        for system in systems:
+            progress("Systems", len(runs), len(systems))
+            name = re.sub(r"[^\w-]", "-", system)
+            ours = system.startswith("satweedie")
+            name += "" if ours else ".txt" if system == "glove" else ".bin"
+            record = output.checkpoints / f"{name}.json"
+            if not record.exists():
+                stages = {} if ours else {"tokenize": tokenizing}
+                stages |= bench.train(system, out / name)
+                write_text(record, json.dumps(stages))
+            timed = json.loads(record.read_text("utf-8"))
+            runs.append(
+                {
+                    "system": system,
+                    "vectors": name,
+                    "seconds": sum(seconds for seconds, _ in timed.values()),
+                    "stages": {stage: seconds for stage, (seconds, _) in timed.items()},
+                    "peak_mb": max(peak for _, peak in timed.values()),
+                }
+            )
+        progress("Systems", len(runs), len(systems))
+        results = _assess(runs, out, settings, sets, progress)
+        write_speed_report(out, results)
+        output.finish()
+    return results
+
+
+def _assess(
+    runs: list[dict[str, Any]],
+    folder: Path,
+    settings: SpeedSettings,
+    sets: list[TestSet],
+    progress: Progress,
+) -> dict[str, Any]:
+    tables = {}
+    for run in runs:
+        path = folder / run["vectors"]
+        tables[run["system"]] = satweedie.load_vectors(path, whole_words=settings.units == "words")
+        if path.is_dir():
+            run["sweep"] = _sweep_against_products(satweedie.load(path), settings)
+    quality = score_words(tables, sets, progress)
+    return {
+        "settings": settings.model_dump(),
+        "machine": {
+            "processor": platform.processor() or platform.machine(),
+            "cores": os.cpu_count(),
+            "bfloat16": has_bfloat16(),
+        },
+        "common_vocabulary": quality["common_vocabulary"],
+        "runs": [run | quality["systems"][run["system"]] for run in runs],
+    }
+
+
+def _sweep_against_products(model: satweedie.Model, settings: SpeedSettings) -> dict[str, float]:
+    used = model.settings
+    products = 3 if used["cg_steps"] == 1 else 3 + 2 * used["cg_steps"]
+    shape = len(model.row_vectors), len(model.column_vectors), used["dim"]
+    bare = bare_product_seconds(*shape, used["precision"], thread_count(settings.threads))
+    return {"seconds": model.history[-1]["sweep_seconds"], "product_seconds": 2 * products * bare}

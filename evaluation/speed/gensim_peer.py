@@ -1,0 +1,22 @@
+"""Trains one gensim model, in a process of its own so that its memory can be measured.
+
+Usage: python gensim_peer.py SYSTEM TEXT VECTORS OPTIONS_AS_JSON
+"""
+
+import json
+import sys
+
+from gensim.models import FastText, Word2Vec
+
+RECIPE = {"epochs": 5, "negative": 5, "sample": 1e-4}
+
+
+def main(system: str, text: str, vectors: str, options: str) -> None:
+    trainer = FastText if system == "fasttext" else Word2Vec
+    # `corpus_file` is gensim's fastest input: its threads never wait for Python.
+    model = trainer(corpus_file=text, sg=int(system != "cbow"), **RECIPE | json.loads(options))
+    model.wv.save_word2vec_format(vectors, binary=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

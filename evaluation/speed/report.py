@@ -1,0 +1,77 @@
+"""What a speed run shows its reader."""
+
+from pathlib import Path
+from typing import Any
+
+from evaluation.report.page import (
+    Chart,
+    Table,
+    add_legend,
+    drawing,
+    line_style,
+    shown,
+    write_report,
+)
+
+Results = dict[str, Any]
+
+
+def speed_tables(results: Results) -> list[Table]:
+    runs = results["runs"]
+    stages = list(dict.fromkeys(stage for run in runs for stage in run["stages"]))
+    overall = Table(
+        "Time, memory and quality",
+        f"Raw text to saved vectors, in one run each. Quality is on the "
+        f"{results['common_vocabulary']:,} tokens that all systems hold.",
+        ["System", "Seconds", f"Times {runs[0]['system']}", "Peak MB", "Similarity", "Analogies"],
+        [
+            [
+                run["system"],
+                *map(shown, (run["seconds"], run["seconds"] / runs[0]["seconds"])),
+                shown(run["peak_mb"], 0),
+                *map(shown, (run["similarity"], run["analogies"])),
+            ]
+            for run in runs
+        ],
+    )
+    by_stage = Table(
+        "Seconds by stage",
+        "Other is start-up and saving. gensim counts as it fits.",
+        ["System", *stages],
+        [[run["system"], *(shown(run["stages"].get(stage)) for stage in stages)] for run in runs],
+    )
+    sweeps = Table(
+        "One sweep against its bare matrix products",
+        "A sweep steps every row and every column once.",
+        ["System", "Sweep seconds", "Product seconds", "Ratio"],
+        [
+            [run["system"], *(shown(value, 2) for value in (whole, bare, whole / bare))]
+            for run in runs
+            if "sweep" in run
+            for whole, bare in [(run["sweep"]["seconds"], run["sweep"]["product_seconds"])]
+        ],
+    )
+    return [table for table in (overall, by_stage, sweeps) if table.rows]
+
+
+def write_speed_report(folder: Path, results: Results) -> None:
+    chart, runs = (
+        Chart("Quality against time", "Higher and further left is better."),
+        results["runs"],
+    )
+    with drawing(chart, 2, height=4.2) as panels:
+        for axes, measure in zip(panels, ("similarity", "analogies"), strict=True):
+            for number, run in enumerate(runs):
+                if run[measure] is not None:
+                    axes.plot(run["seconds"], run[measure], "o", markersize=9, **line_style(number))
+            axes.set(xlabel="Seconds from raw text", ylabel=measure.capitalize(), xscale="log")
+        add_legend(panels[0], [run["system"] for run in runs])
+    machine, settings = results["machine"], results["settings"]
+    summary = (
+        f"{settings['dim']} dimensions, window {settings['window']}, on {machine['cores']} "
+        f"{machine['processor']} cores {'with' if machine['bfloat16'] else 'without'} bfloat16."
+    )
+    overall, *details = speed_tables(results)
+    write_report(
+        folder, "Speed and quality of word vectors", summary, [overall, chart, *details], results
+    )

@@ -1,0 +1,45 @@
+"""Wall time and peak memory of a child process."""
+
+import subprocess
+import tempfile
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+from satweedie import SatweedieError
+
+_POLL_SECONDS = 0.05
+
+
+class Usage(NamedTuple):
+    seconds: float
+    peak_mb: float
+
+
+def measure(
+    command: Sequence[object], stdin: Path | None = None, stdout: Path | None = None
+) -> Usage:
+    words = [str(word) for word in command]
+    with ExitStack() as stack:
+        messages = stack.enter_context(tempfile.TemporaryFile())
+        source = stack.enter_context(open(stdin, "rb")) if stdin else subprocess.DEVNULL
+        sink = stack.enter_context(open(stdout, "wb")) if stdout else messages
+        started, peak = time.perf_counter(), 0
+        process = psutil.Popen(words, stdin=source, stdout=sink, stderr=messages)
+        try:
+            while process.poll() is None:
+                with suppress(psutil.Error):
+                    peak = max(peak, process.memory_info().rss)
+                time.sleep(_POLL_SECONDS)
+        finally:
+            with suppress(psutil.Error):
+                process.kill()
+        if process.returncode:
+            messages.seek(0)
+            lines = messages.read().decode(errors="replace").strip().splitlines() or ["no message"]
+            raise SatweedieError(f"{' '.join(words[:4])} failed: {lines[-1][:300]}")
+    return Usage(time.perf_counter() - started, peak / 2**20)

@@ -1,0 +1,24 @@
+"""Word scores side by side."""
+
+from typing import Any
+
+from evaluation.report.page import Table, shown
+
+
+def words_table(results: dict[str, Any]) -> Table:
+    systems = list(results["systems"].values())
+    rows = [
+        [
+            name,
+            f"{first['used']:,} of {first['total']:,}",
+            *(
+                f"{shown(line['score'])} ({line['coverage']:.0f}%)"
+                for line in (system["sets"][name] for system in systems)
+            ),
+        ]
+        for name, first in systems[0]["sets"].items()
+    ]
+    for mean in ("similarity", "analogies"):
+        rows.append([f"mean {mean}", "", *(shown(system[mean]) for system in systems)])
+    title = f"Scores on {results['common_vocabulary']:,} common words (own coverage in brackets)"
+    return Table(title, "", ["Set", "Items used", *results["systems"]], rows)
