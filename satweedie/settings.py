@@ -9,6 +9,7 @@ from satweedie.corpus.scripts import script_pattern
 from satweedie.files.limits import MAX_DIMENSION, MAX_VOCABULARY, MAX_WINDOW
 
 VectorSide = Literal["row", "column", "sum", "concat"]
+Transform = Literal["root", "log1p", "none"]
 _RESOURCES = {"memory", "threads", "device", "part_size"}
 
 
@@ -68,13 +69,15 @@ class CountSettings(_Shared):
 class FitSettings(_Shared):
     dim: int = Field(100, ge=1, le=MAX_DIMENSION, description="Numbers in a vector.")
     power: Annotated[float, Field(ge=1, lt=2)] | Literal["table", "held-out"] = Field(
-        1.0, description="Tweedie's p, from 1 to below 2; or estimate it."
+        1.1, description="Tweedie's p, from 1 to below 2; or estimate it."
     )
     dispersion: float = Field(1.0, ge=1e-9, le=1e9, description="Tweedie's phi.")
     intercept: Literal["fit", "high", "low"] = Field(
         "fit", description="The line that gives phi under --power table."
     )
-    transform: Literal["log1p", "none"] = Field("log1p", description="Applied to the counts.")
+    transform: Transform | None = Field(
+        None, description="Applied to the counts. Default: root for text, log1p for a matrix."
+    )
     ridge: float | None = Field(
         None, ge=0, le=1e12, description="Penalty on vectors. Default: 1 to 10, rising with size."
     )
@@ -85,6 +88,12 @@ class FitSettings(_Shared):
     seed: int = Field(0, ge=0, lt=2**63, description="Of the starting vectors.")
     side: VectorSide | None = Field(
         None, description="The vectors to use. Default: row for text, column for a matrix."
+    )
+    whiten: float = Field(
+        0.4,
+        ge=0,
+        le=1,
+        description="How far to even out word vectors' directions; 0 for as fitted.",
     )
     max_words: int = Field(
         400_000, ge=0, le=MAX_VOCABULARY, description="Whole words to fold in; 0 for none."

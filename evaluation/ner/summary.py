@@ -26,7 +26,7 @@ def summarize(runs: list[dict[str, Any]], counts: list[np.ndarray]) -> dict[str,
     return {"summary": summary, "differences": differences}
 
 
-def _spreads(scores: list[dict[str, Any]]) -> dict[str, dict[str, float | None]]:
+def _spreads(scores: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
     columns = {k: [s[k] for s in scores] for k, first in scores[0].items() if np.isscalar(first)}
     return {
         key: {"mean": float(np.mean(v)), "std": float(np.std(v, ddof=1)) if len(v) > 1 else None}

@@ -55,7 +55,7 @@ class Tagger(nn.Module):
         self, table: Tensor, lexicon: Lexicon, settings: NerSettings, bfloat16: bool
     ) -> None:
         super().__init__()
-        self.bfloat16, self.dropout = bfloat16, settings.dropout
+        self.reduced_precision, self.dropout = bfloat16, settings.dropout
         self.words = WordFeatures(table, lexicon, settings)
         self.rightward = nn.LSTM(self.words.size, settings.hidden)
         self.leftward = nn.LSTM(self.words.size, settings.hidden)
@@ -77,7 +77,7 @@ class Tagger(nn.Module):
         def mirror(values: Tensor) -> Tensor:
             return values.flatten(0, 1).index_select(0, rows).view_as(values)
 
-        with torch.autocast(inputs.device.type, torch.bfloat16, enabled=self.bfloat16):
+        with torch.autocast(inputs.device.type, torch.bfloat16, enabled=self.reduced_precision):
             states = [self.rightward(inputs)[0], mirror(self.leftward(mirror(inputs))[0])]
         features = self._drop(torch.cat(states, dim=-1).float())
         if self.pooling:

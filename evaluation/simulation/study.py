@@ -12,7 +12,7 @@ from evaluation.simulation.report import write_simulation_report
 from evaluation.simulation.settings import SimulationSettings
 from satweedie.toolkit import Output, Progress, process_map, silent, thread_count
 
-METHODS = {
+METHODS: dict[str, dict[str, Any]] = {
     "fisher": {"solver": "paper", "update": "fisher"},
     "fisher-lr": {"solver": "paper", "update": "fisher-lr"},
     "adam": {"solver": "paper", "update": "adam"},

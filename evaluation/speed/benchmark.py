@@ -39,7 +39,7 @@ def run_benchmark(
         # Untimed: it warms the disk cache, as it would be for every system but the first.
         bench.tokenize()
         tokenizing = bench.tokenize()
-        runs = []
+        runs: list[dict[str, Any]] = []
         for system in systems:
             progress("Systems", len(runs), len(systems))
             name = re.sub(r"[^\w-]", "-", system)

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from satweedie.files.outputs import Output
+from satweedie.settings import Transform
 from satweedie.terminal import Encoding, Json, Overwrite, print_table, say
 
 _LINE_FIELDS = ("slope", "power", "intercept", "high", "low")
@@ -18,7 +19,7 @@ def inspect(
         Path | None, typer.Option(help="Draw the diagnostics into this folder.")
     ] = None,
     transform: Annotated[
-        Literal["log1p", "none"] | None, typer.Option(help="Before estimating p. Default: log1p.")
+        Transform | None, typer.Option(help="Before estimating p. Default: the model's, or log1p.")
     ] = None,
     encoding: Encoding = None,
     fields: Annotated[str | None, typer.Option(help="As for `fit`.")] = None,

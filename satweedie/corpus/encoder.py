@@ -12,7 +12,7 @@ from satweedie.corpus.wordpiece import WordPiece
 
 SENTENCE_BREAK = -1
 _LETTER, _SPACE, _ALONE = 0, 1, 2
-_CACHED_STRINGS = 4 * BLOCK_CHARACTERS - 1
+_CACHED_STRINGS = 3 * BLOCK_CHARACTERS - 2
 
 
 class StringCache:

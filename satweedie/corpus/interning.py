@@ -5,13 +5,18 @@ import itertools
 import numpy as np
 from numba import njit
 
+from satweedie.cache_hints import prefetch_address
+
+_SHORT = 7
+
 
 class Interner:
     """The caller sizes it, and checks `has_room` before each `intern`."""
 
     def __init__(self, max_strings: int, max_bytes: int) -> None:
         self.size = 0
-        self._slots = np.zeros(1 << (2 * max_strings + 1).bit_length(), np.int32)
+        # A slot holds a key, and its string's number plus one.
+        self._slots = np.zeros((1 << (max_strings * 4 // 3 + 1).bit_length(), 2), np.uint64)
         self._offsets = np.zeros(max_strings + 1, np.int64)
         self._arena = np.empty(max_bytes, np.uint8)
 
@@ -45,30 +50,53 @@ def _intern(
     size: int,
     numbers: np.ndarray,
 ) -> int:
-    mask = len(slots) - 1
-    # Hashing first lets the processor overlap the table's cache misses in the second loop.
+    mask = np.uint64(len(slots) - 1)
+    keys = np.empty(len(starts), np.uint64)
     for span in range(len(starts)):
-        fnv = np.uint64(0xCBF29CE484222325)
-        for at in range(starts[span], ends[span]):
-            fnv = (fnv ^ np.uint64(data[at])) * np.uint64(0x100000001B3)
-        numbers[span] = np.int64((fnv ^ (fnv >> np.uint64(29))) & np.uint64(mask))
+        keys[span] = _key(data[starts[span] : ends[span]])
     for span in range(len(starts)):
+        # The table is far larger than the cache, so the slots of coming strings are asked for.
+        coming = _home(keys[min(span + 16, len(keys) - 1)], mask)
+        prefetch_address(np.int64(slots.ctypes.data) + np.int64(coming) * 16)
+        key, slot = keys[span], _home(keys[span], mask)
         start, length = starts[span], ends[span] - starts[span]
-        slot = numbers[span]
-        while slots[slot]:
-            held = offsets[slots[slot] - 1]
-            if offsets[slots[slot]] - held == length:
-                at = 0
-                while at < length and arena[held + at] == data[start + at]:
-                    at += 1
-                if at == length:
+        while slots[slot, 1]:
+            if slots[slot, 0] == key:
+                number = np.int64(slots[slot, 1]) - 1
+                if length <= _SHORT or _equal(
+                    arena[offsets[number] : offsets[number + 1]], data[start : start + length]
+                ):
                     break
-            slot = (slot + 1) & mask
-        if not slots[slot]:
+            slot = (slot + np.uint64(1)) & mask
+        if not slots[slot, 1]:
             for at in range(length):
                 arena[offsets[size] + at] = data[start + at]
             offsets[size + 1] = offsets[size] + length
             size += 1
-            slots[slot] = size
-        numbers[span] = slots[slot] - 1
+            slots[slot, 0], slots[slot, 1] = key, size
+        numbers[span] = np.int64(slots[slot, 1]) - 1
     return size
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _key(string: np.ndarray) -> np.uint64:
+    """A short string is its own key. A longer one gets a hash, with the top bit set."""
+    key = np.uint64(1)
+    for byte in string:
+        key = key * np.uint64(257) + np.uint64(byte)
+    return key if len(string) <= _SHORT else key | np.uint64(1 << 63)
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _home(key: np.uint64, mask: np.uint64) -> np.uint64:
+    return (key * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(32) & mask
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _equal(left: np.ndarray, right: np.ndarray) -> bool:
+    if len(left) != len(right):
+        return False
+    difference = 0
+    for at in range(len(left)):
+        difference |= left[at] ^ right[at]
+    return difference == 0

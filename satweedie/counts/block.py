@@ -71,7 +71,7 @@ def _narrow(
 @njit(cache=True, nogil=True)
 def new_row(width: int) -> tuple[np.ndarray, np.ndarray]:
     """A dense row of sums, and a bitmap of the columns touched."""
-    return np.zeros(width, np.int64), np.zeros(width // 64 + 1, np.uint64)
+    return np.zeros(width, np.int64), np.zeros((width // 1024 + 1) * 16, np.uint64)
 
 
 @njit(cache=True, nogil=True, inline="always")
@@ -86,13 +86,17 @@ def drain_row(
     sums: np.ndarray, touched: np.ndarray, columns: np.ndarray, values: np.ndarray, filled: int
 ) -> int:
     """Append the row's nonzeros in column order and clear it."""
-    for word in range(len(touched)):
-        bits = touched[word]
-        while bits:
-            column = word * 64 + np.int64(trailing_zeros(bits))
-            columns[filled], values[filled] = column, sums[column]
-            sums[column] = 0
-            filled += 1
-            bits &= bits - np.uint64(1)
-        touched[word] = 0
+    # Most rows touch few columns, so the bitmap is skipped through 16 words at a time.
+    for first in range(0, len(touched), 16):
+        any_bits = np.uint64(0)
+        for offset in range(16):
+            any_bits |= touched[np.uint64(first + offset)]
+        for word in range(first, first + 16 if any_bits else first):
+            bits, touched[word] = touched[word], 0
+            while bits:
+                column = word * 64 + np.int64(trailing_zeros(bits))
+                columns[filled], values[filled] = column, sums[column]
+                sums[column] = 0
+                filled += 1
+                bits &= bits - np.uint64(1)
     return filled

@@ -15,6 +15,8 @@ from satweedie.threads import prefetch
 BLOCK_ROWS = 128
 TRANSFORMS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "log1p": np.log1p,
+    # Box-Cox at 1/4. It flattens large counts less than the log does, which helps analogies.
+    "root": lambda counts: 4 * (np.sqrt(np.sqrt(1 + counts)) - 1),
     "none": np.asarray,
 }
 

@@ -18,6 +18,15 @@ _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.AS
 _NOT_A_NAME = re.compile(
     r"[-+(\u2212]?[\d.,].*|[-+]?(nan|inf|infinity|na|n/a|null)|", re.IGNORECASE
 )
+# Usual names for the row, the column and the value, which put a reordered table right.
+_HEADINGS = [
+    re.compile(f"({names})[ _]?(id)?", re.IGNORECASE)
+    for names in (
+        "user|row|customer",
+        "item|col|column|artist|movie|product",
+        "value|count|weight|plays|rating|score|quantity|clicks",
+    )
+]
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -88,6 +97,12 @@ def _choose_fields(file: InputFile, first: _Record, fields: str | None) -> list[
             raise file.error(line, f"--fields must name three of {quoted(', '.join(names))}")
         return [known[name] for name in wanted]
     named = [place for place, name in enumerate(names) if name]
+    roles = [[place for place in named if role.fullmatch(names[place])] for role in _HEADINGS]
+    recognised = {role: places[0] for role, places in enumerate(roles) if len(places) == 1}
+    has_header = not any(_NOT_A_NAME.fullmatch(names[place]) for place in named)
+    if has_header and (len(recognised) == 3 or len(named) == 3):
+        rest = (place for place in named if place not in recognised.values())
+        return [recognised[role] if role in recognised else next(rest) for role in range(3)]
     if len(named) == 3:
         return named
     remedy = "; choose with --fields ROW,COLUMN,VALUE" if len(named) > 3 else ""
@@ -102,6 +117,7 @@ class _NumberReader:
         self._file, self._delimiter = file, delimiter
         self._stated = {"point": ".", "comma": ",", None: None}[decimal]
         self._mark: str | None = None
+        self._has_bare_numbers = False
         self._doubt: tuple[int, str] | None = None
 
     def read(self, text: str, line: int) -> float:
@@ -118,10 +134,13 @@ class _NumberReader:
             raise self._file.error(line, cause)
         if not self._stated and "." in plain:
             self._note_mark(text, line)
+        self._has_bare_numbers |= plain.isdigit()
         return float(plain)
 
     def require_unambiguous(self) -> None:
-        if self._doubt and (self._mark == "," or self._delimiter == ";"):
+        # "1.500" beside "7" is how a spreadsheet groups thousands; alone, it is three decimals.
+        grouped = self._delimiter == ";" or (self._delimiter != "," and self._has_bare_numbers)
+        if self._doubt and (self._mark == "," or grouped):
             line, text = self._doubt
             cause = f"{quoted(text)} may be a fraction or thousands; pass --decimal point or comma"
             raise self._file.error(line, cause)

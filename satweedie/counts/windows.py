@@ -7,13 +7,11 @@ occurrences. That needs no vocabulary-squared table, and rows are independent ac
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import njit, types
-from numba.extending import intrinsic
+from numba import njit
 
+from satweedie.cache_hints import prefetch_address
 from satweedie.corpus.encoder import SENTENCE_BREAK
 from satweedie.counts.block import Block, add_to_row, drain_row, new_row
 from satweedie.threads import threaded_map
@@ -81,17 +79,6 @@ def row_tasks(most_nonzeros: np.ndarray) -> list[tuple[range, int]]:
     return [(range(a, b), int(room[b] - room[a])) for a, b in itertools.pairwise(edges)]
 
 
-@intrinsic
-def _prefetch(typing_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer, int32 = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, int32, int32, int32])
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
-        builder.call(hint, [builder.inttoptr(arguments[0], pointer), int32(0), int32(3), int32(1)])
-
-    return types.void(types.int64), generate
-
-
 @njit(cache=True, nogil=True)
 def _count(
     text: np.ndarray,
@@ -110,7 +97,7 @@ def _count(
             # Occurrences are scattered over the text, so each window would be a cache miss.
             coming = firsts[min(occurrence + _PREFETCH_DISTANCE, len(firsts) - 1)]
             for offset in (-len(weights), len(weights)):
-                _prefetch(np.int64(text.ctypes.data) + (coming + offset) * text.itemsize)
+                prefetch_address(np.int64(text.ctypes.data) + (coming + offset) * text.itemsize)
             for edge, direction in ((firsts[occurrence], -1), (lasts[occurrence], 1)):
                 for distance in range(len(weights)):
                     column = text[np.uint64(edge + direction * (distance + 1))]

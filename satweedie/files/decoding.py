@@ -69,25 +69,30 @@ class InputFile:
             cause = "is not a regular file" if self.path.exists() else "no such file"
             raise SatweedieError(f"{self.path}: {cause}")
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another rank opens the file for itself."""
+        return InputFile, (self.path, self.encoding, self.lenient)
+
     def error(self, line: int, cause: str) -> SatweedieError:
         return SatweedieError(f"{self.path}, line {line}: {cause}")
 
     @contextmanager
     def binary(self) -> Iterator[BinaryIO]:
         """The decompressed bytes. The format is told from content, not from the name."""
-        with open(self.path, "rb") as self._raw:
-            magic = self._raw.peek(10)
+        with open(self.path, "rb") as raw:
+            self._position = raw.tell
+            magic = raw.peek(10)
             opener = next((o for m, o in _DECOMPRESSORS.items() if re.match(m, magic)), None)
             if opener is None:
-                yield self._raw
+                yield raw
                 return
             try:
-                with opener(self._raw) as stream:
+                with opener(raw) as stream:
                     yield stream
             except (EOFError, OSError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
                 raise SatweedieError(
                     f"{self.path}: the archive is truncated or damaged near byte "
-                    f"{self._raw.tell():,} ({first_line(error)})"
+                    f"{raw.tell():,} ({first_line(error)})"
                 ) from error
 
     def head(self, size: int = 65536) -> bytes:
@@ -117,7 +122,7 @@ class InputFile:
                 if line == 1:
                     text = text.lstrip("\ufeff")
                 line += text.count("\n")
-                self.bytes_read = self._raw.tell()
+                self.bytes_read = self._position()
                 yield text
                 if not data:
                     break

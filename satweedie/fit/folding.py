@@ -35,7 +35,7 @@ _STEPS_BY_FREQUENCY = {1: 2, 20: 3, 100: 5}
 
 
 def fold_words(
-    store: Store, factors: Factors, settings: FitSettings, progress: Progress
+    store: Store, transform: str, factors: Factors, settings: FitSettings, progress: Progress
 ) -> FoldedWords:
     found = store.frequent_words(settings.word_min_count, settings.max_words)
     if not found.rows:
@@ -44,7 +44,8 @@ def fold_words(
         folder = _Folder(store, factors, settings, found.pieces)
 
         def fit(span: range) -> int:
-            block = store.read_rows("words", found.rows[span.start : span.stop])
+            counts = store.read_rows("words", found.rows[span.start : span.stop])
+            block = store.weighted(counts, transform, np.float32)
             folder.fit(span, block, found.frequencies[span.start])
             return span.stop
 
@@ -86,9 +87,7 @@ class _Folder:
             self._chances[:] = 1
         self._log_mass = float(self.columns.biases.logsumexp(0))
 
-    def fit(self, span: range, counts: Block, frequency: int) -> None:
-        numbers = np.float64 if self.plan.precision == "float64" else np.float32
-        block = self._store.weighted(counts, self._settings.transform, numbers)
+    def fit(self, span: range, block: Block, frequency: int) -> None:
         words = self.words[span]
         anchor = words.coefficients.clone()
         words.biases.copy_(torch.from_numpy(np.log(block.row_sums() + 1e-6) - self._log_mass))

@@ -38,10 +38,17 @@ class BlockSolver:
 
     def iterate(self, history: History) -> dict[str, float]:
         rows, columns = self._rows, self._columns
+        before = rows.coefficients.clone(), columns.coefficients.clone()
         self._sweeper.update(rows, columns, self._matrix.rows)
-        loss = self._sweeper.update(columns, rows, self._matrix.columns)
+        data_loss = self._sweeper.update(columns, rows, self._matrix.columns)
         rebalance(rows, columns)
-        return {"loss": float(loss) + ridge_penalty(rows, columns, self._sweeper.ridge)}
+        loss = float(data_loss) + ridge_penalty(rows, columns, self._sweeper.ridge)
+        # No step raises its row's loss, so only rounding can raise the total. That ends the fit.
+        if history and not loss <= history[-1]["loss"]:
+            rows.coefficients.copy_(before[0])
+            columns.coefficients.copy_(before[1])
+            loss = history[-1]["loss"]
+        return {"loss": loss}
 
 
 def fit_matrix(
@@ -125,7 +132,7 @@ class _Loop:
     def _iterate(self, history: History) -> dict[str, float]:
         try:
             record = self._solver.iterate(history)
-        except torch.linalg.LinAlgError:  # type: ignore[attr-defined]
+        except torch.linalg.LinAlgError:
             record = {"loss": math.nan}
         except torch.OutOfMemoryError as error:
             raise SatweedieError("the device ran out of memory; lower --dim, or free it") from error
@@ -143,7 +150,7 @@ class _Loop:
         change = (
             abs(losses[1] - losses[0]) / (abs(losses[1]) + 0.1) if len(losses) == 2 else math.inf
         )
-        return change < self._settings.tol or len(history) >= self._plan.max_iter
+        return change < self._settings.tol or not change or len(history) >= self._plan.max_iter
 
     def _save(self, history: History) -> None:
         due = time.monotonic() - self._saved_at >= _SECONDS_BETWEEN_CHECKPOINTS

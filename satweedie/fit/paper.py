@@ -29,7 +29,7 @@ class PaperSolver:
     ) -> None:
         self._matrix, self._rows, self._columns = matrix, rows, columns
         self._settings, self._on_cells = settings, on_cells
-        self._ridge = torch.full_like(rows.coefficients[0], settings.ridge)
+        self._ridge = torch.full_like(rows.coefficients[0], settings.ridge or 0)
         self._ridge[-1] = 0
         self._update: Update = (
             Adam(settings, rows, columns) if settings.update == "adam" else FisherScoring(settings)
@@ -71,7 +71,7 @@ class PaperSolver:
             row_score[span.start : span.stop] += gradient @ columns.design()
             column_score += gradient.T @ rows[span].design()
         return {
-            "loss": loss + ridge_penalty(rows, columns, self._settings.ridge),
+            "loss": loss + ridge_penalty(rows, columns, float(self._ridge[0])),
             "paper_loss": paper_loss,
             "row_score_norm": float(row_score.norm()),
             "column_score_norm": float(column_score.norm()),

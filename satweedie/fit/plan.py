@@ -55,7 +55,9 @@ def make_plan(
     if precision == "bfloat16" and not can_fuse:
         raise SatweedieError("--precision bfloat16 needs --solver cg on a CPU, with one p and phi")
     if precision == "auto":
-        coarse = can_fuse and has_bfloat16() and not 0 < settings.tol < _TIGHTEST_BFLOAT16_TOL
+        # Without a ridge, vectors can grow until bfloat16 no longer resolves their products.
+        demanding = settings.ridge == 0 or 0 < settings.tol < _TIGHTEST_BFLOAT16_TOL
+        coarse = can_fuse and has_bfloat16() and not demanding
         precise = small or settings.solver == "paper"
         precision = cluster.on_leader(
             lambda: "float64" if precise else "bfloat16" if coarse else "float32"

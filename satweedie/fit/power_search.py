@@ -34,7 +34,7 @@ def choose_power(matrix: Matrix, settings: FitSettings, progress: Progress) -> f
         raise SatweedieError("too few counts to hold some out; give --power a number instead")
     training = Matrix.from_sparse(y[~held_rows], "none")
     fast = settings.model_copy(update={"solver": "cg", "update": "fisher", "init": "small"})
-    scores = {}
+    scores: dict[float, float] = {}
     for power in POWERS:
         progress("Choosing p", len(scores), len(POWERS))
         variance = resolve_variance(training, power, settings.dispersion, "fit")

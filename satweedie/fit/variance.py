@@ -37,7 +37,7 @@ def resolve_variance(matrix: Matrix, power: Any, dispersion: Any, intercept: str
         return Variance((by_row[0], by_column[0]), (by_row[1], by_column[1]))
     powers = _pair("power", (power / 2, power / 2) if np.isscalar(power) else power, matrix)  # type: ignore[operator]
     if np.isscalar(dispersion):
-        dispersion = (np.sqrt(dispersion), np.sqrt(dispersion))  # type: ignore[call-overload]
+        dispersion = (np.sqrt(dispersion), np.sqrt(dispersion))
     dispersions = _pair("dispersion", dispersion, matrix)
     least, most = powers[0].min() + powers[1].min(), powers[0].max() + powers[1].max()
     if not 1 <= least <= most < 2:

@@ -16,6 +16,7 @@ from satweedie.progress import Progress
 from satweedie.settings import FitSettings
 from satweedie.vectors.contents import Contents
 from satweedie.vectors.folder import read_model
+from satweedie.vectors.whitening import whitening
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,20 @@ class Fitter:
         tokens = store.vocabulary.tokens[: store.size]
         if not tokens:
             raise SatweedieError(f"{store.path}: no token reaches the minimum count")
-        matrix = store.matrix(self.settings.transform, self.settings.memory * 2**20)
-        factors, contents = self._fit(matrix, tokens, tokens)
+        transform = self.settings.transform or "root"
+        matrix = store.matrix(transform, self.settings.memory * 2**20)
+        factors, contents = self._fit(matrix, transform, tokens, tokens)
         del matrix
         folded = None
         if self.cluster.is_leader:
-            folded = fold_words(store, factors, self.settings, self.progress)
+            folded = fold_words(store, transform, factors, self.settings, self.progress)
+        if strength := self.settings.whiten:
+            frequencies = store.vocabulary.frequencies[: store.size]
+            rows, columns = (
+                whitening(side.vectors, frequencies, strength)
+                for side in (factors.rows, factors.columns)
+            )
+            contents = replace(contents, whitening=(rows, columns))
         settings = contents.settings | store.settings
         return replace(contents, settings=settings, wordpiece=store.wordpiece, folded=folded)
 
@@ -48,18 +57,19 @@ class Fitter:
             raise SatweedieError(f"{name} has no positive value to fit")
         if self.settings.side in ("sum", "concat") and labelled.row_ids != labelled.column_ids:
             raise SatweedieError(f"side {self.settings.side} needs the same ids on both sides")
-        matrix = Matrix.from_sparse(labelled.matrix, self.settings.transform)
-        _, contents = self._fit(matrix, labelled.row_ids, labelled.column_ids)
+        transform = self.settings.transform or "log1p"
+        matrix = Matrix.from_sparse(labelled.matrix, transform)
+        _, contents = self._fit(matrix, transform, labelled.row_ids, labelled.column_ids)
         return replace(contents, seen=labelled.matrix)
 
     def _fit(
-        self, matrix: Matrix, row_ids: list[str], column_ids: list[str]
+        self, matrix: Matrix, transform: str, row_ids: list[str], column_ids: list[str]
     ) -> tuple[Factors, Contents]:
         from satweedie.fit.loop import fit_matrix
         from satweedie.fit.power_search import choose_power
         from satweedie.fit.variance import resolve_variance
 
-        settings = self.settings
+        settings = self.settings.model_copy(update={"transform": transform})
         known = known_start(settings, row_ids, column_ids)
         if settings.power == "held-out":
             power = self.cluster.on_leader(lambda: choose_power(matrix, settings, self.progress))

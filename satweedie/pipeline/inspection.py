@@ -1,7 +1,9 @@
 """Facts about counts and models, and the paper's diagnostics of them."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +27,7 @@ class CountDiagnostics:
 
     raw: Moments
     logged: Moments
-    transform: str
+    fitted: Moments
     table: list[Interval]
     corner: np.ndarray
     corner_rows: list[str]
@@ -68,8 +70,7 @@ def inspect_path(path: Path, transform: str | None, **reading: Any) -> Inspectio
     }
     counts = None
     if model.wordpiece and (path / COUNTS).is_file():
-        fitted = "none" if model.settings.get("transform") == "none" else "log1p"
-        counts = _inspect_counts(path / COUNTS, transform or fitted, {}).counts
+        counts = _inspect_counts(path / COUNTS, transform or model.settings["transform"], {}).counts
     return Inspection(facts, model.settings, model.history, counts)
 
 
@@ -77,8 +78,8 @@ def _inspect_counts(path: Path, transform: str, reading: dict[str, Any]) -> Insp
     if not is_sqlite(path):
         sparse, row_ids, column_ids = read_matrix(path, **reading)
         facts = {"kind": "matrix", "rows": len(row_ids), "columns": len(column_ids)}
-        raw, logged = (Matrix.from_sparse(sparse, name) for name in ("none", "log1p"))
-        diagnostics = _diagnose(raw, logged, transform, row_ids, column_ids) if sparse.nnz else None
+        transformed = partial(Matrix.from_sparse, sparse)
+        diagnostics = _diagnose(transformed, transform, row_ids, column_ids) if sparse.nnz else None
         return Inspection(facts | {"nonzeros": sparse.nnz}, {}, [], diagnostics)
     with Store(path) as store:
         tokens = store.vocabulary.tokens
@@ -91,16 +92,17 @@ def _inspect_counts(path: Path, transform: str, reading: dict[str, Any]) -> Insp
             "nonzeros": store.nonzeros,
             "most_frequent": " ".join(tokens[:15]),
         }
-        matrices = store.matrix("none"), store.matrix("log1p")
-        diagnostics = _diagnose(*matrices, transform, tokens, tokens) if store.size else None
+        diagnostics = _diagnose(store.matrix, transform, tokens, tokens) if store.size else None
         return Inspection(facts, store.settings, [], diagnostics)
 
 
 def _diagnose(
-    raw: Matrix, logged: Matrix, transform: str, row_ids: list[str], column_ids: list[str]
+    transformed: Callable[[str], Matrix], transform: str, row_ids: list[str], column_ids: list[str]
 ) -> CountDiagnostics:
+    matrices = {name: transformed(name) for name in ("none", "log1p", transform)}
+    raw, logged = matrices["none"], matrices["log1p"]
     width = raw.shape[1]
-    moments = {"none": raw.rows.moments(width), "log1p": logged.rows.moments(width)}
+    moments = {name: matrix.rows.moments(width) for name, matrix in matrices.items()}
     try:
         table = dispersion_table(moments[transform].mean, moments[transform].variance)
     except SatweedieError as error:
@@ -114,4 +116,6 @@ def _diagnose(
     blocks = [logged.rows.read_once(row, row + 1) for row in rows.tolist()]
     corner = stacked_sparse(blocks, width)[:, columns].toarray()
     labels = [row_ids[row] for row in rows], [column_ids[column] for column in columns]
-    return CountDiagnostics(moments["none"], moments["log1p"], transform, table, corner, *labels)
+    return CountDiagnostics(
+        moments["none"], moments["log1p"], moments[transform], table, corner, *labels
+    )

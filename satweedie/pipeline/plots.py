@@ -31,7 +31,7 @@ def draw_diagnostics(inspection: Inspection, output: Output) -> list[str]:
 
 
 def _mean_variance(figure: Figure, counts: CountDiagnostics) -> None:
-    mean, variance, _ = counts.logged if counts.transform == "log1p" else counts.raw
+    mean, variance, _ = counts.fitted
     usable = (mean > 0) & (variance > 0)
     x = np.log(mean[usable])
     axes = figure.subplots()

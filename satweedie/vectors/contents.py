@@ -9,6 +9,7 @@ import scipy.sparse
 from satweedie.corpus.wordpiece import WordPiece
 from satweedie.errors import SatweedieError, quoted
 from satweedie.fit.factors import FoldedWords, SideArrays
+from satweedie.vectors.whitening import whitened
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Contents:
     history: list[dict[str, float]]
     wordpiece: WordPiece | None = None
     folded: FoldedWords | None = None
+    whitening: tuple[np.ndarray, np.ndarray] | None = None
     seen: scipy.sparse.csr_matrix | None = None
     seconds: dict[str, float] = field(default_factory=dict)
     job: str | None = None
@@ -34,16 +36,14 @@ class Contents:
         if side in ("sum", "concat") and self.row_ids != self.column_ids:
             raise SatweedieError(f"side {side} needs the same ids on both sides; use row or column")
         keys = self.column_ids if side == "column" else self.row_ids
-        vectors = _combine(self.rows.vectors, self.columns.vectors, side)
-        if not (self.folded and whole_words):
-            return keys, vectors
-        words = _combine(self.folded.row_vectors, self.folded.column_vectors, side)
-        return keys + self.folded.words, np.vstack([vectors, words])
+        folded = self.folded if whole_words else None
+        halves = [self._half(half, folded) for half in (0, 1) if side != ("column", "row")[half]]
+        vectors = np.hstack(halves) if side == "concat" else sum(halves[1:], halves[0])
+        return keys + (folded.words if folded else []), vectors
 
-
-def _combine(rows: np.ndarray, columns: np.ndarray, side: str) -> np.ndarray:
-    if side == "sum":
-        return rows + columns
-    if side == "concat":
-        return np.hstack([rows, columns])
-    return rows if side == "row" else columns
+    def _half(self, half: int, folded: FoldedWords | None) -> np.ndarray:
+        """The row (0) or column (1) vectors, as users see them."""
+        vectors = (self.rows, self.columns)[half].vectors
+        if folded:
+            vectors = np.vstack([vectors, (folded.row_vectors, folded.column_vectors)[half]])
+        return whitened(vectors, self.whitening[half]) if self.whitening else vectors

@@ -1,9 +1,10 @@
 """A model folder: JSON and safetensors only, so that loading one runs no code."""
 
 import json
+from collections.abc import Sized
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import safetensors.numpy
@@ -16,6 +17,7 @@ from satweedie.files.json_text import parse_json_object
 from satweedie.files.limits import MAX_DIMENSION, MAX_TOKENIZER_CHARACTERS
 from satweedie.files.outputs import Output, atomic_write, write_text
 from satweedie.fit.factors import FoldedWords, SideArrays
+from satweedie.settings import Transform
 from satweedie.vectors.contents import Contents
 from satweedie.vectors.export import write_vectors
 
@@ -39,6 +41,8 @@ def write_model(contents: Contents, output: Output) -> None:
         arrays["word_column_vectors"] = contents.folded.column_vectors
         vocabulary["words"] = contents.folded.words
         write_text(folder / _TOKENIZER, contents.wordpiece.json)
+    if contents.whitening:
+        arrays["row_whitening"], arrays["column_whitening"] = contents.whitening
     if contents.seen is not None:
         arrays |= {"seen_indptr": contents.seen.indptr, "seen_indices": contents.seen.indices}
         tables[_ROW_VECTORS] = contents.table("row", whole_words=False)
@@ -91,8 +95,8 @@ def _assemble(folder: Path, manifest: dict[str, Any]) -> Contents:
     arrays = safetensors.numpy.load_file(InputFile(folder / _PARAMETERS).path)
     dim = arrays["row_vectors"].shape[1]
 
-    def checked(name: str, ids: list[str]) -> np.ndarray:
-        shape = (len(ids), dim) if name.endswith("vectors") else (len(ids),)
+    def checked(name: str, ids: Sized) -> np.ndarray:
+        shape = (len(ids), dim) if name.endswith(("vectors", "whitening")) else (len(ids),)
         if arrays[name].shape != shape or not 0 < dim <= MAX_DIMENSION:
             raise ValueError(f"{name} has shape {arrays[name].shape}, not {shape}")
         if not np.isfinite(arrays[name]).all():
@@ -107,6 +111,9 @@ def _assemble(folder: Path, manifest: dict[str, Any]) -> Contents:
         for side in ("row", "column")
     )
     extras: dict[str, Any] = {"job": manifest.get("job"), "seconds": dict(manifest["seconds"])}
+    if "row_whitening" in arrays:
+        maps = (checked(f"{side}_whitening", range(dim + 1)) for side in ("row", "column"))
+        extras["whitening"] = tuple(maps)
     if manifest["kind"] == "text":
         text = InputFile(folder / _TOKENIZER).text(MAX_TOKENIZER_CHARACTERS)
         extras["wordpiece"] = WordPiece(text, folder / _TOKENIZER)
@@ -126,6 +133,8 @@ def _assemble(folder: Path, manifest: dict[str, Any]) -> Contents:
     if not all("loss" in record for record in history):
         raise ValueError("its history has no loss")
     settings = dict(manifest["settings"])
+    if settings["transform"] not in get_args(Transform) or not settings["ridge"] >= 0:
+        raise ValueError("its transform or ridge is invalid")
     return Contents(ids["rows"], ids["columns"], rows, columns, settings, history, **extras)
 
 

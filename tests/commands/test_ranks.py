@@ -1,0 +1,74 @@
+"""Two ranks on loopback."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import satweedie
+from tests.helpers import planted_counts, run, stored_tables, topical_text
+
+
+@pytest.fixture
+def port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return str(probe.getsockname()[1])
+
+
+def test_torchrun_gives_the_result_of_one_process(write, tmp_path, port):
+    names = " ".join(f"w{number}" for number in range(400)) + "\n"
+    files = [write(f"{n}.txt", topical_text(200, n) + names * 2) for n in range(3)]
+    launch = "--nproc-per-node", 2, "--master-addr", "127.0.0.1", "--master-port", port
+    command = (
+        "-m",
+        "satweedie",
+        "train",
+        *files,
+        "--out",
+        tmp_path / "two",
+        "--dim",
+        5,
+        "--max-iter",
+        4,
+    )
+    result = run("torch.distributed.run", *launch, *command)
+    assert result.returncode == 0, result.stderr
+    one = satweedie.train(files, tmp_path / "one", dim=5, max_iter=4)
+    assert len(one.row_ids) > 256
+    assert stored_tables(tmp_path / "two" / "counts.db") == stored_tables(
+        tmp_path / "one" / "counts.db"
+    )
+    np.testing.assert_allclose(satweedie.load(tmp_path / "two").vectors, one.vectors, atol=1e-6)
+
+
+def test_a_dead_rank_ends_the_job_with_a_checkpoint(tmp_path, port, caplog):
+    caplog.set_level("INFO")
+    matrix, out = tmp_path / "y.npy", tmp_path / "m"
+    np.save(matrix, planted_counts(300, 200))
+    options = {"dim": 3, "tol": 0, "max_iter": 40}
+    command = [sys.executable, "-m", "satweedie", "fit", str(matrix), "--out", str(out)]
+    command += [f"--{key.replace('_', '-')}={value}" for key, value in options.items()]
+    cluster = os.environ | {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": port, "WORLD_SIZE": "2"}
+    ranks = [
+        subprocess.Popen(command, env=cluster | {"RANK": rank}, stderr=subprocess.PIPE, text=True)
+        for rank in "01"
+    ]
+    try:
+        while not (out / ".partial/checkpoints/fit.safetensors").exists():
+            assert ranks[0].poll() is None
+            time.sleep(0.005)
+        ranks[1].kill()
+        assert "lost touch with another rank" in ranks[0].communicate(timeout=120)[1]
+    finally:
+        for rank in ranks:
+            rank.kill()
+            rank.communicate()
+    resumed = satweedie.fit_counts(matrix, out, **options)
+    assert "checkpoint of the fit" in caplog.text
+    whole = satweedie.fit_counts(matrix, tmp_path / "whole", **options)
+    np.testing.assert_allclose(resumed.vectors, whole.vectors, atol=1e-6)

@@ -1,0 +1,102 @@
+import os
+import socket
+import sys
+from importlib import import_module
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ |= {
+    "HF_HUB_OFFLINE": "1",
+    "HF_DATASETS_OFFLINE": "1",
+    "GLOO_SOCKET_IFNAME": socket.if_indextoname(1),
+}
+
+import satweedie
+from tests.helpers import PIECES, topical_text
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    max_examples=int(os.environ.get("SATWEEDIE_EXAMPLES", "40")),
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_hub_cache(tmp_path_factory):
+    os.environ["HF_HOME"] = str(tmp_path_factory.mktemp("hub"))
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("SATWEEDIE_DATA", default))
+    if not folder.is_dir():
+        pytest.skip("needs the benchmark data; set SATWEEDIE_DATA to its folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def vocab(tmp_path_factory):
+    path = tmp_path_factory.mktemp("tokenizer") / "vocab.txt"
+    path.write_text("\n".join(PIECES) + "\n", "utf-8")
+    return path
+
+
+@pytest.fixture(scope="session")
+def corpus(tmp_path_factory):
+    path = tmp_path_factory.mktemp("corpus") / "corpus.txt"
+    path.write_text(topical_text(1500), "utf-8")
+    return path
+
+
+@pytest.fixture(scope="session")
+def model_folder(corpus, vocab, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("trained") / "model"
+    satweedie.train(corpus, folder, tokenizer=vocab, dim=6)
+    return folder
+
+
+@pytest.fixture
+def count_of(vocab, tmp_path):
+    """Counts a corpus and returns {(token, token): count}."""
+
+    def count(corpus, **options):
+        options = {"tokenizer": vocab, "min_count": 1} | options
+        with satweedie.count(corpus, tmp_path / "counts.db", overwrite=True, **options) as counts:
+            cells = counts.to_scipy().todok()
+            return {(counts.tokens[i], counts.tokens[j]): v for (i, j), v in cells.items()}
+
+    return count
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write_file(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write_file
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Runs a command line in this process, and returns its exit code and what it printed."""
+
+    def invoke(program, *arguments):
+        package = {"satweedie": "satweedie", "satweedie-eval": "evaluation"}[program]
+        monkeypatch.setattr(sys, "argv", [program, *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            import_module(f"{package}.cli.main").main()
+        printed = capsys.readouterr()
+        return SimpleNamespace(code=ended.value.code, out=printed.out, err=printed.err)
+
+    return invoke

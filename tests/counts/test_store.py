@@ -1,0 +1,87 @@
+import shutil
+import sqlite3
+import threading
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+import satweedie
+from satweedie import SatweedieError
+from satweedie.counts.matrix import spans_of
+from satweedie.counts.store import Store
+from satweedie.threads import prefetch
+from tests.helpers import stored_tables, topical_text
+
+
+def test_merged_shards_equal_one_count(vocab, write, tmp_path):
+    # Each shard sees "quiz" once, which is below the minimum count there but not in the sum.
+    shards = [write(f"{n}.txt", topical_text(5, n) + "the quiz\n") for n in range(11)]
+    files = [
+        satweedie.count(s, s.with_suffix(".db"), tokenizer=vocab, min_count=3).path for s in shards
+    ]
+    satweedie.merge(files, tmp_path / "merged.db")
+    whole = satweedie.count(shards, tmp_path / "whole.db", tokenizer=vocab, min_count=3)
+    assert stored_tables(tmp_path / "merged.db") == stored_tables(whole.path)
+    assert "q" in satweedie.open_counts(tmp_path / "merged.db").tokens
+
+
+def test_a_corpus_grows_in_place_with_the_learned_tokenizer(corpus, tmp_path):
+    first = satweedie.count(corpus, tmp_path / "all.db")
+    once = first.to_scipy()
+    satweedie.count(corpus, tmp_path / "more.db", tokenizer=first.path)
+    satweedie.merge([first.path, tmp_path / "more.db"], first.path, overwrite=True)
+    assert (satweedie.open_counts(first.path).to_scipy() != 2 * once).nnz == 0
+
+
+@pytest.mark.parametrize("change", [{"window": 3}, {"tokenizer": None}, {"script": "ascii"}])
+def test_unlike_counts_do_not_merge(corpus, vocab, model_folder, tmp_path, change):
+    other = satweedie.count(corpus, tmp_path / "other.db", **{"tokenizer": vocab} | change)
+    with pytest.raises(SatweedieError, match=f"its {next(iter(change))}"):
+        satweedie.merge([model_folder / "counts.db", other.path], tmp_path / "out.db")
+
+
+@pytest.mark.parametrize(
+    ("tampering", "message"),
+    [
+        ("PRAGMA application_id = 0", "not a finished"),
+        ("UPDATE meta SET value = '2' WHERE key = 'format_version'", "upgrade satweedie"),
+        ("DELETE FROM matrix WHERE id = 2", "rows are missing"),
+        ("UPDATE matrix SET columns = x'ffff', counts = x'01000000'", "outside the vocabulary"),
+        ("UPDATE matrix SET counts = x'01'", "differ in length"),
+        ("DROP TABLE matrix; CREATE VIEW matrix AS SELECT 1", "matrix table"),
+    ],
+)
+def test_a_damaged_file_is_refused(model_folder, tmp_path, tampering, message):
+    path = shutil.copy(model_folder / "counts.db", tmp_path)
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript(tampering)
+    with pytest.raises(SatweedieError, match=message):
+        satweedie.open_counts(path).to_scipy()
+
+
+@pytest.mark.parametrize("cache_bytes", [0, 600, 10**6])
+def test_the_cache_size_does_not_change_what_is_read(model_folder, cache_bytes):
+    expected = np.log1p(satweedie.open_counts(model_folder / "counts.db").to_scipy().data)
+    with Store(model_folder / "counts.db") as store:
+        rows = store.matrix("log1p", cache_bytes).rows
+        for _ in range(2):
+            values = [block.values for _, block in rows.stream(spans_of(rows.height, 4))]
+            np.testing.assert_allclose(np.concatenate(values), expected, rtol=1e-6)
+
+
+def test_the_reader_runs_ahead_but_not_far_and_its_errors_surface():
+    produced, ahead = [], threading.Event()
+
+    def items():
+        for number in range(20):
+            produced.append(number)
+            if number == 2:
+                ahead.set()
+            yield number
+        raise SatweedieError("unreadable")
+
+    with pytest.raises(SatweedieError, match="unreadable"):
+        for number in prefetch(items(), ahead=2):
+            assert ahead.wait(60)
+            assert produced[-1] <= number + 2

@@ -1,0 +1,108 @@
+from collections import Counter, defaultdict
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import satweedie
+from satweedie import SatweedieError
+from satweedie.corpus import sentences
+from satweedie.counts.block import Block
+from satweedie.counts.schema import pack, unpack
+from satweedie.counts.store import Store
+from tests.helpers import brute_force_counts, reference_pieces, stored_tables, topical_text
+
+WORDS = ["cat", "dog", "cats", "catdogs", "xyz", "жя", ",", "☃", "\n", "\x01"]
+TEXTS = st.lists(st.sampled_from(WORDS), max_size=80).map(lambda w: " ".join(["the"] * 3 + w))
+
+
+@given(TEXTS, st.integers(1, 22), st.integers(1, 3), st.sampled_from([None, "latin"]))
+def test_counts_equal_brute_force(count_of, write, text, window, min_count, script):
+    seen = Counter(piece for line in reference_pieces(text) for piece in line)
+
+    def keep(piece):
+        return seen[piece] >= min_count and (not script or piece.isascii())
+
+    counts = count_of(write("corpus", text), window=window, min_count=min_count, script=script)
+    assert counts == brute_force_counts(text, window, keep)
+
+
+def test_a_wide_window_rounds_weights_finely(count_of, write):
+    text = topical_text(20).replace("\n", " ")
+    counts = count_of(write("corpus", text), window=60)
+    assert counts == pytest.approx(brute_force_counts(text, 60), rel=1e-6)
+
+
+@given(TEXTS, st.integers(1, 12), st.integers(1, 30))
+def test_no_pair_is_lost_between_blocks_or_parts(vocab, write, monkeypatch, text, window, size):
+    path = write("corpus", text)
+    whole, parted = path.with_name("whole.db"), path.with_name("parted.db")
+    options = {"tokenizer": vocab, "window": window, "min_count": 1, "overwrite": True}
+    satweedie.count(path, whole, **options)
+    with monkeypatch.context() as patch:
+        patch.setattr(sentences, "BLOCK_CHARACTERS", 12)
+        satweedie.count(path, parted, part_size=size, **options)
+    assert stored_tables(parted) == stored_tables(whole)
+
+
+def test_one_huge_line_with_a_huge_word(count_of, write):
+    pairs = 150_000
+    counts = count_of(write("text8", "z" * 2000 + " cat dog" * pairs), window=1, part_size=10**5)
+    assert counts == {("cat", "dog"): 2 * pairs - 1, ("dog", "cat"): 2 * pairs - 1}
+
+
+def test_counts_stay_exact_beyond_float32(count_of, write):
+    tokens = 2**23 + 2
+    counts = count_of(write("corpus", "." * tokens), window=2)
+    assert counts == {(".", "."): 2 * (tokens - 1) + (tokens - 2)}
+
+
+def test_word_rows_hold_the_pieces_around_each_word(vocab, write, tmp_path):
+    text, expected = topical_text(40), defaultdict(float)
+    for pieces in reference_pieces(text):
+        starts = [n for n, piece in enumerate([*pieces, "end"]) if not piece.startswith("##")]
+        for first, after in filter(lambda span: span[1] - span[0] > 1, pairwise(starts)):
+            for side in (pieces[:first][::-1], pieces[after:]):
+                for distance, piece in enumerate(side[:3], 1):
+                    expected[" ".join(pieces[first:after]), piece] += 1 / distance
+    satweedie.count(write("corpus", text), tmp_path / "c.db", tokenizer=vocab, window=3)
+    with Store(tmp_path / "c.db") as store:
+        words = store.frequent_words(1, 100)
+        block, names = store.read_rows("words", words.rows), store.wordpiece.pieces
+        found = {
+            (" ".join(names[p] for p in words.pieces[row]), store.vocabulary.tokens[column]): value
+            for row, column, value in zip(
+                block.row_numbers(), block.columns, block.values / store.scale, strict=True
+            )
+        }
+    assert found == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("width", [100, 400_000])
+def test_rows_survive_packing_at_any_size(width):
+    block = Block(np.array([0, 2, 2, 3]), np.array([0, width - 1, 5]), np.array([2**40, 7, 1]))
+    for found, wanted in zip(unpack(pack(block, width), width), block, strict=True):
+        assert found.tolist() == wanted.tolist()
+
+
+def test_a_vocabulary_of_400_thousand_spills_and_adds_up(write, tmp_path):
+    size = 400_000
+    words = [f"w{number}" for number in range(size)]
+    options = {"window": 1, "min_count": 1, "part_size": 150_000}
+    counts = satweedie.count(
+        write("corpus", " ".join(words)),
+        tmp_path / "c.db",
+        tokenizer=write("vocab.txt", "\n".join(words)),
+        **options,
+    )
+    matrix = counts.to_scipy()
+    assert counts.tokens == words
+    assert matrix.nnz == 2 * (size - 1)
+    assert matrix.diagonal(1).tolist() == [1] * (size - 1)
+
+
+def test_too_high_a_minimum_count_is_explained(count_of, write):
+    with pytest.raises(SatweedieError, match="lower --min-count"):
+        count_of(write("corpus", "cat dog"), min_count=5)

@@ -1,0 +1,126 @@
+import json
+import random
+
+import numpy as np
+import pytest
+import scipy.sparse
+from gensim.models import KeyedVectors
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn.metrics import ndcg_score
+
+from evaluation.recommend.ranking import hold_out, ndcg
+from evaluation.simulation.data import simulate
+from evaluation.simulation.settings import SimulationSettings
+from evaluation.words.test_sets import load_test_sets
+from tests.helpers import planted_counts
+
+
+def test_word_scores_agree_with_gensim(cli, write, tmp_path):
+    draw, words = random.Random(0), [f"w{n}" for n in range(12)]
+    keyed = KeyedVectors(4)
+    keyed.add_vectors(words, np.random.default_rng(0).normal(size=(12, 4)))
+    keyed.save_word2vec_format(str(tmp_path / "a.txt"))
+    asked = [*words, "unknown"]
+    pairs = write(
+        "pairs.tsv", "".join("\t".join([*draw.sample(asked, 2), f"{n}\n"]) for n in range(60))
+    )
+    questions = write(
+        "q.txt", ": all\n" + "\n".join(" ".join(draw.sample(asked, 4)) for _ in range(300))
+    )
+    command = (
+        "satweedie-eval",
+        "words",
+        tmp_path / "a.txt",
+        "--pairs",
+        pairs,
+        "--analogies",
+        questions,
+    )
+    [found] = json.loads(cli(*command, "--json").out)["systems"].values()
+    _, spearman, unknown = keyed.evaluate_word_pairs(pairs)
+    assert found["similarity"] == pytest.approx(100 * spearman.statistic, abs=0.05)
+    assert found["sets"]["pairs"]["coverage"] == pytest.approx(100 - unknown)
+    assert found["analogies"] == pytest.approx(100 * keyed.evaluate_word_analogies(questions)[0])
+    assert "Scores on 2 common words" in cli(*command, write("b.txt", "w1 1 2\nW2 2 1\nx 0 1")).out
+
+
+@given(
+    st.sampled_from(["\t", ",", ";", " "]), st.booleans(), st.lists(st.integers(0, 99), min_size=1)
+)
+def test_pair_files_in_any_layout(write, delimiter, header, tenths):
+    rows = [["Word1", "Word2", "Score"]] * header + [["Cat", "dog", str(n / 10)] for n in tenths]
+    [read] = load_test_sets([write("pairs", "\r\n".join(map(delimiter.join, rows)))])
+    assert (read.items, read.scores) == ([("cat", "dog")] * len(tenths), [n / 10 for n in tenths])
+
+
+def test_gensims_sets_are_the_default():
+    assert [len(test.items) for test in load_test_sets()] == [353, 999, 19544]
+
+
+def test_simulated_data_is_symmetric_around_the_true_means(write):
+    glove = write("glove.txt", "".join(f"w{n} {n + 1} {n % 7 - 3}\n" for n in range(250)))
+    first, second = simulate(SimulationSettings(words=200, dim=2, datasets=2, vectors=str(glove)))
+    assert np.array_equal(first.y, first.y.T)
+    assert np.diag(first.means) == pytest.approx(np.e)
+    assert first.y.mean() == pytest.approx(first.means.mean(), rel=0.03)
+    assert not np.array_equal(first.y, second.y)
+
+
+def test_the_simulation_recovers_an_easy_truth(cli, tmp_path):
+    size = "--words", 50, "--dim", 2, "--max-iter", 12, "--n-epoch", 2, "--jobs", 1
+    assert cli("satweedie-eval", "simulation", "--out", tmp_path / "s", *size).code == 0
+    runs = {
+        run["method"]: run for run in json.loads((tmp_path / "s/results.json").read_text())["runs"]
+    }
+    assert list(runs) == ["fisher", "fisher-lr", "adam", "fast"]
+    assert runs["fast"]["history"][-1]["loss"] == pytest.approx(
+        runs["fisher"]["history"][-1]["loss"], rel=1e-3
+    )
+    assert runs["fast"]["log_mean_rmse"] < runs["fast"]["constant_rmse"]
+    assert "Score norms" in (tmp_path / "s/report.html").read_text()
+
+
+def test_ndcg_agrees_with_scikit_learn():
+    random = np.random.default_rng(0)
+    counts = scipy.sparse.csr_matrix(planted_counts(20, 60))
+    known, held = hold_out(counts, random)
+    assert (known + held != counts).nnz == known.multiply(held).nnz == 0
+    users, items = random.normal(size=(20, 3)), random.normal(size=(60, 3))
+    scores = np.where(known.toarray() > 0, -1e9, users @ items.T)
+    assert ndcg(users, items, known, held).mean() == pytest.approx(
+        ndcg_score(held.toarray() > 0, scores, k=10)
+    )
+
+
+def test_recommenders_get_one_budget_and_beat_popularity(cli, tmp_path):
+    tastes = np.arange(120)[:, None] % 3 == np.arange(90) % 3
+    np.save(tmp_path / "y.npy", np.random.default_rng(0).poisson(tastes * 1.5))
+    cli("satweedie-eval", "recommend", tmp_path / "y.npy", "--out", tmp_path / "r", "--trials", 4)
+    ours, als, popularity = json.loads((tmp_path / "r/results.json").read_text())["runs"]
+    assert len(ours["trials"]) == len(als["trials"]) == 4
+    assert min(ours["test_ndcg"], als["test_ndcg"]) > 2 * popularity["test_ndcg"]
+
+
+def test_the_speed_run_scores_every_system(cli, corpus, vocab, write, tmp_path):
+    pairs = write("pairs.txt", "cat dog 9\nred blue 8\ncat red 1\nrome dog 2\n")
+    options = (
+        "--tokenizer",
+        vocab,
+        "--dim",
+        6,
+        "--pairs",
+        pairs,
+        "--systems",
+        "satweedie:max-iter=9,cbow",
+    )
+    assert cli("satweedie-eval", "speed", corpus, "--out", tmp_path / "s", *options).code == 0
+    ours, cbow = json.loads((tmp_path / "s/results.json").read_text())["runs"]
+    assert set(ours["stages"]) == {"tokenize", "count", "fit", "fold", "other"}
+    assert set(cbow["stages"]) == {"tokenize", "fit"}
+    assert ours["similarity"] > 50
+    assert cbow["similarity"] is not None
+    assert (
+        "--glove-bin"
+        in cli("satweedie-eval", "speed", corpus, "--out", tmp_path / "g", "--systems", "glove").err
+    )

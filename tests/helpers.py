@@ -1,0 +1,74 @@
+"""Small data and independent oracles."""
+
+import random
+import sqlite3
+import string
+import subprocess
+import sys
+from collections import defaultdict
+from contextlib import closing
+from fractions import Fraction
+
+import numpy as np
+from tokenizers import BertWordPieceTokenizer
+
+TOPICS = [
+    ["cat", "dog", "fox", "cow", "hen", "cats", "catdog"],
+    ["red", "blue", "green", "pink", "grey", "reds", "bluer"],
+    ["paris", "rome", "oslo", "bern", "lima", "romes", "café"],
+]
+LETTERS = string.ascii_lowercase + "жя中"
+PIECES = [
+    *["[PAD]", "[UNK]", "[CLS]", "[SEP]", "[MASK]", "the", "cafe", "##dog"],
+    *(word for topic in TOPICS for word in topic[:5]),
+    *LETTERS,
+    *(f"##{letter}" for letter in LETTERS),
+    *".,!?'<>=[]",
+]
+
+
+def topical_text(sentences, seed=0):
+    """Each line draws its words from one topic."""
+    draw = random.Random(seed)
+    topics = (["the", *draw.choice(TOPICS)] for _ in range(sentences))
+    return "".join(" ".join(draw.choices(t, k=draw.randint(3, 9))) + "\n" for t in topics)
+
+
+def reference_pieces(text, lowercase=True):
+    ids = {piece: number for number, piece in enumerate(PIECES)}
+    tokenizer = BertWordPieceTokenizer(ids, lowercase=lowercase)
+    return [tokenizer.encode(line, add_special_tokens=False).tokens for line in text.split("\n")]
+
+
+def brute_force_counts(text, window=10, keep=lambda piece: True):
+    counts = defaultdict(Fraction)
+    for pieces in reference_pieces(text):
+        for i, left in enumerate(pieces):
+            for distance, right in enumerate(pieces[i + 1 : i + 1 + window], 1):
+                if "[UNK]" not in (left, right) and keep(left) and keep(right):
+                    counts[left, right] += Fraction(1, distance)
+                    counts[right, left] += Fraction(1, distance)
+    return {pair: float(count) for pair, count in counts.items()}
+
+
+def stored_tables(path):
+    """Everything counted, exactly as stored."""
+    with closing(sqlite3.connect(path)) as database:
+        tables = ("vocabulary", "matrix", "words")
+        return [database.execute(f"SELECT * FROM {table}").fetchall() for table in tables]
+
+
+def planted_counts(height=40, width=30, rank=3, seed=0):
+    draw = np.random.default_rng(seed)
+    eta = 0.5 * draw.normal(size=(height, rank)) @ draw.normal(size=(rank, width))
+    return draw.poisson(np.exp(eta + draw.normal(0, 0.4, (height, 1)) + 0.5)).astype(float)
+
+
+def log_means(model):
+    products = model.row_vectors @ model.column_vectors.T
+    return products + model.row_biases[:, None] + model.column_biases
+
+
+def run(package, *arguments, **options):
+    command = [sys.executable, "-m", package, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)

@@ -1,0 +1,134 @@
+"""Damaged copies of good files give a result or a SatweedieError, and nothing else.
+
+SATWEEDIE_FUZZ_ROUNDS makes the run longer.
+"""
+
+import gzip
+import io
+import json
+import os
+import random
+import shutil
+
+import numpy as np
+import pytest
+import scipy.sparse
+
+import satweedie
+from evaluation.ner.columns import read_columns
+from evaluation.words.test_sets import load_test_sets
+from satweedie import SatweedieError
+from satweedie.corpus.sentences import text_blocks
+from satweedie.corpus.sources import FileSource
+from satweedie.corpus.tokenizer_files import load_tokenizer
+from satweedie.settings import CountSettings, TrainSettings
+
+ROUNDS = int(os.environ.get("SATWEEDIE_FUZZ_ROUNDS", "150"))
+INSERTS = [
+    *(bytes([byte]) for byte in b"\n\r\t \0\"',;-<>{}[]=%#\\\xff\xe9"),
+    *(
+        b"nan",
+        b"1e999",
+        b"9" * 30,
+        b"9" * 5000,
+        b"null",
+        b"\\ud800",
+        b"&#0;",
+        b"&#xD800;",
+        b"\xc2\xb2",
+        b"\xef\xbb\xbf",
+    ),
+]
+
+
+def read_corpus(path):
+    return list(text_blocks(FileSource(path, CountSettings(threads=1)).texts()))
+
+
+def npz():
+    buffer = io.BytesIO()
+    scipy.sparse.save_npz(buffer, scipy.sparse.csr_matrix(np.eye(3)), compressed=False)
+    return buffer.getvalue()
+
+
+SAMPLES = {
+    "gzip": (read_corpus, gzip.compress(b"The cat. A dog.\n" * 9, mtime=0)),
+    "utf-16": (read_corpus, "The café.\r\n".encode("utf-16")),
+    "jsonl": (
+        read_corpus,
+        json.dumps({"title": "A", "url": "u", "text": "A\n\n&lt;b&gt;c"}) + "\n",
+    ),
+    "docs": (read_corpus, '<doc id="1" title="A">\nA\n\nb &amp;#65; <br> c\n</doc>\n'),
+    "dump": (
+        read_corpus,
+        '<?xml version="1.0" encoding="utf-8"?><mediawiki><page><ns>0</ns>'
+        "<text>[[a|b]] {{c}} &amp;#65; &lt;ref&gt;d&lt;/ref&gt;</text></page></mediawiki>",
+    ),
+    "triples": (satweedie.read_matrix, 'user;item;n\na;"b c";1,5\nd;e;2\n'),
+    "market": (
+        satweedie.read_matrix,
+        "%%MatrixMarket matrix coordinate real symmetric\n2 2 2\n1 1 1\n2 1 .5\n",
+    ),
+    "npz": (satweedie.read_matrix, npz()),
+    "word2vec": (satweedie.load_vectors, "2 2\na 1 2\nb 3 4\n"),
+    "glove": (satweedie.load_vectors, "a 1 2\nb c 3 4\n"),
+    "binary": (satweedie.load_vectors, b"2 1\na \0\0\x80?\nb \0\0\0@\n"),
+    "vocabulary": (load_tokenizer, "[UNK]\ncat\n##s\n"),
+    "config": (TrainSettings.load, '[fit]\ndim = 3\npower = "table"\n[count]\nscript = "latin"\n'),
+    "columns": (read_columns, "-DOCSTART- O\n\nEU B-ORG\nsays O\n\nOslo S-LOC\n"),
+    "pairs": (lambda path: load_test_sets([path]), 'a,b,1.5\n"c",d,2\n'),
+    "analogies": (lambda path: load_test_sets([], [path]), ": x\na b c d\n"),
+}
+
+
+def damaged(content, draw):
+    data = bytearray(content)
+    for _ in range(draw.randint(1, 3)):
+        filled = np.flatnonzero(np.frombuffer(bytes(data), np.uint8))
+        at = int(draw.choice(filled)) if len(filled) else 0
+        match draw.randrange(5):
+            case 0:
+                data[at : at + draw.randint(1, 8)] = b""
+            case 1:
+                data[at : at + draw.randint(0, 2)] = draw.choice(INSERTS)
+            case 2:
+                data = data[:at]
+            case _:
+                data[at : at + 1] = bytes([draw.choice([draw.randrange(256), *b"0123456789"])])
+    return bytes(data)
+
+
+def assert_only_clean_errors(path, content, read):
+    path.write_bytes(content)
+    read()
+    draw, refusals = random.Random(0), 0
+    for _ in range(ROUNDS):
+        path.write_bytes(damaged(content, draw))
+        try:
+            read()
+        except SatweedieError as error:
+            refusals += 1
+            assert str(path.parent) in str(error)
+    assert refusals
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_parsers(tmp_path, name):
+    read, content = SAMPLES[name]
+    content = content.encode() if isinstance(content, str) else content
+    assert_only_clean_errors(tmp_path / "input", content, lambda: read(tmp_path / "input"))
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["counts.db", "model.json", "vocabulary.json", "parameters.safetensors", "tokenizer.json"],
+)
+def test_stored_files(model_folder, tmp_path, name):
+    folder = shutil.copytree(model_folder, tmp_path / "m")
+
+    def read():
+        if name == "counts.db":
+            return satweedie.open_counts(folder / name).to_scipy()
+        return satweedie.load(folder).embed(["cats"])
+
+    assert_only_clean_errors(folder / name, (folder / name).read_bytes(), read)

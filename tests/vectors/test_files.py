@@ -1,0 +1,106 @@
+import gzip
+import os
+import pickle
+
+import numpy as np
+import pytest
+from gensim.models import KeyedVectors, Word2Vec
+from hypothesis import given
+from hypothesis import strategies as st
+
+import satweedie
+from satweedie import Embeddings, SatweedieError, load_vectors
+from satweedie.vectors.export import export_vectors
+
+FORMATS = ["word2vec-binary", "word2vec-text", "glove", "gensim"]
+KEYS = st.text(st.characters(codec="utf-8", exclude_characters="\ufeff\0"), max_size=5)
+NUMBERS = st.lists(st.floats(-1e6, 1e6, width=32), min_size=3, max_size=3)
+ONE = np.ones(2, "<f4").tobytes()
+
+
+def read_with_gensim(path, format):
+    if format == "gensim":
+        return KeyedVectors.load(str(path))
+    binary, bare = format == "word2vec-binary", format == "glove"
+    return KeyedVectors.load_word2vec_format(path, binary=binary, no_header=bare)
+
+
+@pytest.mark.parametrize("format", FORMATS)
+@given(st.dictionaries(KEYS, NUMBERS, max_size=6), st.sampled_from(["", ".gz"]))
+def test_exports_come_back_whole(tmp_path, format, table, suffix):
+    table = {"the": [0.1, 0.2, 0.3]} | table
+    original, path = (
+        Embeddings(list(table), np.array(list(table.values()))),
+        tmp_path / f"v{suffix}",
+    )
+    export_vectors(original, path, format, overwrite=True)
+    ours, theirs = load_vectors(path), read_with_gensim(path, format)
+    assert ours.keys == theirs.index_to_key
+    assert all(
+        new == old for new, old in zip(ours.keys, table, strict=True) if old.split() == [old]
+    )
+    assert ours.vectors.tolist() == theirs.vectors.tolist() == original.vectors.tolist()
+
+
+def test_files_written_by_gensim(tmp_path):
+    model = Word2Vec([["a", "b", "é"]] * 9, vector_size=4, min_count=1, workers=1)
+    model.save(str(tmp_path / "model"))
+    model.wv.save(str(tmp_path / "apart.kv"), separately=["vectors"])
+    model.wv.save(str(tmp_path / "apart.kv.gz"), separately=["vectors"])
+    model.wv.save_word2vec_format(str(tmp_path / "binary"), binary=True)
+    for name in ("model", "apart.kv", "apart.kv.gz", "binary"):
+        loaded = load_vectors(tmp_path / name)
+        assert (loaded.keys, loaded.vectors.tolist()) == (
+            model.wv.index_to_key,
+            model.wv.vectors.tolist(),
+        )
+
+
+def test_text_files_as_people_save_them(write):
+    text = "the 1 2 \r\n. . . 3\t4\r\n\r\na\xa0b 5 6e0\r\n7 8 9"
+    loaded = load_vectors(write("vectors", gzip.compress(text.encode("utf-16"))))
+    assert loaded.keys == ["the", ". . .", "a\xa0b", "7"]
+    assert loaded.vectors.tolist() == [[1, 2], [3, 4], [5, 6], [8, 9]]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("3 2\na 1 2\nb 3 4\n", "says 3 vectors, but there are 2"),
+        ("1 2\na 1 2\nb 3 4\n", "says 1 vectors, but there are 2"),
+        ("2 2\na 1\nb 3 4\n", "line 2: expected 2 numbers"),
+        ("a 1 2\nb 3 4 5\n", "line 2: expected 2 numbers"),
+        ("a 1 2\nb 3 x\n", "line 2.*'x'"),
+        ("a 1 2\nb nan 4\n", "'b', has NaN"),
+        ("a 1 2\na 3 4\n", "duplicate key 'a'"),
+        ("1 99999\n", "dimensions"),
+        ("", "no vectors"),
+        (b"2 2\na " + ONE + b"\nb " + ONE[:5], "says 2 vectors of 2, but there are 1"),
+        (b"1 2\na " + ONE + b"\nb " + ONE, "says 1 vectors of 2, but there are 2"),
+    ],
+)
+def test_what_gensim_takes_silently_is_reported(write, content, message):
+    with pytest.raises(SatweedieError, match=message):
+        load_vectors(write("vectors", content))
+
+
+def test_a_pickle_cannot_run_code(write, tmp_path):
+    class MakesAFolder:
+        def __reduce__(self):
+            return os.mkdir, (str(tmp_path / "made"),)
+
+    with pytest.raises(SatweedieError, match="not gensim"):
+        load_vectors(write("vectors.kv", pickle.dumps(MakesAFolder())))
+    assert not (tmp_path / "made").exists()
+
+
+def test_exported_words_are_cleaned_and_counted(model_folder, tmp_path, caplog):
+    model, path = satweedie.load(model_folder), tmp_path / "words.txt"
+    assert model.export(path, words=["red fox", "red_fox", "cats", "cats", "☃", ""]) == 3
+    keyed = KeyedVectors.load_word2vec_format(path)
+    assert keyed.index_to_key == ["red_fox_", "red_fox", "cats"]
+    assert keyed.vectors.tolist() == model.embed(["red fox", "red_fox", "cats"]).tolist()
+    assert "1 repeated words and 1 with no known piece" in caplog.text
+    assert "in 1 keys" in caplog.text
+    with pytest.raises(SatweedieError, match="--overwrite"):
+        model.export(path)
