@@ -69,7 +69,7 @@ class CountSettings(_Shared):
 class FitSettings(_Shared):
     dim: int = Field(100, ge=1, le=MAX_DIMENSION, description="Numbers in a vector.")
     power: Annotated[float, Field(ge=1, lt=2)] | Literal["table", "held-out"] = Field(
-        1.1, description="Tweedie's p, from 1 to below 2; or estimate it."
+        1.05, description="Tweedie's p, from 1 to below 2; or estimate it."
     )
     dispersion: float = Field(1.0, ge=1e-9, le=1e9, description="Tweedie's phi.")
     intercept: Literal["fit", "high", "low"] = Field(
@@ -79,10 +79,10 @@ class FitSettings(_Shared):
         None, description="Applied to the counts. Default: root for text, log1p for a matrix."
     )
     ridge: float | None = Field(
-        None, ge=0, le=1e12, description="Penalty on vectors. Default: 1 to 10, rising with size."
+        None, ge=0, le=1e12, description="Penalty on vectors. Default: 1 to 7, rising with size."
     )
     max_iter: int | None = Field(
-        None, ge=1, description="Most iterations. Default: 2 for large counts, up to 50 for small."
+        None, ge=1, description="Most iterations. Default: 3 for large counts, up to 50 for small."
     )
     tol: float = Field(1e-4, ge=0, description="Stop below this relative change in loss.")
     seed: int = Field(0, ge=0, lt=2**63, description="Of the starting vectors.")

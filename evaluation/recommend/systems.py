@@ -10,7 +10,7 @@ import satweedie
 
 Choice = dict[str, Any]
 _ITERATIONS = 15
-_DIMENSIONS = [16, 32, 64, 128]
+_DIMENSIONS = [32, 64, 128, 192]
 _VALUES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "binary": np.ones_like,
     "log1p": np.log1p,
@@ -63,11 +63,11 @@ def _satweedie(counts: csr_matrix, choice: Choice) -> tuple[np.ndarray, np.ndarr
 _SHARED: dict[str, list[Any]] = {"dim": _DIMENSIONS, "values": ["binary", "log1p"]}
 SYSTEMS = {
     "satweedie": System(
-        _SHARED | {"ridge": [1, 2, 3, 5, 7, 10, 15, 20], "power": [1.0, 1.1, 1.3, 1.5, 1.7]},
+        _SHARED | {"ridge": [2, 5, 10, 14, 17, 20, 25, 35], "power": [1.1, 1.2, 1.25, 1.3, 1.4]},
         _satweedie,
     ),
     "als": System(
-        _SHARED | {"ridge": [0.1, 1, 3, 10, 20, 40, 70, 100], "alpha": [1, 3, 7, 15, 30]}, _als
+        _SHARED | {"ridge": [1, 10, 20, 30, 40, 55, 70, 100], "alpha": [2, 4, 7, 11, 20]}, _als
     ),
     "popularity": System({"values": list(_VALUES)}, _popularity),
 }

@@ -71,7 +71,7 @@ def make_plan(
     )
     return Plan(
         ridge=default_ridge(shape) if settings.ridge is None else settings.ridge,
-        max_iter=settings.max_iter or min(max(_CELLS_TO_SPEND // cells, 2), 50),
+        max_iter=settings.max_iter or min(max(_CELLS_TO_SPEND // cells, 3), 50),
         cg_steps=settings.cg_steps or (4 if small else 1),
         precision=precision,
         fused=getattr(torch, precision) if can_fuse and precision != "float64" else None,
@@ -82,4 +82,4 @@ def make_plan(
 
 def default_ridge(shape: tuple[int, int]) -> float:
     """The ridge must stay below the signal, whose singular values grow with the matrix."""
-    return round(min(max(math.sqrt(min(shape)) / 15, 1), 10), 1)
+    return round(min(max(math.sqrt(min(shape)) / 20, 1), 7), 1)
