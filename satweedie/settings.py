@@ -10,6 +10,8 @@ from satweedie.files.limits import MAX_DIMENSION, MAX_VOCABULARY, MAX_WINDOW
 
 VectorSide = Literal["row", "column", "sum", "concat"]
 Transform = Literal["root", "log1p", "none"]
+# Measured: the interpreter, compiler, tokenizer and string cache.
+_FIXED_MB = 600
 _RESOURCES = {"memory", "threads", "device", "part_size"}
 
 
@@ -18,7 +20,7 @@ class _Shared(Settings):
     memory: int = Field(
         2048,
         ge=700,
-        description="MB: the most that counting uses, and the most counts that fitting keeps.",
+        description="MB. Counting stays within it; fitting keeps counts in memory up to it.",
     )
     threads: int | None = Field(None, ge=1, le=1024, description="Default: all cores.")
 
@@ -26,6 +28,10 @@ class _Shared(Settings):
     def _keys_allowed_in_files(cls) -> set[str]:
         """One file can serve `count`, `fit` and `train`."""
         return set(TrainSettings.model_fields)
+
+    @property
+    def bytes_for_data(self) -> int:
+        return (self.memory - _FIXED_MB) * 2**20
 
     def shaping(self, stage: type[Settings]) -> dict[str, Any]:
         """The settings of a stage that change its result."""

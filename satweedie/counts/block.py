@@ -26,6 +26,11 @@ class Block(NamedTuple):
     def row_numbers(self) -> np.ndarray:
         return np.repeat(np.arange(self.height), np.diff(self.indptr))
 
+    def rows(self, start: int, stop: int) -> "Block":
+        indptr = self.indptr[start : stop + 1]
+        held = slice(indptr[0], indptr[-1])
+        return Block(indptr - indptr[0], self.columns[held], self.values[held])
+
     def row_sums(self) -> np.ndarray:
         return _row_sums(self.indptr, self.values)
 

@@ -76,12 +76,18 @@ def count_corpus(
             job = (
                 corpus if isinstance(corpus, CountJob) else CountJob(corpus, settings, output.work)
             )
-            if not overwrite and _made_by(output.path) == fingerprint(job.description):
+            # `train` passes a job, and takes up its own finished counts even under --overwrite.
+            reusable = job is corpus or not overwrite
+            if reusable and _made_by(output.path) == fingerprint(job.description):
                 log.info("%s already holds these counts", output.path)
                 output.finish()
                 return None
             output.begin(job.description | {"ranks": cluster.size})
+            output.require_apart_from(source.name for source in job.sources)
             require_disk(output.work, min(sum(s.size for s in job.sources), 2**28), "counting")
+            for part in output.checkpoints.glob("rank-*.db"):
+                with Store(part) as store:
+                    return job, store.wordpiece.json
             return job, job.tokenizer(progress).json
 
         planned = cluster.on_leader(plan)

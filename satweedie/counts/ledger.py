@@ -17,6 +17,8 @@ class Ledger:
 
     A part may end inside a sentence. `carry` then holds the last ids read: `carry_start` that
     were counted already and are context only, and after them those that were not.
+
+    A change to how text is cut into blocks changes the meaning of `blocks`, and so the format.
     """
 
     parts: list[tuple[str, int]] = field(default_factory=list)

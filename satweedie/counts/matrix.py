@@ -29,16 +29,21 @@ class Rows:
     ) -> None:
         self.height = height
         self.read_once = read
-        self._cache: dict[range, Block] = {}
+        self._cache: dict[int, Block] = {}
         self._cache_room = cache_bytes
 
     def read(self, span: range) -> Block:
-        if span in self._cache:
-            return self._cache[span]
-        block = self.read_once(span.start, span.stop)
+        firsts = range(span.start - span.start % BLOCK_ROWS, span.stop, BLOCK_ROWS)
+        parts = [self._block_at(f).rows(max(span.start - f, 0), span.stop - f) for f in firsts]
+        return parts[0] if len(parts) == 1 else stacked(parts)
+
+    def _block_at(self, first: int) -> Block:
+        if first in self._cache:
+            return self._cache[first]
+        block = self.read_once(first, min(first + BLOCK_ROWS, self.height))
         if block.nbytes <= self._cache_room:
             self._cache_room -= block.nbytes
-            self._cache[span] = block
+            self._cache[first] = block
         return block
 
     def stream(self, spans: Iterable[range]) -> Generator[tuple[range, Block], None, None]:

@@ -50,7 +50,8 @@ def merge(
         meta = first.meta | {"settings": settings, "job": job}
     with Output(out, overwrite) as output:
         output.require_vacant()
-        merge_files(files, output.path, meta, output.staging, progress)
+        with output.publishing_file() as merged:
+            merge_files(files, merged, meta, output.staging, progress)
 
 
 def merge_files(

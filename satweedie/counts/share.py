@@ -15,14 +15,15 @@ from satweedie.corpus.wordpiece import WordPiece
 from satweedie.counts.ledger import Ledger
 from satweedie.counts.merging import FAN_IN, merge_files
 from satweedie.counts.part import PartCounter
+from satweedie.files.limits import require_memory
 from satweedie.progress import Progress, silent
 from satweedie.settings import CountSettings
 from satweedie.threads import prefetch, thread_count
 
 log = logging.getLogger(__name__)
 
-# Measured: the interpreter, compiler, tokenizer and string cache; then the cost of each piece.
-_FIXED_MB, _BYTES_PER_PIECE = 600, 24
+# Its id, its place in the sort, and its share of the word table.
+_BYTES_PER_PIECE = 24
 _LARGEST_PART = 2**26
 
 
@@ -31,8 +32,7 @@ def ledger_path(folder: Path, rank: int) -> Path:
 
 
 def part_size(settings: CountSettings) -> int:
-    affordable = (settings.memory - _FIXED_MB) * 2**20 // _BYTES_PER_PIECE
-    return min(settings.part_size or _LARGEST_PART, affordable)
+    return min(settings.part_size or _LARGEST_PART, settings.bytes_for_data // _BYTES_PER_PIECE)
 
 
 class ShareCounter:
@@ -103,6 +103,8 @@ class ShareCounter:
         def on_share(share: float) -> None:
             self._progress("Counting", share, 1)
 
+        needed = len(ids) * _BYTES_PER_PIECE
+        require_memory(needed, "counting", "lower --memory and run the same command again")
         self._counter.write(self._new_part(0), ids, range(start, end), self._meta, on_share)
         ledger.save(ledger_path(self._folder, self._rank))
         self._compact()

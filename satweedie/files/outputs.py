@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
@@ -61,6 +61,7 @@ class Output:
         self.work = self.path / ".partial" if folder else Path(f"{self.path}.partial")
         self.checkpoints, self.staging = self.work / "checkpoints", self.work / "staging"
         self._lock = FileLock(self.work / _LOCK, timeout=0)
+        self._finished = False
 
     def __enter__(self) -> Self:
         self._made_folder = self._is_folder and not self.path.exists()
@@ -77,8 +78,8 @@ class Output:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if not self._has_checkpoints(self.work):
-            self._remove_work()
+        if self._finished or not self._has_checkpoints(self.work):
+            self.finish()
             if self._made_folder:
                 with suppress(OSError):
                     self.path.rmdir()
@@ -91,6 +92,10 @@ class Output:
             occupied = self.path.exists() and self.path.stat().st_size > 0
         if occupied and not self._overwrite and not (self.work / _PUBLISHING).exists():
             raise SatweedieError(f"{self.path}: holds other work; pass --overwrite to replace it")
+
+    def require_apart_from(self, inputs: Iterable[str]) -> None:
+        if any(Path(name).resolve() == self.path.resolve() for name in inputs):
+            raise SatweedieError(f"{self.path}: is also an input; choose another --out")
 
     def begin(self, job: Mapping[str, Any], in_place: bool = False) -> None:
         """Keep the checkpoints if they belong to this same job. `in_place` skips staging."""
@@ -112,6 +117,15 @@ class Output:
         if in_place:
             (self.work / _PUBLISHING).touch()
 
+    @contextmanager
+    def publishing_file(self) -> Iterator[Path]:
+        """Gives a path to write, which becomes the output if the block succeeds."""
+        staged = self.staging / self.path.name
+        with atomic_write(staged) as temporary:
+            yield temporary
+        os.replace(staged, self.path)
+        self.finish()
+
     def publish_folder(self, last: str) -> None:
         """Move the staged files in. `last` marks a finished folder, so it goes out first."""
         (self.work / _PUBLISHING).touch()
@@ -121,9 +135,10 @@ class Output:
         self.finish()
 
     def finish(self) -> None:
-        self._remove_work()
-
-    def _remove_work(self) -> None:
+        """Remove the work folder, once: after that, another run may have made a new one."""
+        if self._finished:
+            return
+        self._finished = True
         # Staging goes last: it is how a work folder is told from a user's own.
         for entry in self.work.glob("*"):
             if entry.is_dir() and entry != self.staging:

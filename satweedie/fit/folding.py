@@ -17,6 +17,7 @@ from satweedie.counts.block import Block
 from satweedie.counts.matrix import BLOCK_ROWS, spans_of
 from satweedie.counts.store import Store
 from satweedie.devices import torch_threads
+from satweedie.files.limits import require_memory
 from satweedie.fit.conjugate import Preconditioner, conjugate_direction
 from satweedie.fit.factors import Factors, FoldedWords
 from satweedie.fit.fused import FusedRegressions, FusedSide, Workspace
@@ -40,6 +41,8 @@ def fold_words(
     found = store.frequent_words(settings.word_min_count, settings.max_words)
     if not found.rows:
         return FoldedWords([], *[factors.rows.vectors[:0]] * 2)
+    needed = 8 * len(found.rows) * factors.rows.vectors[0].nbytes
+    require_memory(needed, f"folding in {len(found.rows):,} words", "lower --max-words")
     with torch_threads(1):
         folder = _Folder(store, factors, settings, found.pieces)
 

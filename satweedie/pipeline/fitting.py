@@ -36,7 +36,7 @@ class Fitter:
         if not tokens:
             raise SatweedieError(f"{store.path}: no token reaches the minimum count")
         transform = self.settings.transform or "root"
-        matrix = store.matrix(transform, self.settings.memory * 2**20)
+        matrix = store.matrix(transform, self.settings.bytes_for_data)
         factors, contents = self._fit(matrix, transform, tokens, tokens)
         del matrix
         folded = None

@@ -24,6 +24,8 @@ from satweedie.vectors.model import Model
 
 log = logging.getLogger(__name__)
 
+_APPLIED_AFTER_THE_FIT = {"side", "whiten", "max_words", "word_min_count"}
+
 
 class ModelRun:
     """Only rank 0 holds the lock and writes."""
@@ -61,7 +63,7 @@ class ModelRun:
                 log.info("%s already holds this model", self.output.path)
                 self.output.finish()
                 return True
-        self.output.begin(job)
+        self.output.begin({key: job[key] for key in job if key not in _APPLIED_AFTER_THE_FIT})
         return False
 
     def publish(self, contents: Contents, *also: Path) -> Model:

@@ -11,7 +11,7 @@ from satweedie.counts.counting import CountJob
 from satweedie.counts.vocabulary import countable_pieces
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import PathLike
-from satweedie.files.outputs import Output, atomic_write
+from satweedie.files.outputs import Output
 from satweedie.progress import Progress, silent
 from satweedie.settings import CountSettings
 from satweedie.threads import prefetch
@@ -32,6 +32,7 @@ def tokenize(
     with Output(out, overwrite) as output:
         output.require_vacant()
         job = CountJob(corpus, settings, output.work)
+        output.require_apart_from(source.name for source in job.sources)
         wordpiece = job.tokenizer(progress)
         spellings = [
             piece.removeprefix(wordpiece.prefix)
@@ -43,7 +44,7 @@ def tokenize(
         table[:-1][~countable_pieces(wordpiece, settings.script)] = ""
         encoder, done, written = Encoder(wordpiece), 0, False
         total = sum(source.size for source in job.sources) or None
-        with atomic_write(output.path) as temporary, open(temporary, "wb") as file:
+        with output.publishing_file() as temporary, open(temporary, "wb") as file:
             ended = True
             for source in job.sources:
                 for block in prefetch(text_blocks(source.texts(), settings.split_sentences), 4):

@@ -13,7 +13,7 @@ from rich.text import Text
 
 from satweedie.progress import Progress
 
-_SECONDS_BETWEEN_LOG_LINES = 15
+_SECONDS_BETWEEN_LOG_LINES = 10
 
 
 def printable(text: object) -> str:

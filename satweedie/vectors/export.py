@@ -11,7 +11,7 @@ import smart_open
 
 from satweedie.errors import SatweedieError, quoted
 from satweedie.files.decoding import PathLike
-from satweedie.files.outputs import Output, atomic_write
+from satweedie.files.outputs import Output
 from satweedie.vectors.compose import Composition
 from satweedie.vectors.embeddings import Embeddings
 
@@ -48,7 +48,7 @@ def export_vectors(
         vectors = embeddings.embed(keys, compose)
     with Output(out, overwrite) as output:
         output.require_vacant()
-        with atomic_write(output.path) as temporary:
+        with output.publishing_file() as temporary:
             write_vectors(temporary, keys, vectors, format)
     return len(keys)
 

@@ -133,6 +133,17 @@ def test_changed_settings_and_inputs_are_noticed(corpus, write, tmp_path):
     assert satweedie.train(text, out, dim=4, overwrite=True).keys == ["cat", "dog"]
 
 
+def test_overwriting_resumes_too(corpus, tmp_path):
+    options, stages = {"dim": 4, "overwrite": True}, set()
+    with pytest.raises(Stop):
+        satweedie.train(corpus, tmp_path / "m", progress=stop_at("Fitting", 0.05), **options)
+    satweedie.train(
+        corpus, tmp_path / "m", progress=lambda s, *_: stages.add(s), whiten=0, **options
+    )
+    assert "Fitting" in stages
+    assert "Reading" not in stages
+
+
 def test_a_job_too_large_for_memory_is_refused_up_front(monkeypatch):
     monkeypatch.setattr(limits.psutil, "virtual_memory", lambda: type("", (), {"available": 10}))
     with pytest.raises(SatweedieError, match=r"needs about .* lower --dim"):

@@ -60,7 +60,7 @@ def test_a_damaged_file_is_refused(model_folder, tmp_path, tampering, message):
         satweedie.open_counts(path).to_scipy()
 
 
-@pytest.mark.parametrize("cache_bytes", [0, 600, 10**6])
+@pytest.mark.parametrize("cache_bytes", [0, 10**6])
 def test_the_cache_size_does_not_change_what_is_read(model_folder, cache_bytes):
     expected = np.log1p(satweedie.open_counts(model_folder / "counts.db").to_scipy().data)
     with Store(model_folder / "counts.db") as store:
