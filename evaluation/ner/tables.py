@@ -102,7 +102,8 @@ class WordTable:
         pretrained = self.covered[:, None] & (not self.is_random)
         table = np.where(pretrained, self.vectors, noise).astype(np.float32)
         training = slice(lexicon.training_words)
-        if settings.normalize and self.covered[training].any():
+        # Random vectors stay small: scaled up, they are noise that the tagger must unlearn.
+        if settings.normalize and pretrained[training].any():
             known = table[self.covered] - table[training][self.covered[training]].mean(0)
             spread = np.sqrt(np.square(known).mean(1, keepdims=True))
             table[self.covered] = known / np.maximum(spread, 1e-12)

@@ -64,7 +64,7 @@ def write_speed_report(folder: Path, results: Results) -> None:
             for number, run in enumerate(runs):
                 if run[measure] is not None:
                     axes.plot(run["seconds"], run[measure], "o", markersize=9, **line_style(number))
-            axes.set(xlabel="Seconds from raw text", ylabel=measure.capitalize(), xscale="log")
+            axes.set(xlabel="Seconds from raw text", ylabel=measure.capitalize(), xlim=(0, None))
         add_legend(panels[0], [run["system"] for run in runs])
     machine, settings = results["machine"], results["settings"]
     summary = (

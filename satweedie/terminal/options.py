@@ -43,10 +43,12 @@ def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
     default = (
         ",".join(map(str, field.default)) if isinstance(field.default, tuple) else field.default
     )
+    sentences = [field.description, choices and f"Choices: {', '.join(choices)}."]
+    sentences.append(None if default is None else f"Default: {default}.")
     option = typer.Option(
-        help=" ".join([field.description or "", *([f"({', '.join(choices)})"] if choices else [])]),
+        help=" ".join(str(sentence) for sentence in sentences if sentence),
         metavar=None if bool in kinds else metavar,
-        show_default=False if default is None else str(default),
+        show_default=False,
         rich_help_panel="Settings (also keys of --config)",
     )
     kind = bool | None if bool in kinds else str | None
