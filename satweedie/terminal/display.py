@@ -73,7 +73,7 @@ class _LogLines:
             return
         self._last_line = now
         state = f"{done / total:.0%}" if total else f"{done:,.0f}"
-        if total and done > done_at_start:
+        if total and done - done_at_start > total / 50:
             state += (
                 f", about {(now - started) * (total - done) / (done - done_at_start):.0f} s left"
             )
