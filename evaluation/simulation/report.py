@@ -49,7 +49,7 @@ def outcome_table(results: Results) -> Table:
 def write_simulation_report(folder: Path, results: Results) -> None:
     settings = results["settings"]
     summary = (
-        f"{settings['datasets']} symmetric data set{'s' * (settings['datasets'] > 1)} of {settings['words']} words in "
+        f"Symmetric data sets: {settings['datasets']}, of {settings['words']} words in "
         f"{settings['dim']} dimensions. Every method has the true p and phi, the same start "
         "and one core."
     )
