@@ -4,7 +4,7 @@ from satweedie.configuration import Settings
 from satweedie.devices import choose_device, has_bfloat16
 from satweedie.errors import first_line, quoted
 from satweedie.files.decoding import InputFile
-from satweedie.files.outputs import Output, fingerprint, write_text
+from satweedie.files.outputs import Output, changed_keys, fingerprint, write_text
 from satweedie.processes import process_map
 from satweedie.progress import Progress, silent
 from satweedie.threads import thread_count
@@ -14,6 +14,7 @@ __all__ = [
     "Output",
     "Progress",
     "Settings",
+    "changed_keys",
     "choose_device",
     "fingerprint",
     "first_line",

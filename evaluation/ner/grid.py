@@ -23,6 +23,7 @@ from satweedie import SatweedieError
 from satweedie.toolkit import (
     Output,
     Progress,
+    changed_keys,
     choose_device,
     fingerprint,
     process_map,
@@ -116,7 +117,7 @@ def _unfinished(runs: list[_Run], recipe: dict[str, Any], overwrite: bool) -> li
             continue
         earlier = json.loads(run.record.read_text("utf-8"))["recipe"]
         wanted = recipe | {"vectors": run.table.digest()}
-        if changed := [key for key in wanted if earlier.get(key, wanted[key]) != wanted[key]]:
+        if changed := changed_keys(earlier, wanted):
             if not overwrite:
                 raise SatweedieError(
                     f"{run.folder}: holds a run of {run.name} with different {', '.join(changed)}; "

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from evaluation.ner.summary import ranked
 from evaluation.report.page import (
     Chart,
     Table,
@@ -27,7 +28,7 @@ _CURVES = {
 
 def comparison_table(results: Results) -> Table:
     rows = []
-    for name in _ranked(results):
+    for name in ranked(results["summary"]):
         test, valid = (results["summary"][name][split] for split in ("test", "valid"))
         f1, about = test["entity_f1"], results["embeddings"][name]
         spread = "" if f1["std"] is None else f" ± {f1['std']:.1f}"
@@ -83,11 +84,6 @@ def write_ner_report(folder: Path, results: Results) -> None:
     write_report(folder, "Word vectors on named entity recognition", summary, parts, results)
 
 
-def _ranked(results: Results) -> list[str]:
-    summary = results["summary"]
-    return sorted(summary, key=lambda name: -summary[name]["test"]["entity_f1"]["mean"])
-
-
 def _runs_of(results: Results, name: str) -> list[dict[str, Any]]:
     return [run for run in results["runs"] if run["embedding"] == name]
 
@@ -95,7 +91,7 @@ def _runs_of(results: Results, name: str) -> list[dict[str, Any]]:
 def _breakdown(results: Results, key: str, title: str, f1: Callable[[Any], float]) -> Table:
     labels = sorted({label for run in results["runs"] for label in run["test"][key]})
     rows = []
-    for name in _ranked(results):
+    for name in ranked(results["summary"]):
         scores = [run["test"][key] for run in _runs_of(results, name)]
         means = [np.mean([f1(s[label]) if label in s else 0 for s in scores]) for label in labels]
         rows.append([name, *(shown(float(mean)) for mean in means)])
@@ -105,7 +101,7 @@ def _breakdown(results: Results, key: str, title: str, f1: Callable[[Any], float
 def _scores_chart(results: Results) -> Chart:
     chart, names = (
         Chart("Entity F1 by seed", "A dot for each seed; a bar at the mean."),
-        _ranked(results),
+        ranked(results["summary"]),
     )
     with drawing(chart, height=1 + 0.3 * len(names)) as axes:
         for number, name in enumerate(names):
@@ -121,7 +117,7 @@ def _scores_chart(results: Results) -> Chart:
 def _curves_chart(results: Results) -> Chart:
     chart, names = (
         Chart("Training curves", "Mean over seeds. Losses are per word."),
-        _ranked(results),
+        ranked(results["summary"]),
     )
     with drawing(chart, len(_CURVES), height=3.6 + 0.06 * len(names)) as panels:
         for axes, (key, title) in zip(panels, _CURVES.items(), strict=True):

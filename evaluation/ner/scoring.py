@@ -1,5 +1,6 @@
 """Scores from 0 to 100, and their uncertainty."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -58,13 +59,18 @@ def paired_bootstrap(first: np.ndarray, second: np.ndarray) -> dict[str, float]:
 
     Both systems see the same resampled sentences. Variation between seeds is reported apart.
     """
-    sentences = first.shape[1]
-    random = np.random.default_rng(0)
-    draws = random.multinomial(sentences, np.full(sentences, 1 / sentences), _RESAMPLES)
-    weights = np.vstack([np.ones(sentences), draws])
+    weights = _resampling_weights(first.shape[1])
     differences = _f1(weights @ first).mean(0) - _f1(weights @ second).mean(0)
     low, high = np.percentile(differences[1:], [2.5, 97.5]).tolist()
     return {"difference": float(differences[0]), "low": low, "high": high}
+
+
+@lru_cache(maxsize=1)
+def _resampling_weights(sentences: int) -> np.ndarray:
+    """The test set itself, then its resamples. Every pair of embeddings uses the same ones."""
+    random = np.random.default_rng(0)
+    draws = random.multinomial(sentences, np.full(sentences, 1 / sentences), _RESAMPLES)
+    return np.vstack([np.ones(sentences), draws])
 
 
 def _f1(counts: np.ndarray) -> np.ndarray:

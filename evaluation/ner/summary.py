@@ -18,12 +18,16 @@ def summarize(runs: list[dict[str, Any]], counts: list[np.ndarray]) -> dict[str,
         for name, numbers in members.items()
     }
     stacked = {name: np.stack([counts[n] for n in numbers]) for name, numbers in members.items()}
-    ranked = sorted(members, key=lambda name: -summary[name]["test"]["entity_f1"]["mean"])
     differences = [
         {"embedding": better, "against": worse, **paired_bootstrap(stacked[better], stacked[worse])}
-        for better, worse in combinations(ranked, 2)
+        for better, worse in combinations(ranked(summary), 2)
     ]
     return {"summary": summary, "differences": differences}
+
+
+def ranked(summary: dict[str, Any]) -> list[str]:
+    """The embeddings, by falling test F1."""
+    return sorted(summary, key=lambda name: -summary[name]["test"]["entity_f1"]["mean"])
 
 
 def _spreads(scores: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:

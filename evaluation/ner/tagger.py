@@ -68,7 +68,7 @@ class Tagger(nn.Module):
     def forward(self, batch: Batch) -> Tensor:
         inputs = self._drop(self.words(batch.forms))
         # Each sentence is mirrored within its own length, so padding comes last in both
-        # directions. Packed sequences do the same at several times the cost on a CPU.
+        # directions, with no need for packed sequences.
         time, size = batch.mask.shape
         steps = torch.arange(time, device=inputs.device)[:, None]
         source = torch.where(batch.mask, batch.mask.sum(0) - 1 - steps, steps)
@@ -97,7 +97,7 @@ class Tagger(nn.Module):
         return self.crf.decode(scores, batch.mask) if self.crf else scores.argmax(-1)
 
     def _drop(self, values: Tensor) -> Tensor:
-        """Dropout from eight random bytes a draw: torch's own takes a third of a CPU step."""
+        """Dropout that gets eight decisions from each random draw."""
         if not (self.training and self.dropout):
             return values
         draws = values.new_empty(values.numel() // 8 + 1, dtype=torch.int64).random_(-(2**63), None)

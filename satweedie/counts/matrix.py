@@ -93,13 +93,12 @@ class Matrix:
     @classmethod
     def from_sparse(cls, sparse: scipy.sparse.csr_matrix, transform: str) -> "Matrix":
         def rows_of(csr: scipy.sparse.csr_matrix) -> Rows:
+            columns = csr.indices.astype(np.int32, copy=False)
+            whole = Block(csr.indptr.astype(np.int64), columns, csr.data)
+
             def read(start: int, stop: int) -> Block:
-                held = slice(csr.indptr[start], csr.indptr[stop])
-                return Block(
-                    csr.indptr[start : stop + 1].astype(np.int64) - held.start,
-                    csr.indices[held].astype(np.int32, copy=False),
-                    TRANSFORMS[transform](csr.data[held]),
-                )
+                block = whole.rows(start, stop)
+                return block._replace(values=TRANSFORMS[transform](block.values))
 
             return Rows(csr.shape[0], read)
 

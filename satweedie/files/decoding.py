@@ -69,26 +69,27 @@ class InputFile:
             cause = "is not a regular file" if self.path.exists() else "no such file"
             raise SatweedieError(f"{self.path}: {cause}")
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Another rank opens the file for itself."""
-        return InputFile, (self.path, self.encoding, self.lenient)
-
     def error(self, line: int, cause: str) -> SatweedieError:
         return SatweedieError(f"{self.path}, line {line}: {cause}")
 
     @contextmanager
     def binary(self) -> Iterator[BinaryIO]:
         """The decompressed bytes. The format is told from content, not from the name."""
+        with self._opened() as (_, stream):
+            yield stream
+
+    @contextmanager
+    def _opened(self) -> Iterator[tuple[BinaryIO, BinaryIO]]:
+        """The file on disk, and its decompressed bytes."""
         with open(self.path, "rb") as raw:
-            self._position = raw.tell
             magic = raw.peek(10)
             opener = next((o for m, o in _DECOMPRESSORS.items() if re.match(m, magic)), None)
             if opener is None:
-                yield raw
+                yield raw, raw
                 return
             try:
                 with opener(raw) as stream:
-                    yield stream
+                    yield raw, stream
             except (EOFError, OSError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
                 raise SatweedieError(
                     f"{self.path}: the archive is truncated or damaged near byte "
@@ -107,7 +108,7 @@ class InputFile:
         """The text in pieces of bounded size, with every line end as a line feed."""
         newlines = io.IncrementalNewlineDecoder(None, translate=True)
         line, first_bad_line, bad_places = 1, 0, 0
-        with self.binary() as stream:
+        with self._opened() as (raw, stream):
             data = stream.read(CHUNK_BYTES)
             encoding = self._detect_encoding(data)
             decoder = codecs.getincrementaldecoder(encoding)()
@@ -122,7 +123,7 @@ class InputFile:
                 if line == 1:
                     text = text.lstrip("\ufeff")
                 line += text.count("\n")
-                self.bytes_read = self._position()
+                self.bytes_read = raw.tell()
                 yield text
                 if not data:
                     break

@@ -44,6 +44,11 @@ def fingerprint(job: Mapping[str, Any]) -> str:
     return hashlib.sha256(json.dumps(job, sort_keys=True).encode()).hexdigest()
 
 
+def changed_keys(earlier: Mapping[str, Any], job: Mapping[str, Any]) -> list[str]:
+    """Only shared keys count, so that a setting added later does not orphan a checkpoint."""
+    return [key for key in job if earlier.get(key, job[key]) != job[key]]
+
+
 class Output:
     """A lock on an output path, and a work folder that outlives an interrupted run.
 
@@ -103,8 +108,7 @@ class Output:
         job = json.loads(json.dumps(job))
         record = self.work / _JOB
         earlier = json.loads(record.read_text("utf-8")) if record.exists() else {}
-        # Only shared keys count, so that a setting added later does not orphan a checkpoint.
-        changed = [key for key in job if earlier.get(key, job[key]) != job[key]]
+        changed = changed_keys(earlier, job)
         if changed and any(self.checkpoints.iterdir()) and not self._overwrite:
             raise SatweedieError(
                 f"{self.path}: an unfinished run has different {', '.join(changed)}; repeat its "

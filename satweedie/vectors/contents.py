@@ -37,8 +37,11 @@ class Contents:
             raise SatweedieError(f"side {side} needs the same ids on both sides; use row or column")
         keys = self.column_ids if side == "column" else self.row_ids
         folded = self.folded if whole_words else None
-        halves = [self._half(half, folded) for half in (0, 1) if side != ("column", "row")[half]]
-        vectors = np.hstack(halves) if side == "concat" else sum(halves[1:], halves[0])
+        if side in ("row", "column"):
+            vectors = self._half(0 if side == "row" else 1, folded)
+        else:
+            rows, columns = self._half(0, folded), self._half(1, folded)
+            vectors = rows + columns if side == "sum" else np.hstack([rows, columns])
         return keys + (folded.words if folded else []), vectors
 
     def _half(self, half: int, folded: FoldedWords | None) -> np.ndarray:
