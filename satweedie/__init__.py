@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from satweedie.counts.counts import Counts, open_counts
-    from satweedie.counts.matrix_files import read_matrix
     from satweedie.counts.merging import merge
     from satweedie.errors import SatweedieError
-    from satweedie.pipeline.jobs import count, factorize, fit_counts, train
+    from satweedie.matrices.files import read_matrix
+    from satweedie.pipeline.functions import count, factorize, fit_counts, train
     from satweedie.pipeline.token_text import tokenize
     from satweedie.tweedie.sampling import sample_tweedie
     from satweedie.vectors.embeddings import Embeddings
@@ -23,17 +23,17 @@ _MODULES = {
     "Embeddings": "vectors.embeddings",
     "Model": "vectors.model",
     "SatweedieError": "errors",
-    "count": "pipeline.jobs",
-    "factorize": "pipeline.jobs",
-    "fit_counts": "pipeline.jobs",
+    "count": "pipeline.functions",
+    "factorize": "pipeline.functions",
+    "fit_counts": "pipeline.functions",
     "load": "vectors.loading",
     "load_vectors": "vectors.loading",
     "merge": "counts.merging",
     "open_counts": "counts.counts",
-    "read_matrix": "counts.matrix_files",
+    "read_matrix": "matrices.files",
     "sample_tweedie": "tweedie.sampling",
     "tokenize": "pipeline.token_text",
-    "train": "pipeline.jobs",
+    "train": "pipeline.functions",
 }
 __all__ = [
     "Counts",

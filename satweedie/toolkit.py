@@ -1,13 +1,13 @@
 """The plumbing that `satweedie-eval` shares with `satweedie`, for tools built on the library."""
 
-from satweedie.configuration import Settings
-from satweedie.devices import choose_device, has_bfloat16
 from satweedie.errors import first_line, quoted
 from satweedie.files.decoding import InputFile
 from satweedie.files.outputs import Output, changed_keys, fingerprint, write_text
-from satweedie.processes import process_map
-from satweedie.progress import Progress, silent
-from satweedie.threads import thread_count
+from satweedie.runtime.devices import choose_device, has_bfloat16
+from satweedie.runtime.processes import process_map
+from satweedie.runtime.progress import Progress, silent
+from satweedie.runtime.threads import thread_count
+from satweedie.settings.base import Settings
 
 __all__ = [
     "InputFile",

@@ -21,7 +21,7 @@ from satweedie import SatweedieError
 from satweedie.corpus.sentences import text_blocks
 from satweedie.corpus.sources import FileSource
 from satweedie.corpus.tokenizer_files import load_tokenizer
-from satweedie.settings import CountSettings, TrainSettings
+from satweedie.settings.stages import CountSettings, TrainSettings
 
 ROUNDS = int(os.environ.get("SATWEEDIE_FUZZ_ROUNDS", "150"))
 INSERTS = [

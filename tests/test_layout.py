@@ -7,24 +7,33 @@ from pathlib import Path
 import satweedie
 
 ROOT = Path(__file__).parents[1]
-STAGES = ["files", "corpus", "counts", "tweedie", "fit", "vectors", "pipeline", "cli"]
+LAYERS = [
+    *["errors", "runtime", "files", "settings", "corpus", "matrices", "counts", "tweedie", "fit"],
+    *["vectors", "pipeline", "terminal", "toolkit", "__init__", "cli", "__main__"],
+]
 
 
-def imports(folder):
-    for path in folder.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+def imports(path):
+    """Each file under `path`, with each module that it imports."""
+    for file in path.rglob("*.py") if path.is_dir() else [path]:
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom):
-                yield path, node.module
+                assert not node.level, f"{file} has a relative import"
+                yield file, node.module
             elif isinstance(node, ast.Import):
-                yield from ((path, alias.name) for alias in node.names)
+                yield from ((file, alias.name) for alias in node.names)
 
 
-def test_a_stage_never_imports_a_later_one():
-    for place, stage in enumerate(STAGES):
-        later = ("evaluation", *(f"satweedie.{name}" for name in STAGES[place + 1 :]))
-        assert not [
-            pair for pair in imports(ROOT / "satweedie" / stage) if pair[1].startswith(later)
-        ]
+def test_a_layer_never_imports_a_later_one():
+    package = ROOT / "satweedie"
+    layers = [*package.glob("*.py"), *(file.parent for file in package.glob("*/__init__.py"))]
+    assert sorted(path.stem for path in layers) == sorted(LAYERS)
+    for path in layers:
+        for file, module in imports(path):
+            top, layer, *_ = *module.split("."), "__init__"
+            assert top != "evaluation", file
+            if top == "satweedie":
+                assert LAYERS.index(layer) <= LAYERS.index(path.stem), (file, module)
 
 
 def test_evaluation_uses_only_the_public_api():

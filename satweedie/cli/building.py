@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import satweedie
-from satweedie.settings import CountSettings, FitSettings, TrainSettings
+from satweedie.settings.stages import CountSettings, FitSettings, TrainSettings
 from satweedie.terminal import Config, Overwrite, progress_display, say, with_settings
 
 Corpus = Annotated[

@@ -8,7 +8,7 @@ import typer
 import satweedie
 from satweedie.errors import SatweedieError, quoted
 from satweedie.files.decoding import InputFile
-from satweedie.settings import VectorSide
+from satweedie.settings.stages import VectorSide
 from satweedie.terminal import Encoding, Overwrite, print_table, say
 
 ModelFolder = Annotated[Path, typer.Argument(help="A model folder.")]

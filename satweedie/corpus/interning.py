@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from numba import njit
 
-from satweedie.cache_hints import prefetch_address
+from satweedie.runtime.cache_hints import prefetch_address
 
 _SHORT = 7
 

@@ -8,7 +8,7 @@ from tokenizers import Tokenizer, models, normalizers, pre_tokenizers, trainers
 
 from satweedie.corpus.encoder import StringCache
 from satweedie.corpus.wordpiece import UNKNOWN, WordPiece
-from satweedie.progress import Progress
+from satweedie.runtime.progress import Progress
 
 SAMPLE_CHARACTERS = 100_000_000
 _MAX_DISTINCT_STRINGS = 250_000

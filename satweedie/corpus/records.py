@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from satweedie.corpus.wikiextractor import clean_article
+from satweedie.corpus.wiki.wikiextractor import clean_article
 from satweedie.errors import SatweedieError, first_line, quoted
 from satweedie.files.decoding import InputFile
 from satweedie.files.json_text import parse_json_object

@@ -10,12 +10,12 @@ from pathlib import Path
 
 from satweedie.corpus.hub import is_saved_dataset, read_dataset
 from satweedie.corpus.records import read_json_lines, read_parquet
-from satweedie.corpus.wikiextractor import OPENING_TAG, read_wikiextractor
+from satweedie.corpus.wiki.wikiextractor import OPENING_TAG, read_wikiextractor
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import CHUNK_BYTES, InputFile, PathLike
 from satweedie.files.identity import file_identity
-from satweedie.settings import CountSettings
-from satweedie.threads import thread_count
+from satweedie.runtime.threads import thread_count
+from satweedie.settings.stages import CountSettings
 
 Corpus = PathLike | Sequence[PathLike]
 
@@ -46,7 +46,7 @@ class FileSource:
             case "wikiextractor":
                 return read_wikiextractor(self.file)
             case "mediawiki":
-                from satweedie.corpus.mediawiki import read_mediawiki
+                from satweedie.corpus.wiki.dumps import read_mediawiki
 
                 return read_mediawiki(self.file, thread_count(self._settings.threads))
             case _:

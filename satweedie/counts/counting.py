@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from satweedie.cluster import Cluster
 from satweedie.corpus.learning import learn_tokenizer
 from satweedie.corpus.sentences import text_blocks
 from satweedie.corpus.sources import Corpus, DatasetSource, Source, find_sources
@@ -15,15 +14,16 @@ from satweedie.corpus.tokenizer_files import load_tokenizer
 from satweedie.corpus.wordpiece import WordPiece
 from satweedie.counts.ledger import Ledger
 from satweedie.counts.merging import merge_files
-from satweedie.counts.share import ShareCounter, ledger_path
+from satweedie.counts.rank_counter import RankCounter, ledger_path
 from satweedie.counts.store import Store, is_sqlite
 from satweedie.counts.windows import weight_scale
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import PathLike
 from satweedie.files.limits import require_disk
 from satweedie.files.outputs import Output, fingerprint
-from satweedie.progress import Progress
-from satweedie.settings import CountSettings
+from satweedie.runtime.progress import Progress
+from satweedie.runtime.ranks import Cluster
+from satweedie.settings.stages import CountSettings
 
 log = logging.getLogger(__name__)
 
@@ -100,10 +100,10 @@ def count_corpus(
             "scale": weight_scale(settings.window),
             "job": fingerprint(job.description),
         }
-        share = _share_of(job.sources, cluster)
+        own = _sources_of_rank(job.sources, cluster)
         wordpiece = job.given or WordPiece(tokenizer)
         folder = output.checkpoints
-        ShareCounter(share, wordpiece, settings, meta, folder, cluster.rank, progress).run()
+        RankCounter(own, wordpiece, settings, meta, folder, cluster.rank, progress).run()
         cluster.barrier()
         cluster.on_leader(lambda: _publish(output, job, meta, cluster.size, progress))
 
@@ -114,7 +114,7 @@ def _made_by(path: Path) -> str | None:
     return None
 
 
-def _share_of(sources: list[Source], cluster: Cluster) -> list[Source]:
+def _sources_of_rank(sources: list[Source], cluster: Cluster) -> list[Source]:
     """Files are dealt out in turn. A dataset splits itself."""
     return [
         replace(s, rank=cluster.rank, ranks=cluster.size) if isinstance(s, DatasetSource) else s

@@ -5,9 +5,9 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse
 
-from satweedie.counts.matrix import BLOCK_ROWS, spans_of, stacked_sparse
 from satweedie.counts.store import Store
 from satweedie.files.decoding import PathLike
+from satweedie.matrices.matrix import BLOCK_ROWS, spans_of, stacked_sparse
 
 
 class Counts:

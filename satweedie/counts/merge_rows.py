@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numba import njit
 
-from satweedie.counts.block import Block, add_to_row, drain_row, new_row, stacked
 from satweedie.errors import SatweedieError
+from satweedie.matrices.block import Block, add_to_row, drain_row, new_row, stacked
 
 
 def add_rows(parts: Sequence[tuple[np.ndarray, Block]], height: int, width: int) -> Block:

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from satweedie.counts.block import Block
 from satweedie.counts.merge_rows import add_rows
 from satweedie.counts.store import Store
 from satweedie.counts.vocabulary import Vocabulary
@@ -21,8 +20,9 @@ from satweedie.files.decoding import PathLike
 from satweedie.files.identity import file_identity
 from satweedie.files.limits import require_disk
 from satweedie.files.outputs import Output, fingerprint
-from satweedie.progress import Progress, silent
-from satweedie.threads import prefetch
+from satweedie.matrices.block import Block
+from satweedie.runtime.progress import Progress, silent
+from satweedie.runtime.threads import prefetch
 
 FAN_IN = 8
 _SHAPING_SETTINGS = ("window", "script", "split_sentences")

@@ -10,10 +10,10 @@ from numba import njit
 from satweedie.corpus.encoder import SENTENCE_BREAK
 from satweedie.corpus.interning import Interner
 from satweedie.corpus.wordpiece import WordPiece
-from satweedie.counts.block import Block
 from satweedie.counts.vocabulary import Vocabulary, countable_pieces
 from satweedie.counts.windows import count_windows, distance_weights, group_by_row
 from satweedie.counts.writer import WordRows, write_counts
+from satweedie.matrices.block import Block
 
 
 class PartCounter:
@@ -40,7 +40,7 @@ class PartCounter:
         ids: np.ndarray,
         centres: range,
         meta: dict[str, Any],
-        on_share: Callable[[float], None],
+        on_fraction: Callable[[float], None],
     ) -> None:
         """Count the windows around `centres`. `ids` has a break at each end, and is overwritten."""
         piece_count = len(self._countable)
@@ -64,7 +64,7 @@ class PartCounter:
             for block in count(edges, places, places):
                 yield block
                 done += block.height
-                on_share(edges[done] / max(edges[-1], 1) * 0.4 + done / len(vocabulary) * 0.5)
+                on_fraction(edges[done] / max(edges[-1], 1) * 0.4 + done / len(vocabulary) * 0.5)
 
         def word_rows() -> Iterator[WordRows]:
             keys, edges, firsts, lasts = words
@@ -74,7 +74,7 @@ class PartCounter:
                 yield keys[rows], np.diff(edges[rows.start : done + 1]).tolist(), block
 
         write_counts(path, meta, vocabulary, piece_rows(), word_rows())
-        on_share(1)
+        on_fraction(1)
 
     def _find_words(
         self, ids: np.ndarray, centres: range

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from satweedie.counts.block import Block
 from satweedie.errors import SatweedieError, first_line
+from satweedie.matrices.block import Block
 
 FORMAT_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"SATW")

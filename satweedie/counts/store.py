@@ -12,8 +12,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from satweedie.corpus.wordpiece import WordPiece
-from satweedie.counts.block import Block
-from satweedie.counts.matrix import TRANSFORMS, Matrix, Rows
 from satweedie.counts.schema import (
     APPLICATION_ID,
     FORMAT_VERSION,
@@ -26,6 +24,8 @@ from satweedie.counts.vocabulary import Vocabulary
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import InputFile, PathLike
 from satweedie.files.limits import MAX_VOCABULARY
+from satweedie.matrices.block import Block
+from satweedie.matrices.matrix import TRANSFORMS, Matrix, Rows
 
 SQLITE_SIGNATURE = b"SQLite format 3\0"
 _DAMAGED = "the counts file is damaged"

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from satweedie.corpus.encoder import SENTENCE_BREAK
-from satweedie.corpus.scripts import script_pattern
 from satweedie.corpus.wordpiece import WordPiece
 from satweedie.counts.windows import DROPPED
+from satweedie.settings.scripts import script_pattern
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 import numpy as np
 from numba import njit
 
-from satweedie.cache_hints import prefetch_address
 from satweedie.corpus.encoder import SENTENCE_BREAK
-from satweedie.counts.block import Block, add_to_row, drain_row, new_row
-from satweedie.threads import threaded_map
+from satweedie.matrices.block import Block, add_to_row, drain_row, new_row
+from satweedie.runtime.cache_hints import prefetch_address
+from satweedie.runtime.threads import threaded_map
 
 DROPPED = -2
 _EXACT_DISTANCES = 22

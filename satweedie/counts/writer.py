@@ -7,10 +7,10 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from satweedie.counts.block import Block
 from satweedie.counts.schema import APPLICATION_ID, FORMAT_VERSION, TABLES, explained, pack
 from satweedie.counts.vocabulary import Vocabulary
 from satweedie.files.outputs import atomic_write
+from satweedie.matrices.block import Block
 
 WordRows = tuple[list[bytes], list[int], Block]
 """Words, as the bytes of their piece ids; their frequencies; and their rows."""

@@ -7,7 +7,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class SideArrays:
-    """`power` and `dispersion` are each row's share of a cell's; see fit/side.py."""
+    """`power` and `dispersion` are each row's terms in a cell's; see fit/side.py."""
 
     vectors: np.ndarray
     biases: np.ndarray
@@ -28,7 +28,7 @@ class Factors:
 
 
 @dataclass(frozen=True)
-class Known:
+class StartingRows:
     """Coefficients to start from, for the rows at `places`."""
 
     places: np.ndarray

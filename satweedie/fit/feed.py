@@ -4,10 +4,10 @@ from collections.abc import Generator, Iterable
 
 import torch
 
-from satweedie.counts.block import Block
-from satweedie.counts.matrix import BLOCK_ROWS, Rows
 from satweedie.fit.regressions import DeviceBlock
-from satweedie.threads import prefetch
+from satweedie.matrices.block import Block
+from satweedie.matrices.matrix import BLOCK_ROWS, Rows
+from satweedie.runtime.threads import prefetch
 
 _CPU_CELLS = 2**20
 # How many block-sized tensors a step holds at its peak.

@@ -12,22 +12,22 @@ import scipy.sparse
 import torch
 from torch import Tensor
 
-from satweedie.cluster import Cluster
-from satweedie.counts.block import Block
-from satweedie.counts.matrix import BLOCK_ROWS, spans_of
 from satweedie.counts.store import Store
-from satweedie.devices import torch_threads
 from satweedie.files.limits import require_memory
-from satweedie.fit.conjugate import Preconditioner, conjugate_direction
 from satweedie.fit.factors import Factors, FoldedWords
-from satweedie.fit.fused import FusedRegressions, FusedSide, Workspace
+from satweedie.fit.fast.conjugate import Preconditioner, conjugate_direction
+from satweedie.fit.fast.fused import FusedRegressions, FusedSide, Workspace
 from satweedie.fit.plan import make_plan
 from satweedie.fit.regressions import DenseRegressions, Regressions, densify, take_step
 from satweedie.fit.side import Side
 from satweedie.fit.start import mirror
-from satweedie.progress import Progress
-from satweedie.settings import FitSettings
-from satweedie.threads import threaded_map
+from satweedie.matrices.block import Block
+from satweedie.matrices.matrix import BLOCK_ROWS, spans_of
+from satweedie.runtime.devices import torch_threads
+from satweedie.runtime.progress import Progress
+from satweedie.runtime.ranks import Cluster
+from satweedie.runtime.threads import threaded_map
+from satweedie.settings.stages import FitSettings
 
 PULL = 0.25
 _SAMPLED_COLUMNS = 768
@@ -44,27 +44,27 @@ def fold_words(
     needed = 8 * len(found.rows) * factors.rows.vectors[0].nbytes
     require_memory(needed, f"folding in {len(found.rows):,} words", "lower --max-words")
     with torch_threads(1):
-        folder = _Folder(store, factors, settings, found.pieces)
+        fitter = _WordFitter(store, factors, settings, found.pieces)
 
         def fit(span: range) -> int:
             counts = store.read_rows("words", found.rows[span.start : span.stop])
             block = store.weighted(counts, transform, np.float32)
-            folder.fit(span, block, found.frequencies[span.start])
+            fitter.fit(span, block, found.frequencies[span.start])
             return span.stop
 
-        for done in threaded_map(fit, spans_of(len(found.rows), BLOCK_ROWS), folder.plan.threads):
+        for done in threaded_map(fit, spans_of(len(found.rows), BLOCK_ROWS), fitter.plan.threads):
             progress("Folding in words", done, len(found.rows))
-        columns = mirror(folder.rows, folder.columns, folder.words.coefficients)[:, :-1]
+        columns = mirror(fitter.rows, fitter.columns, fitter.words.coefficients)[:, :-1]
     names = store.wordpiece.pieces
     words = [store.wordpiece.join([names[piece] for piece in pieces]) for pieces in found.pieces]
     # Only an unusual tokenizer can spell one word in two ways.
     firsts = {word: place for place, word in reversed(list(enumerate(words)))}
     kept = sorted(place for word, place in firsts.items() if word not in store.wordpiece.ids)
-    vectors = folder.words.vectors.numpy()[kept], columns.numpy()[kept]
+    vectors = fitter.words.vectors.numpy()[kept], columns.numpy()[kept]
     return FoldedWords([words[place] for place in kept], *vectors)
 
 
-class _Folder:
+class _WordFitter:
     def __init__(
         self, store: Store, factors: Factors, settings: FitSettings, pieces: list[list[int]]
     ) -> None:
@@ -80,8 +80,8 @@ class _Folder:
             for side in (rows, columns)
         )
         start = np.pad(PULL * self._mean_of_pieces(pieces, rows.vectors), ((0, 0), (0, 1)))
-        shares = (np.median(share, keepdims=True) for share in (rows.power, rows.dispersion))
-        self.words = Side.of(start, next(shares), next(shares), *place)
+        terms = (np.median(term, keepdims=True) for term in (rows.power, rows.dispersion))
+        self.words = Side.of(start, next(terms), next(terms), *place)
         self._preconditioner = Preconditioner(self.words, self.columns, self.plan.ridge)
         self._rise = 2 - self.words.power[0] - self.columns.power
         mass = (self._rise * self.columns.biases).softmax(0).double().numpy()

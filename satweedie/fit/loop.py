@@ -8,20 +8,20 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from satweedie.cluster import Cluster
-from satweedie.counts.matrix import Matrix
-from satweedie.devices import torch_threads
 from satweedie.errors import SatweedieError
 from satweedie.fit.checkpoint import History, restore_checkpoint, save_checkpoint
-from satweedie.fit.factors import Factors, Known
-from satweedie.fit.paper import PaperSolver, warn_if_slow
+from satweedie.fit.factors import Factors, StartingRows
+from satweedie.fit.paper.algorithm import PaperSolver, warn_if_slow
 from satweedie.fit.plan import Plan, make_plan
 from satweedie.fit.side import Side, rebalance, ridge_penalty
 from satweedie.fit.start import run_stages, stages, starting_coefficients
 from satweedie.fit.sweep import Sweeper
-from satweedie.fit.variance import Variance
-from satweedie.progress import Meter, Progress, silent
-from satweedie.settings import FitSettings
+from satweedie.fit.variance import VarianceTerms
+from satweedie.matrices.matrix import Matrix
+from satweedie.runtime.devices import torch_threads
+from satweedie.runtime.progress import Meter, Progress, silent
+from satweedie.runtime.ranks import Cluster
+from satweedie.settings.stages import FitSettings
 
 log = logging.getLogger(__name__)
 
@@ -53,11 +53,11 @@ class BlockSolver:
 
 def fit_matrix(
     matrix: Matrix,
-    variance: Variance,
+    variance: VarianceTerms,
     settings: FitSettings,
     cluster: Cluster,
     checkpoint: Path | None = None,
-    known: tuple[Known, Known] | None = None,
+    known: tuple[StartingRows, StartingRows] | None = None,
     progress: Progress = silent,
 ) -> Factors:
     plan = make_plan(matrix.shape, settings, variance.single_power, cluster)

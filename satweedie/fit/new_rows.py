@@ -4,13 +4,13 @@ import numpy as np
 import scipy.sparse
 import torch
 
-from satweedie.cluster import Cluster
-from satweedie.counts.matrix import Matrix
-from satweedie.devices import torch_threads
 from satweedie.fit.factors import SideArrays
 from satweedie.fit.side import Side
 from satweedie.fit.sweep import Sweeper
-from satweedie.threads import thread_count
+from satweedie.matrices.matrix import Matrix
+from satweedie.runtime.devices import torch_threads
+from satweedie.runtime.ranks import Cluster
+from satweedie.runtime.threads import thread_count
 
 _MAX_STEPS, _TOLERANCE = 100, 1e-12
 _EXACT_ROWS, _CG_STEPS = 16, 8
@@ -24,7 +24,7 @@ def fit_new_rows(
     ridge: float,
     transform: str,
 ) -> SideArrays:
-    """`power` and `dispersion` are the new rows' shares."""
+    """`power` and `dispersion` are the new rows' terms."""
     data = Matrix.from_sparse(counts, transform).rows
     start = np.zeros((data.height, columns.vectors.shape[1] + 1))
     start[:, -1] = np.log(data.sums() + 1e-9) - np.logaddexp.reduce(columns.biases)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import torch
 
-from satweedie.cluster import Cluster
-from satweedie.devices import choose_device, has_bfloat16
 from satweedie.errors import SatweedieError
 from satweedie.files.limits import require_memory
-from satweedie.settings import FitSettings
-from satweedie.threads import thread_count
+from satweedie.runtime.devices import choose_device, has_bfloat16
+from satweedie.runtime.ranks import Cluster
+from satweedie.runtime.threads import thread_count
+from satweedie.settings.stages import FitSettings
 
 _SMALL_CELLS = 2**21
 _CELLS_TO_SPEND = 10**9

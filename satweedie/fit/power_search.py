@@ -9,14 +9,14 @@ import logging
 import numpy as np
 import scipy.sparse
 
-from satweedie.cluster import Cluster
-from satweedie.counts.matrix import Matrix, stacked_sparse
 from satweedie.errors import SatweedieError
 from satweedie.fit.loop import fit_matrix
 from satweedie.fit.new_rows import fit_new_rows
 from satweedie.fit.variance import resolve_variance
-from satweedie.progress import Progress
-from satweedie.settings import FitSettings
+from satweedie.matrices.matrix import Matrix, stacked_sparse
+from satweedie.runtime.progress import Progress
+from satweedie.runtime.ranks import Cluster
+from satweedie.settings.stages import FitSettings
 from satweedie.tweedie.density import profile_log_likelihood
 
 log = logging.getLogger(__name__)
@@ -39,9 +39,9 @@ def choose_power(matrix: Matrix, settings: FitSettings, progress: Progress) -> f
         progress("Choosing p", len(scores), len(POWERS))
         variance = resolve_variance(training, power, settings.dispersion, "fit")
         fitted = fit_matrix(training, variance, fast, Cluster(join=False))
-        shares = power / 2, settings.dispersion**0.5, float(str(fitted.decided["ridge"]))
+        terms = power / 2, settings.dispersion**0.5, float(str(fitted.decided["ridge"]))
         shown = y[held_rows][:, ~held_columns]
-        rows = fit_new_rows(shown, fitted.columns.take(~held_columns), *shares, "none")
+        rows = fit_new_rows(shown, fitted.columns.take(~held_columns), *terms, "none")
         columns = fitted.columns.take(held_columns)
         eta = rows.vectors @ columns.vectors.T + rows.biases[:, None] + columns.biases
         # A row or column that was empty in training says nothing about p.

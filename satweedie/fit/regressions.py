@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from satweedie.fit.side import Side
-from satweedie.tweedie.distribution import Cells
+from satweedie.tweedie.distribution import TweedieCells
 
 MAX_RISE = 4.0
 SHORTENINGS = 6
@@ -71,10 +71,10 @@ class DenseRegressions:
         return torch.where(accepted, length, 0), loss
 
 
-def cells_between(moving: Side, fixed: Side, y: Tensor) -> Cells:
+def cells_between(moving: Side, fixed: Side, y: Tensor) -> TweedieCells:
     eta = moving.vectors @ fixed.vectors.T + moving.biases[:, None] + fixed.biases
     power = _outer(torch.add, moving.power, fixed.power)
-    return Cells(y, eta, power, _outer(torch.mul, moving.dispersion, fixed.dispersion))
+    return TweedieCells(y, eta, power, _outer(torch.mul, moving.dispersion, fixed.dispersion))
 
 
 def _outer(combine: Callable[[Tensor, Tensor], Tensor], left: Tensor, right: Tensor) -> Tensor:

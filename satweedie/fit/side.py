@@ -30,11 +30,11 @@ class Side:
         device: torch.device,
     ) -> "Side":
         """`power` and `dispersion` may have length 1."""
-        own, *shares = (
+        own, *terms = (
             torch.tensor(array, dtype=dtype, device=device)
             for array in (coefficients, power, dispersion)
         )
-        return cls(own, *(share.expand(len(own)) for share in shares))
+        return cls(own, *(term.expand(len(own)) for term in terms))
 
     def arrays(self) -> SideArrays:
         tensors = (self.vectors, self.biases, self.power, self.dispersion)

@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from satweedie.counts.matrix import Matrix
 from satweedie.fit.side import Side, rebalance
 from satweedie.fit.sweep import Sweeper
-from satweedie.settings import FitSettings
+from satweedie.matrices.matrix import Matrix
+from satweedie.settings.stages import FitSettings
 
 _SMALLEST_STAGE = 2048
 _FIRST_STAGE_STEPS, _STAGE_STEPS = 12, 2

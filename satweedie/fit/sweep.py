@@ -9,15 +9,15 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from satweedie.cluster import Cluster
-from satweedie.counts.matrix import BLOCK_ROWS, Rows
-from satweedie.fit.conjugate import Preconditioner, conjugate_direction
 from satweedie.fit.exact import exact_direction
+from satweedie.fit.fast.conjugate import Preconditioner, conjugate_direction
+from satweedie.fit.fast.fused import FusedRegressions, FusedSide, Workspace
 from satweedie.fit.feed import dense_block_height, device_blocks
-from satweedie.fit.fused import FusedRegressions, FusedSide, Workspace
 from satweedie.fit.regressions import DenseRegressions, Regressions, densify, take_step
 from satweedie.fit.side import Side
-from satweedie.threads import threaded_map
+from satweedie.matrices.matrix import BLOCK_ROWS, Rows
+from satweedie.runtime.ranks import Cluster
+from satweedie.runtime.threads import threaded_map
 
 # Rows of like frequency share a preconditioner. Frequency falls fast at first, then slowly.
 _GROUP_EDGES = (0, 256, 1024, 4096, 12288, 32768, 131072)

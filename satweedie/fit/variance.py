@@ -1,19 +1,19 @@
-"""Each side's share of p and phi: one value, the user's own, or the paper's estimate."""
+"""Each side's term of p and factor of phi: one value, the user's own, or the paper's estimate."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from satweedie.counts.matrix import Matrix
 from satweedie.errors import SatweedieError
+from satweedie.matrices.matrix import Matrix
 from satweedie.tweedie.dispersion import power_and_dispersion
 
 Pair = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
-class Variance:
+class VarianceTerms:
     """Arrays for the rows and the columns, each of length 1 if one value serves that side."""
 
     power: Pair
@@ -26,7 +26,7 @@ class Variance:
         return float(self.power[0][0] + self.power[1][0])
 
 
-def resolve_variance(matrix: Matrix, power: Any, dispersion: Any, intercept: str) -> Variance:
+def resolve_variance(matrix: Matrix, power: Any, dispersion: Any, intercept: str) -> VarianceTerms:
     """`power` and `dispersion` are numbers or (rows, columns) pairs; `power` may be "table"."""
     if isinstance(power, str):
         height, width = matrix.shape
@@ -34,7 +34,7 @@ def resolve_variance(matrix: Matrix, power: Any, dispersion: Any, intercept: str
         by_column = by_row
         if matrix.columns is not matrix.rows:
             by_column = power_and_dispersion(*matrix.columns.moments(height)[:2], intercept)
-        return Variance((by_row[0], by_column[0]), (by_row[1], by_column[1]))
+        return VarianceTerms((by_row[0], by_column[0]), (by_row[1], by_column[1]))
     powers = _pair("power", (power / 2, power / 2) if np.isscalar(power) else power, matrix)  # type: ignore[operator]
     if np.isscalar(dispersion):
         dispersion = (np.sqrt(dispersion), np.sqrt(dispersion))
@@ -46,7 +46,7 @@ def resolve_variance(matrix: Matrix, power: Any, dispersion: Any, intercept: str
         )
     if not all(np.all((side > 0) & np.isfinite(side)) for side in dispersions):
         raise SatweedieError("every dispersion must be positive and finite")
-    return Variance(powers, dispersions)
+    return VarianceTerms(powers, dispersions)
 
 
 def _pair(name: str, given: Any, matrix: Matrix) -> Pair:

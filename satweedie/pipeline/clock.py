@@ -2,7 +2,7 @@
 
 import time
 
-from satweedie.progress import Progress
+from satweedie.runtime.progress import Progress
 
 _STAGES = {
     "Learning pieces": "tokenize",

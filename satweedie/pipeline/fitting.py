@@ -6,30 +6,30 @@ from typing import Any
 
 import numpy as np
 
-from satweedie.cluster import Cluster
-from satweedie.counts.matrix import Matrix
-from satweedie.counts.matrix_files import LabelledMatrix
 from satweedie.counts.store import Store
 from satweedie.errors import SatweedieError
-from satweedie.fit.factors import Factors, Known
-from satweedie.progress import Progress
-from satweedie.settings import FitSettings
-from satweedie.vectors.contents import Contents
-from satweedie.vectors.folder import read_model
+from satweedie.fit.factors import Factors, StartingRows
+from satweedie.matrices.files import LabelledMatrix
+from satweedie.matrices.matrix import Matrix
+from satweedie.runtime.progress import Progress
+from satweedie.runtime.ranks import Cluster
+from satweedie.settings.stages import FitSettings
+from satweedie.vectors.contents import ModelContents
+from satweedie.vectors.model_folder import read_model
 from satweedie.vectors.whitening import whitening
 
 
 @dataclass(frozen=True)
 class Fitter:
-    """`shares` holds per-row and per-column arrays that stand in for `power` or `dispersion`."""
+    """`terms` holds per-row and per-column arrays that stand in for `power` or `dispersion`."""
 
     settings: FitSettings
     cluster: Cluster
     progress: Progress
     checkpoint: Path | None = None
-    shares: dict[str, Any] = field(default_factory=dict)
+    terms: dict[str, Any] = field(default_factory=dict)
 
-    def fit_text(self, store: Store) -> Contents:
+    def fit_text(self, store: Store) -> ModelContents:
         from satweedie.fit.folding import fold_words
 
         tokens = store.vocabulary.tokens[: store.size]
@@ -52,7 +52,7 @@ class Fitter:
         settings = contents.settings | store.settings
         return replace(contents, settings=settings, wordpiece=store.wordpiece, folded=folded)
 
-    def fit_labelled(self, labelled: LabelledMatrix, name: object) -> Contents:
+    def fit_labelled(self, labelled: LabelledMatrix, name: object) -> ModelContents:
         if not labelled.matrix.nnz:
             raise SatweedieError(f"{name} has no positive value to fit")
         if self.settings.side in ("sum", "concat") and labelled.row_ids != labelled.column_ids:
@@ -64,7 +64,7 @@ class Fitter:
 
     def _fit(
         self, matrix: Matrix, transform: str, row_ids: list[str], column_ids: list[str]
-    ) -> tuple[Factors, Contents]:
+    ) -> tuple[Factors, ModelContents]:
         from satweedie.fit.loop import fit_matrix
         from satweedie.fit.power_search import choose_power
         from satweedie.fit.variance import resolve_variance
@@ -74,17 +74,17 @@ class Fitter:
         if settings.power == "held-out":
             power = self.cluster.on_leader(lambda: choose_power(matrix, settings, self.progress))
             settings = settings.model_copy(update={"power": power})
-        given = {"power": settings.power, "dispersion": settings.dispersion} | self.shares
+        given = {"power": settings.power, "dispersion": settings.dispersion} | self.terms
         variance = resolve_variance(matrix, intercept=settings.intercept, **given)
         factors = fit_matrix(
             matrix, variance, settings, self.cluster, self.checkpoint, known, self.progress
         )
-        used = settings.shaping(FitSettings) | factors.decided | dict.fromkeys(self.shares, "given")
+        used = settings.shaping(FitSettings) | factors.decided | dict.fromkeys(self.terms, "given")
         sides = factors.rows, factors.columns
-        return factors, Contents(row_ids, column_ids, *sides, used, factors.history)
+        return factors, ModelContents(row_ids, column_ids, *sides, used, factors.history)
 
 
-def earlier_model(settings: FitSettings) -> Contents | None:
+def earlier_model(settings: FitSettings) -> ModelContents | None:
     if settings.start_from is None:
         return None
     earlier = read_model(Path(settings.start_from).expanduser())
@@ -98,7 +98,7 @@ def earlier_model(settings: FitSettings) -> Contents | None:
 
 def known_start(
     settings: FitSettings, row_ids: list[str], column_ids: list[str]
-) -> tuple[Known, Known] | None:
+) -> tuple[StartingRows, StartingRows] | None:
     if not (earlier := earlier_model(settings)):
         return None
     starts = []
@@ -112,5 +112,5 @@ def known_start(
         if not shared:
             raise SatweedieError(f"{settings.start_from}: shares no id with these counts")
         places, sources = np.array(shared).T
-        starts.append(Known(places, np.c_[side.vectors, side.biases][sources]))
+        starts.append(StartingRows(places, np.c_[side.vectors, side.biases][sources]))
     return starts[0], starts[1]

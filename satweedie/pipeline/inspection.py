@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from satweedie.counts.matrix import Matrix, Moments, stacked_sparse
-from satweedie.counts.matrix_files import read_matrix
 from satweedie.counts.store import Store, is_sqlite
 from satweedie.errors import SatweedieError
+from satweedie.matrices.files import read_matrix
+from satweedie.matrices.matrix import Matrix, Moments, stacked_sparse
 from satweedie.tweedie.dispersion import Interval, dispersion_table
-from satweedie.vectors.folder import COUNTS, FORMAT_VERSION, read_model
+from satweedie.vectors.model_folder import COUNTS, FORMAT_VERSION, read_model
 
 log = logging.getLogger(__name__)
 

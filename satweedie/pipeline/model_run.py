@@ -7,20 +7,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
-from satweedie.cluster import Cluster
-from satweedie.devices import choose_device
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import PathLike
 from satweedie.files.limits import require_disk
 from satweedie.files.outputs import Output, fingerprint
 from satweedie.pipeline.clock import StageClock
 from satweedie.pipeline.fitting import Fitter, earlier_model
-from satweedie.progress import Progress
-from satweedie.settings import FitSettings
-from satweedie.vectors.contents import Contents
-from satweedie.vectors.folder import read_manifest, write_model
+from satweedie.runtime.devices import choose_device
+from satweedie.runtime.progress import Progress
+from satweedie.runtime.ranks import Cluster
+from satweedie.settings.stages import FitSettings
+from satweedie.vectors.contents import ModelContents
 from satweedie.vectors.loading import load
 from satweedie.vectors.model import Model
+from satweedie.vectors.model_folder import read_manifest, write_model
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +66,7 @@ class ModelRun:
         self.output.begin({key: job[key] for key in job if key not in _APPLIED_AFTER_THE_FIT})
         return False
 
-    def publish(self, contents: Contents, *also: Path) -> Model:
+    def publish(self, contents: ModelContents, *also: Path) -> Model:
         """Write the model, with the files in `also` moved in beside it."""
         contents = replace(contents, job=self._job, seconds=self._clock.seconds)
 

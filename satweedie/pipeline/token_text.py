@@ -12,9 +12,9 @@ from satweedie.counts.vocabulary import countable_pieces
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import PathLike
 from satweedie.files.outputs import Output
-from satweedie.progress import Progress, silent
-from satweedie.settings import CountSettings
-from satweedie.threads import prefetch
+from satweedie.runtime.progress import Progress, silent
+from satweedie.runtime.threads import prefetch
+from satweedie.settings.stages import CountSettings
 
 
 def tokenize(

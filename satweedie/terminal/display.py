@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from satweedie.progress import Progress
+from satweedie.runtime.progress import Progress
 
 _SECONDS_BETWEEN_LOG_LINES = 10
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 import typer
 from pydantic.fields import FieldInfo
 
-from satweedie.configuration import Settings
+from satweedie.settings.base import Settings
 
 Command = Callable[..., None]
 Config = Annotated[str | None, typer.Option(help="A preset's name, or a TOML file.")]

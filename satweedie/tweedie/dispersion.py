@@ -61,7 +61,7 @@ def dispersion_table(means: np.ndarray, variances: np.ndarray) -> list[Interval]
 def power_and_dispersion(
     means: np.ndarray, variances: np.ndarray, intercept: str
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's share: p_i = p / 2 and phi_i = exp(delta / 2), from its interval."""
+    """Each row's terms: p_i = p / 2 and phi_i = exp(delta / 2), from its interval."""
     table = dispersion_table(means, variances)
     if clamped := [f"{line.slope:.2f}" for line in table if line.power != line.slope]:
         log.warning(

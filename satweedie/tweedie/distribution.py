@@ -7,7 +7,7 @@ from torch import Tensor
 _MAX_EXPONENT = 80.0
 
 
-class Cells:
+class TweedieCells:
     """Observations `y` at linear predictors `eta = log(mu)`. All arguments broadcast."""
 
     def __init__(self, y: Tensor, eta: Tensor, power: Tensor, dispersion: Tensor) -> None:
@@ -35,11 +35,10 @@ class Cells:
 
     def loss_change(self, shift: Tensor) -> Tensor:
         """The loss at `eta + shift` less the loss at `eta`, free of cancellation."""
-        rise, fall = 2 - self.power, self.power - 1
-        decay = torch.expm1((-fall * shift).clamp(max=_MAX_EXPONENT)) / fall
-        return self._dense * torch.expm1(rise * shift) / rise + self._sparse * torch.where(
-            fall == 0, -shift, decay
-        )
+        two_minus_p, one_minus_p = 2 - self.power, 1 - self.power
+        dense_change = self._dense * torch.expm1(two_minus_p * shift) / two_minus_p
+        decay = torch.expm1((one_minus_p * shift).clamp(max=_MAX_EXPONENT)) / one_minus_p
+        return dense_change - self._sparse * torch.where(one_minus_p == 0, shift, decay)
 
 
 def _exp(exponent: Tensor) -> Tensor:

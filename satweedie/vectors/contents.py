@@ -13,7 +13,7 @@ from satweedie.vectors.whitening import whitened
 
 
 @dataclass(frozen=True)
-class Contents:
+class ModelContents:
     """A model of text has a tokenizer and folded words; one of a matrix has its nonzeros."""
 
     row_ids: list[str]

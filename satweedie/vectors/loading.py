@@ -6,8 +6,8 @@ from satweedie.corpus.tokenizer_files import load_tokenizer
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import PathLike
 from satweedie.vectors.embeddings import Embeddings
-from satweedie.vectors.folder import read_model
 from satweedie.vectors.model import Model
+from satweedie.vectors.model_folder import read_model
 from satweedie.vectors.reading import read_vectors
 
 

@@ -11,10 +11,10 @@ from satweedie.errors import SatweedieError, quoted
 from satweedie.files.decoding import PathLike
 from satweedie.files.outputs import Output
 from satweedie.vectors.compose import Composition
-from satweedie.vectors.contents import Contents
+from satweedie.vectors.contents import ModelContents
 from satweedie.vectors.embeddings import Embeddings
 from satweedie.vectors.export import Format, export_vectors
-from satweedie.vectors.folder import write_model
+from satweedie.vectors.model_folder import write_model
 
 
 class Model(Embeddings):
@@ -24,7 +24,7 @@ class Model(Embeddings):
     """
 
     def __init__(
-        self, contents: Contents, side: str | None = None, whole_words: bool = True
+        self, contents: ModelContents, side: str | None = None, whole_words: bool = True
     ) -> None:
         wordpiece = contents.wordpiece
         super().__init__(*contents.table(side, whole_words), wordpiece, _exact_keys=not wordpiece)
@@ -60,9 +60,9 @@ class Model(Embeddings):
         from satweedie.fit.new_rows import fit_new_rows
 
         rows = self._contents.rows
-        shares = float(np.median(rows.power)), float(np.median(rows.dispersion))
+        terms = float(np.median(rows.power)), float(np.median(rows.dispersion))
         objective = self.settings["ridge"], self.settings["transform"]
-        fitted = fit_new_rows(self._as_row(counts), self._contents.columns, *shares, *objective)
+        fitted = fit_new_rows(self._as_row(counts), self._contents.columns, *terms, *objective)
         return fitted.vectors[0], float(fitted.biases[0])
 
     def recommend(self, row: Any, count: int = 10) -> list[tuple[str, float]]:
@@ -89,7 +89,7 @@ class Model(Embeddings):
         return {key: place for place, key in enumerate(self.column_ids)}
 
     def _as_row(self, counts: Any) -> scipy.sparse.csr_matrix:
-        from satweedie.counts.matrix import checked_sparse
+        from satweedie.matrices.matrix import checked_sparse
 
         values: Any = counts
         if isinstance(counts, Mapping):

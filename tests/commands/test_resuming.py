@@ -15,7 +15,7 @@ from satweedie import SatweedieError
 from satweedie.corpus import sentences
 from satweedie.files import limits
 from satweedie.fit import loop
-from satweedie.processes import process_map
+from satweedie.runtime.processes import process_map
 from tests.helpers import run, stored_tables
 
 INTERRUPTED = Path(__file__).with_name("interrupted.py")
@@ -158,7 +158,7 @@ def test_a_dead_worker_is_an_error_not_a_hang():
 def test_workers_do_not_outlive_a_killed_parent():
     script = """
 import time
-from satweedie.processes import process_map
+from satweedie.runtime.processes import process_map
 for _ in process_map(time.sleep, [0, 600, 600], 2):
     print(flush=True)"""
     with psutil.Popen(

@@ -13,7 +13,7 @@ from satweedie.corpus.encoder import SENTENCE_BREAK, Encoder
 from satweedie.corpus.learning import learn_tokenizer
 from satweedie.corpus.tokenizer_files import load_tokenizer
 from satweedie.corpus.wordpiece import WordPiece
-from satweedie.progress import silent
+from satweedie.runtime.progress import silent
 from tests.helpers import PIECES, brute_force_counts, topical_text
 
 AWKWARD = ["cat", "Dog", " ", "\n", "\t", ".", "'", "##", "é", "中", "\0", "\x0b", "\xa0", "a" * 60]

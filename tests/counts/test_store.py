@@ -8,9 +8,9 @@ import pytest
 
 import satweedie
 from satweedie import SatweedieError
-from satweedie.counts.matrix import spans_of
 from satweedie.counts.store import Store
-from satweedie.threads import prefetch
+from satweedie.matrices.matrix import spans_of
+from satweedie.runtime.threads import prefetch
 from tests.helpers import stored_tables, topical_text
 
 

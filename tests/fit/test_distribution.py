@@ -6,10 +6,10 @@ from scipy.stats import linregress, skew
 from sklearn.metrics import mean_tweedie_deviance
 
 from satweedie import sample_tweedie
-from satweedie.counts.matrix import Matrix, checked_sparse
+from satweedie.matrices.matrix import Matrix, checked_sparse
 from satweedie.tweedie.density import log_density
 from satweedie.tweedie.dispersion import dispersion_table, power_and_dispersion
-from satweedie.tweedie.distribution import Cells
+from satweedie.tweedie.distribution import TweedieCells
 from tests.helpers import planted_counts
 
 Y = torch.tensor([0, 0, 0.3, 1, 7.5], dtype=torch.float64)
@@ -18,7 +18,7 @@ POWERS = [1.0, 1.1, 1.5, 1.9]
 
 
 def cells(eta, power, dispersion=1.7):
-    return Cells(Y, eta, *torch.tensor([power, dispersion], dtype=torch.float64))
+    return TweedieCells(Y, eta, *torch.tensor([power, dispersion], dtype=torch.float64))
 
 
 @pytest.mark.parametrize("power", POWERS)

@@ -4,13 +4,13 @@ import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 
 from satweedie import factorize
-from satweedie.cluster import Cluster
-from satweedie.counts.matrix import Matrix, checked_sparse
 from satweedie.fit import feed
-from satweedie.fit.fused import FusedRegressions, FusedSide, Workspace
+from satweedie.fit.fast.fused import FusedRegressions, FusedSide, Workspace
 from satweedie.fit.regressions import DenseRegressions, cells_between
 from satweedie.fit.side import Side, rebalance, ridge_penalty
 from satweedie.fit.sweep import Sweeper
+from satweedie.matrices.matrix import Matrix, checked_sparse
+from satweedie.runtime.ranks import Cluster
 from tests.helpers import log_means, planted_counts
 
 Y = planted_counts(9, 70)

@@ -3,9 +3,9 @@ import pytest
 import torch
 
 from satweedie import factorize
-from satweedie.fit.paper import warn_if_slow
-from satweedie.fit.updates import Adam
-from satweedie.settings import FitSettings
+from satweedie.fit.paper.algorithm import warn_if_slow
+from satweedie.fit.paper.updates import Adam
+from satweedie.settings.stages import FitSettings
 from tests.helpers import log_means, planted_counts
 
 HALF = planted_counts(12, 12, rank=1) / 4

@@ -5,9 +5,9 @@ import pytest
 
 import satweedie
 from satweedie import SatweedieError
-from satweedie.counts.matrix import stacked_sparse
 from satweedie.counts.store import Store
 from satweedie.fit import folding, start
+from satweedie.matrices.matrix import stacked_sparse
 from satweedie.vectors.whitening import whitened, whitening
 from tests.helpers import TOPICS, topical_text
 

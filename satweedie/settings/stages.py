@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from satweedie.configuration import Settings
-from satweedie.corpus.scripts import script_pattern
 from satweedie.files.limits import MAX_DIMENSION, MAX_VOCABULARY, MAX_WINDOW
+from satweedie.settings.base import Settings
+from satweedie.settings.scripts import script_pattern
 
 VectorSide = Literal["row", "column", "sum", "concat"]
 Transform = Literal["root", "log1p", "none"]

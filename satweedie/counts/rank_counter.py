@@ -1,4 +1,4 @@
-"""One rank's share of a count: text to parts that each fit the memory budget, with checkpoints."""
+"""One rank's count: its text to parts that each fit the memory budget, with checkpoints."""
 
 import logging
 from collections.abc import Iterator
@@ -16,9 +16,9 @@ from satweedie.counts.ledger import Ledger
 from satweedie.counts.merging import FAN_IN, merge_files
 from satweedie.counts.part import PartCounter
 from satweedie.files.limits import require_memory
-from satweedie.progress import Progress, silent
-from satweedie.settings import CountSettings
-from satweedie.threads import prefetch, thread_count
+from satweedie.runtime.progress import Progress, silent
+from satweedie.runtime.threads import prefetch, thread_count
+from satweedie.settings.stages import CountSettings
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ def part_size(settings: CountSettings) -> int:
     return min(settings.part_size or _LARGEST_PART, settings.bytes_for_data // _BYTES_PER_PIECE)
 
 
-class ShareCounter:
+class RankCounter:
     def __init__(
         self,
         sources: list[Source],
@@ -100,12 +100,12 @@ class ShareCounter:
         ledger.carry, ledger.carry_start = ids[context:-1].tolist(), end - context
         ledger.source, ledger.blocks = position
 
-        def on_share(share: float) -> None:
-            self._progress("Counting", share, 1)
+        def on_fraction(fraction: float) -> None:
+            self._progress("Counting", fraction, 1)
 
         needed = len(ids) * _BYTES_PER_PIECE
         require_memory(needed, "counting", "lower --memory and run the same command again")
-        self._counter.write(self._new_part(0), ids, range(start, end), self._meta, on_share)
+        self._counter.write(self._new_part(0), ids, range(start, end), self._meta, on_fraction)
         ledger.save(ledger_path(self._folder, self._rank))
         self._compact()
         self._filled = 0

@@ -17,8 +17,8 @@ from satweedie.files.json_text import parse_json_object
 from satweedie.files.limits import MAX_DIMENSION, MAX_TOKENIZER_CHARACTERS
 from satweedie.files.outputs import Output, atomic_write, write_text
 from satweedie.fit.factors import FoldedWords, SideArrays
-from satweedie.settings import Transform
-from satweedie.vectors.contents import Contents
+from satweedie.settings.stages import Transform
+from satweedie.vectors.contents import ModelContents
 from satweedie.vectors.export import write_vectors
 
 FORMAT_VERSION = 1
@@ -27,7 +27,7 @@ _PARAMETERS, _VOCABULARY, _TOKENIZER = "parameters.safetensors", "vocabulary.jso
 _ROW_VECTORS = "rows.bin"
 
 
-def write_model(contents: Contents, output: Output) -> None:
+def write_model(contents: ModelContents, output: Output) -> None:
     folder = output.staging
     arrays = {
         f"{name}_{key}": array
@@ -80,7 +80,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
-def read_model(folder: Path) -> Contents:
+def read_model(folder: Path) -> ModelContents:
     manifest = read_manifest(folder)
     try:
         return _assemble(folder, manifest)
@@ -90,7 +90,7 @@ def read_model(folder: Path) -> Contents:
         raise SatweedieError(f"{folder}: the model is damaged ({first_line(error)})") from error
 
 
-def _assemble(folder: Path, manifest: dict[str, Any]) -> Contents:
+def _assemble(folder: Path, manifest: dict[str, Any]) -> ModelContents:
     vocabulary = _read_json(folder / _VOCABULARY)
     arrays = safetensors.numpy.load_file(InputFile(folder / _PARAMETERS).path)
     dim = arrays["row_vectors"].shape[1]
@@ -135,7 +135,7 @@ def _assemble(folder: Path, manifest: dict[str, Any]) -> Contents:
     settings = dict(manifest["settings"])
     if settings["transform"] not in get_args(Transform) or not settings["ridge"] >= 0:
         raise ValueError("its transform or ridge is invalid")
-    return Contents(ids["rows"], ids["columns"], rows, columns, settings, history, **extras)
+    return ModelContents(ids["rows"], ids["columns"], rows, columns, settings, history, **extras)
 
 
 def _read_json(path: Path) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The compiled loops of fit/fused.py. tweedie/distribution.py has the same equations in torch.
+"""The compiled loops of fused.py. tweedie/distribution.py has the same equations in torch.
 
 Each takes a block's products w . w~, its biases, the fixed side's biases (`offsets`), its
 nonzeros, and p. They leave out the dispersion, which is one constant here.
@@ -7,8 +7,8 @@ nonzeros, and p. They leave out the dispersion, which is one constant here.
 import numpy as np
 from numba import njit
 
+from satweedie.fit.fast.simd import FAST, exp, f32, store, widen
 from satweedie.fit.regressions import MAX_RISE, SHORTENING, SHORTENINGS
-from satweedie.fit.simd import FAST, exp, f32, store, widen
 
 _kernel = njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
 
@@ -25,13 +25,13 @@ def _terms(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """One row's mu^(2-p) in every cell, and its y mu^(1-p) and eta at the nonzeros."""
     dense, sparse, eta = scratch[0], scratch[1, : len(y)], scratch[2, : len(y)]
-    rise, fall = f32(2) - p, f32(1) - p
+    two_minus_p, one_minus_p = f32(2) - p, f32(1) - p
     for j in range(len(dense)):
-        dense[j] = exp(rise * (widen(products[j]) + bias + offsets[j]))
+        dense[j] = exp(two_minus_p * (widen(products[j]) + bias + offsets[j]))
     for k in range(len(y)):
         eta[k] = widen(products[columns[k]]) + bias + offsets[columns[k]]
     for k in range(len(y)):
-        sparse[k] = y[k] * exp(fall * eta[k])
+        sparse[k] = y[k] * exp(one_minus_p * eta[k])
     return dense, sparse, eta
 
 
@@ -132,7 +132,7 @@ def search(
     """The line search of `DenseRegressions.search`."""
     lengths, losses = np.zeros_like(biases), np.empty(len(biases))
     scratch = np.empty((5, len(offsets)), f32)
-    rise, fall = f32(2) - p, f32(1) - p
+    two_minus_p, one_minus_p = f32(2) - p, f32(1) - p
     for i in range(len(biases)):
         columns, y = all_columns[indptr[i] : indptr[i + 1]], all_y[indptr[i] : indptr[i + 1]]
         dense, sparse, eta = _terms(products[i], biases[i], offsets, columns, y, p, scratch)
@@ -145,16 +145,20 @@ def search(
             sparse_shift[k] = shift[columns[k]]
         for k in range(len(y)):
             sparse_bend += sparse[k] * sparse_shift[k] * sparse_shift[k]
-        sparse_loss = _change(sparse, eta, f32(1), fall) if p == 1 else _total(sparse) / fall
-        losses[i] = float(_total(dense)) / rise - sparse_loss
+        sparse_loss = (
+            _change(sparse, eta, f32(1), one_minus_p) if p == 1 else _total(sparse) / one_minus_p
+        )
+        losses[i] = float(_total(dense)) / two_minus_p - sparse_loss
 
-        length = f32(-slopes[i] / (rise * dense_bend - fall * sparse_bend + ridge_bends[i]))
+        length = f32(
+            -slopes[i] / (two_minus_p * dense_bend - one_minus_p * sparse_bend + ridge_bends[i])
+        )
         if not 0 < length < 1e30:
             continue
         length = min(length, f32(MAX_RISE) / _highest(shift))
         for _ in range(SHORTENINGS):
-            change = _change(dense, shift, length, rise) - _change(
-                sparse, sparse_shift, length, fall
+            change = _change(dense, shift, length, two_minus_p) - _change(
+                sparse, sparse_shift, length, one_minus_p
             )
             if change + length * (ridge_slopes[i] + length * ridge_bends[i] / 2) <= 0:
                 lengths[i] = length

@@ -12,7 +12,7 @@ from satweedie.errors import SatweedieError, first_line, quoted
 from satweedie.files.decoding import InputFile, PathLike
 from satweedie.files.limits import MAX_CONFIG_CHARACTERS
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 # An installed wheel carries configs/ inside the package.
 _PRESETS = _PACKAGE / "presets" if (_PACKAGE / "presets").is_dir() else _PACKAGE.parent / "configs"
 _SECTIONS = ("count", "fit", "train", "ner", "simulation")

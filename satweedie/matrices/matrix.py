@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from satweedie.counts.block import Block, stacked
 from satweedie.errors import SatweedieError
 from satweedie.files.limits import MAX_MATRIX_SIDE
-from satweedie.threads import prefetch
+from satweedie.matrices.block import Block, stacked
+from satweedie.runtime.threads import prefetch
 
 BLOCK_ROWS = 128
 TRANSFORMS: dict[str, Callable[[np.ndarray], np.ndarray]] = {

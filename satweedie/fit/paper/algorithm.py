@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator
 import torch
 from torch import Tensor
 
-from satweedie.counts.matrix import BLOCK_ROWS, Matrix, Rows, spans_of
 from satweedie.fit.feed import device_blocks
+from satweedie.fit.paper.updates import Adam, FisherScoring, RowModel, Update
 from satweedie.fit.regressions import cells_between, densify
 from satweedie.fit.side import Side, ridge_penalty
-from satweedie.fit.updates import Adam, FisherScoring, RowModel, Update
-from satweedie.settings import FitSettings
+from satweedie.matrices.matrix import BLOCK_ROWS, Matrix, Rows, spans_of
+from satweedie.settings.stages import FitSettings
 
 log = logging.getLogger(__name__)
 

@@ -8,11 +8,11 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from satweedie.counts.matrix import checked_sparse
-from satweedie.counts.triples import read_triples
 from satweedie.errors import SatweedieError, first_line, quoted
 from satweedie.files.decoding import InputFile, PathLike
 from satweedie.files.limits import MAX_MATRIX_SIDE
+from satweedie.matrices.matrix import checked_sparse
+from satweedie.matrices.triples import read_triples
 
 _MARKET_HEADER = re.compile(
     r"%%matrixmarket matrix (coordinate|array) (real|double|integer|pattern) (general|symmetric)"

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from itertools import islice
 from xml.parsers import expat
 
-from satweedie.corpus.wikitext import HIDDEN_NAMESPACES, strip_markup
+from satweedie.corpus.wiki.wikitext import HIDDEN_NAMESPACES, strip_markup
 from satweedie.files.decoding import InputFile
 from satweedie.files.limits import MAX_NESTING, MAX_RECORD_CHARACTERS
-from satweedie.processes import process_map
+from satweedie.runtime.processes import process_map
 
 _FILE_AND_CATEGORY_KEYS = ("-2", "6", "14")
 _BATCHES_BEFORE_WORKERS = 2

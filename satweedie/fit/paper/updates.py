@@ -1,4 +1,4 @@
-"""The paper's three updates of one row. fit/paper.py runs them all in one loop."""
+"""The paper's three updates of one row. algorithm.py runs them all in one loop."""
 
 from typing import Protocol
 
@@ -9,8 +9,8 @@ from torch.optim.lr_scheduler import ReduceLROnPlateau
 
 from satweedie.fit.exact import solve_positive
 from satweedie.fit.side import Side
-from satweedie.settings import FitSettings
-from satweedie.tweedie.distribution import Cells
+from satweedie.settings.stages import FitSettings
+from satweedie.tweedie.distribution import TweedieCells
 
 _MAX_HALVINGS = 30
 _FISHER_RATE, _ADAM_RATE = 0.5, 0.01
@@ -24,11 +24,11 @@ class RowModel:
         self._y, self._offsets = y, fixed.biases.contiguous()
         self._power, self._dispersion = row.power + fixed.power, row.dispersion * fixed.dispersion
 
-    def cells(self) -> Cells:
+    def cells(self) -> TweedieCells:
         eta = torch.addmv(self._offsets, self.design, self.coefficients)
-        return Cells(self._y, eta, self._power, self._dispersion)
+        return TweedieCells(self._y, eta, self._power, self._dispersion)
 
-    def gradient(self, cells: Cells) -> Tensor:
+    def gradient(self, cells: TweedieCells) -> Tensor:
         return torch.addmv(self.ridge * self.coefficients, self.design.T, cells.gradient())
 
 

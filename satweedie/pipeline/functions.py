@@ -6,23 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from satweedie.cluster import Cluster
 from satweedie.corpus.sources import Corpus
 from satweedie.counts.counting import CountJob, count_corpus
 from satweedie.counts.counts import Counts
-from satweedie.counts.matrix import checked_sparse
-from satweedie.counts.matrix_files import LabelledMatrix, read_matrix
 from satweedie.counts.store import Store, is_sqlite
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import PathLike
 from satweedie.files.identity import file_identity
+from satweedie.matrices.files import LabelledMatrix, read_matrix
+from satweedie.matrices.matrix import checked_sparse
 from satweedie.pipeline.fitting import Fitter
 from satweedie.pipeline.model_run import ModelRun
-from satweedie.progress import Progress, silent
-from satweedie.settings import CountSettings, FitSettings, TrainSettings
-from satweedie.vectors.folder import COUNTS
+from satweedie.runtime.progress import Progress, silent
+from satweedie.runtime.ranks import Cluster
+from satweedie.settings.stages import CountSettings, FitSettings, TrainSettings
 from satweedie.vectors.loading import load
 from satweedie.vectors.model import Model
+from satweedie.vectors.model_folder import COUNTS
 
 
 def count(
@@ -108,7 +108,7 @@ def factorize(
     paired = [
         k for k in ("power", "dispersion") if isinstance(options.get(k), tuple | list | np.ndarray)
     ]
-    shares = {key: options.pop(key) for key in paired}
+    terms = {key: options.pop(key) for key in paired}
     settings = FitSettings.load(config, **options)
     if isinstance(matrix, LabelledMatrix):
         matrix, row_ids, column_ids = matrix
@@ -123,5 +123,5 @@ def factorize(
         ids.append([str(key) for key in (range(size) if given is None else given)])
         if not len(ids[-1]) == len(set(ids[-1])) == size:
             raise SatweedieError(f"{side}_ids must be {size} distinct ids, one for each {side}")
-    fitter = Fitter(settings, Cluster(join=False), progress, shares=shares)
+    fitter = Fitter(settings, Cluster(join=False), progress, terms=terms)
     return Model(fitter.fit_labelled(LabelledMatrix(sparse, *ids), "the matrix"))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 
 from satweedie.errors import SatweedieError
-from satweedie.threads import Item, Result, ordered_map
+from satweedie.runtime.threads import Item, Result, ordered_map
 
 
 def process_map(

@@ -20,9 +20,9 @@ class Preconditioner:
         sample = rows[range(0, len(rows), max(1, len(rows) // _SAMPLE_ROWS))]
         eta = sample.vectors @ fixed.vectors.T + sample.biases[:, None] + fixed.biases
         log_weights = (2 - sample.power[:, None] - fixed.power) * eta - fixed.dispersion.log()
-        shares = log_weights.softmax(1).mean(0)
-        self._centre = shares @ fixed.vectors
-        spread = (fixed.vectors - self._centre).mul_(shares.sqrt()[:, None])
+        weights = log_weights.softmax(1).mean(0)
+        self._centre = weights @ fixed.vectors
+        spread = (fixed.vectors - self._centre).mul_(weights.sqrt()[:, None])
         values, basis = torch.linalg.eigh((spread.T @ spread).double())
         # The floor keeps directions that the fixed side does not span from exploding.
         self._values = values.clamp(min=values[-1] * 1e-6 + 1e-12).to(eta.dtype)

@@ -11,9 +11,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from satweedie.counts.block import Block
-from satweedie.fit import kernels
+from satweedie.fit.fast import kernels
 from satweedie.fit.side import Side
+from satweedie.matrices.block import Block
 
 
 class Workspace(threading.local):

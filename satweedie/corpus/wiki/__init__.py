@@ -1,0 +1,1 @@
+"""Wikipedia: XML dumps, wikitext and WikiExtractor's output."""

@@ -1,0 +1,1 @@
+"""The fast solver: conjugate gradients, compiled kernels and sampling."""

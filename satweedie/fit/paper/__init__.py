@@ -1,0 +1,1 @@
+"""Kim and Wang's Algorithm 1 and its update rules."""

@@ -1,0 +1,1 @@
+"""Sparse blocks, a matrix by rows and by columns, and matrix files."""

@@ -1,0 +1,1 @@
+"""Where work runs: ranks, devices, threads and processes, and how it reports progress."""

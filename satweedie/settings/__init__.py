@@ -1,0 +1,1 @@
+"""Options, checked once, for flags, TOML files and keyword arguments alike."""
