@@ -5,7 +5,7 @@ import hashlib
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from satweedie.corpus.hub import is_saved_dataset, read_dataset
@@ -120,6 +120,20 @@ def find_sources(corpus: Corpus, settings: CountSettings, scratch: Path) -> list
         else:
             raise SatweedieError(f"{name}: no such file or folder")
     return sources
+
+
+def pin_sources(sources: list[Source], checkpoints: Path) -> list[Source]:
+    """The sources as every rank, and every resumed run, must read them."""
+    return sources
+
+
+def sources_of_rank(sources: list[Source], rank: int, ranks: int) -> list[Source]:
+    """Files are dealt out in turn. A dataset splits itself."""
+    return [
+        replace(s, rank=rank, ranks=ranks) if isinstance(s, DatasetSource) else s
+        for number, s in enumerate(sources)
+        if isinstance(s, DatasetSource) or number % ranks == rank
+    ]
 
 
 def _local_sources(path: Path, settings: CountSettings, scratch: Path) -> list[Source]:

@@ -3,13 +3,12 @@
 import logging
 import os
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from satweedie.corpus.learning import learn_tokenizer
 from satweedie.corpus.sentences import text_blocks
-from satweedie.corpus.sources import Corpus, DatasetSource, Source, find_sources
+from satweedie.corpus.sources import Corpus, find_sources, pin_sources
 from satweedie.corpus.tokenizer_files import load_tokenizer
 from satweedie.corpus.wordpiece import WordPiece
 from satweedie.counts.ledger import Ledger
@@ -100,10 +99,10 @@ def count_corpus(
             "scale": weight_scale(settings.window),
             "job": fingerprint(job.description),
         }
-        own = _sources_of_rank(job.sources, cluster)
         wordpiece = job.given or WordPiece(tokenizer)
         folder = output.checkpoints
-        RankCounter(own, wordpiece, settings, meta, folder, cluster.rank, progress).run()
+        sources = cluster.on_leader(lambda: pin_sources(job.sources, folder))
+        RankCounter(sources, wordpiece, settings, meta, folder, cluster, progress).run()
         cluster.barrier()
         cluster.on_leader(lambda: _publish(output, job, meta, cluster.size, progress))
 
@@ -112,15 +111,6 @@ def _made_by(path: Path) -> str | None:
     with suppress(SatweedieError), Store(path) as store:
         return store.meta.get("job")
     return None
-
-
-def _sources_of_rank(sources: list[Source], cluster: Cluster) -> list[Source]:
-    """Files are dealt out in turn. A dataset splits itself."""
-    return [
-        replace(s, rank=cluster.rank, ranks=cluster.size) if isinstance(s, DatasetSource) else s
-        for number, s in enumerate(sources)
-        if isinstance(s, DatasetSource) or number % cluster.size == cluster.rank
-    ]
 
 
 def _publish(

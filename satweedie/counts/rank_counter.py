@@ -10,13 +10,14 @@ import numpy as np
 
 from satweedie.corpus.encoder import SENTENCE_BREAK, Encoder
 from satweedie.corpus.sentences import BLOCK_CHARACTERS, text_blocks
-from satweedie.corpus.sources import Source
+from satweedie.corpus.sources import Source, sources_of_rank
 from satweedie.corpus.wordpiece import WordPiece
 from satweedie.counts.ledger import Ledger
 from satweedie.counts.merging import FAN_IN, merge_files
 from satweedie.counts.part import PartCounter
 from satweedie.files.limits import require_memory
 from satweedie.runtime.progress import Progress, silent
+from satweedie.runtime.ranks import Cluster
 from satweedie.runtime.threads import prefetch, thread_count
 from satweedie.settings.stages import CountSettings
 
@@ -43,10 +44,12 @@ class RankCounter:
         settings: CountSettings,
         meta: dict[str, Any],
         folder: Path,
-        rank: int,
+        cluster: Cluster,
         progress: Progress,
     ) -> None:
-        self._sources, self._settings, self._meta = sources, settings, meta
+        rank = cluster.rank
+        self._sources = sources_of_rank(sources, rank, cluster.size)
+        self._settings, self._meta = settings, meta
         self._folder, self._rank, self._progress = folder, rank, progress
         self._encoder = Encoder(wordpiece)
         threads = thread_count(settings.threads)
