@@ -8,7 +8,7 @@ from tokenizers import Tokenizer, models, normalizers, pre_tokenizers, trainers
 
 from satweedie.corpus.encoder import StringCache
 from satweedie.corpus.wordpiece import UNKNOWN, WordPiece
-from satweedie.runtime.progress import Progress
+from satweedie.runtime.progress import Progress, Stage
 
 SAMPLE_CHARACTERS = 100_000_000
 _MAX_DISTINCT_STRINGS = 250_000
@@ -40,7 +40,7 @@ def learn_tokenizer(
     learner.pre_tokenizer = pre_tokenizers.WhitespaceSplit()
     repeated = (f"{word} " * min(words[word], _MAX_REPEATS) for word in usable)
     learner.train_from_iterator(repeated, trainer)
-    progress("Learning pieces", 1, 1)
+    progress(Stage.LEARNING, 1, 1)
     ids = learner.get_vocab()
     return WordPiece.from_vocabulary(sorted(ids, key=ids.__getitem__), cased)
 
@@ -56,7 +56,7 @@ def _count_words(blocks: Iterable[str], cased: bool, progress: Progress) -> Coun
         strings += fresh
         counts = np.pad(counts, (0, len(fresh))) + np.bincount(numbers, minlength=len(strings))
         characters += len(block)
-        progress("Learning pieces", characters, None)
+        progress(Stage.LEARNING, characters, None)
         if characters >= SAMPLE_CHARACTERS or len(strings) >= _MAX_DISTINCT_STRINGS:
             break
     normalizer = normalizers.BertNormalizer(lowercase=not cased)

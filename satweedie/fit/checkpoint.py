@@ -9,28 +9,40 @@ from torch import Tensor
 
 from satweedie.errors import SatweedieError, first_line
 from satweedie.files.outputs import atomic_write
+from satweedie.files.versions import require_known_version
+from satweedie.fit.stopping import History
 
-FORMAT_VERSION = 1
-History = list[dict[str, float]]
+FORMAT_VERSION = 2
 
 
-def save_checkpoint(path: Path, tensors: dict[str, Tensor], history: History) -> None:
-    metadata = {"format_version": str(FORMAT_VERSION), "history": json.dumps(history)}
+def save_checkpoint(path: Path, tensors: dict[str, Tensor], history: History, floor: float) -> None:
+    """`floor` is the stopping rule's."""
+    header = {"format_version": FORMAT_VERSION, "history": history, "floor": floor}
+    metadata = {key: json.dumps(value) for key, value in header.items()}
     with atomic_write(path) as temporary:
         temporary.write_bytes(save({name: t.cpu() for name, t in tensors.items()}, metadata))
 
 
-def restore_checkpoint(path: Path, tensors: dict[str, Tensor]) -> History:
-    """Fill `tensors` in place."""
+def restore_checkpoint(path: Path, tensors: dict[str, Tensor]) -> tuple[History, float]:
+    """Fill `tensors` in place, and return the history and the stopping rule's floor."""
     try:
         with safe_open(path, "pt") as saved:
-            metadata = saved.metadata()
-            if int(metadata["format_version"]) > FORMAT_VERSION:
-                raise ValueError("it was written by a newer satweedie")
+            header = {key: json.loads(value) for key, value in saved.metadata().items()}
+            version = require_known_version(header["format_version"], FORMAT_VERSION, path)
             for name, tensor in tensors.items():
                 tensor.copy_(saved.get_tensor(name))
-            return json.loads(metadata["history"])
-    except (SafetensorError, KeyError, TypeError, ValueError, RuntimeError) as error:
+        if version == 1:
+            return _without_an_undone_iteration(header["history"]), 0.0
+        return header["history"], float(header["floor"])
+    except SatweedieError:
+        raise
+    except (SafetensorError, AttributeError, LookupError, TypeError, ValueError, RuntimeError) as e:
         raise SatweedieError(
-            f"{path}: cannot use this checkpoint ({first_line(error)}); delete it to start again"
-        ) from error
+            f"{path}: cannot use this checkpoint ({first_line(e)}); delete it to start again"
+        ) from e
+
+
+def _without_an_undone_iteration(history: History) -> History:
+    """Version 1 recorded an iteration that it had undone as one that changed nothing."""
+    undone = len(history) > 1 and history[-1]["loss"] == history[-2]["loss"]
+    return history[:-1] if undone else history

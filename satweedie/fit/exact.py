@@ -1,12 +1,28 @@
 """The short, slow solver: each row's curvature matrix, built and solved outright."""
 
+from dataclasses import dataclass
+
 import torch
 from torch import Tensor
 
+from satweedie.fit.dense import DenseCovariates
 from satweedie.fit.regressions import DenseRegressions
+from satweedie.fit.side import Side
+from satweedie.fit.solver import Direction
 
 
-def exact_direction(regressions: DenseRegressions) -> Tensor:
+@dataclass(frozen=True)
+class ExactSolver:
+    ridge: float
+
+    def covariates(self, fixed: Side) -> DenseCovariates:
+        return DenseCovariates(fixed, self.ridge)
+
+    def direction_for(self, rows: Side, fixed: Side) -> Direction:
+        return _newton_direction
+
+
+def _newton_direction(regressions: DenseRegressions) -> Tensor:
     design = regressions.design
     curvature = torch.stack([design.T * weights @ design for weights in regressions.weights])
     return solve_positive(curvature + regressions.ridge.diag(), -regressions.gradient)

@@ -23,6 +23,7 @@ class Factors:
     rows: SideArrays
     columns: SideArrays
     history: list[dict[str, float]]
+    stopped: str
     decided: dict[str, object]
     """The values chosen for settings that were left open."""
 

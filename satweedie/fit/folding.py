@@ -10,27 +10,24 @@ uses every column that any of them has a count in, and a weighted sample of the 
 import numpy as np
 import scipy.sparse
 import torch
-from torch import Tensor
 
 from satweedie.counts.store import Store
 from satweedie.files.limits import require_memory
 from satweedie.fit.factors import Factors, FoldedWords
-from satweedie.fit.fast.conjugate import Preconditioner, conjugate_direction
-from satweedie.fit.fast.fused import FusedRegressions, FusedSide, Workspace
+from satweedie.fit.fast.sampling import ColumnSampler
 from satweedie.fit.plan import make_plan
-from satweedie.fit.regressions import DenseRegressions, Regressions, densify, take_step
 from satweedie.fit.side import Side
+from satweedie.fit.solver import take_step
 from satweedie.fit.start import mirror
 from satweedie.matrices.block import Block
 from satweedie.matrices.matrix import BLOCK_ROWS, spans_of
 from satweedie.runtime.devices import torch_threads
-from satweedie.runtime.progress import Progress
+from satweedie.runtime.progress import Progress, Stage
 from satweedie.runtime.ranks import Cluster
 from satweedie.runtime.threads import threaded_map
 from satweedie.settings.stages import FitSettings
 
 PULL = 0.25
-_SAMPLED_COLUMNS = 768
 # More data moves a word further from its start: steps for words seen at least this often.
 _STEPS_BY_FREQUENCY = {1: 2, 20: 3, 100: 5}
 
@@ -53,7 +50,7 @@ def fold_words(
             return span.stop
 
         for done in threaded_map(fit, spans_of(len(found.rows), BLOCK_ROWS), fitter.plan.threads):
-            progress("Folding in words", done, len(found.rows))
+            progress(Stage.FOLDING, done, len(found.rows))
         columns = mirror(fitter.rows, fitter.columns, fitter.words.coefficients)[:, :-1]
     names = store.wordpiece.pieces
     words = [store.wordpiece.join([names[piece] for piece in pieces]) for pieces in found.pieces]
@@ -68,7 +65,7 @@ class _WordFitter:
     def __init__(
         self, store: Store, factors: Factors, settings: FitSettings, pieces: list[list[int]]
     ) -> None:
-        self._store, self._settings, self._workspace = store, settings, Workspace()
+        self._store = store
         rows, columns = factors.rows, factors.columns
         uniform = not (np.ptp(columns.power) or np.ptp(columns.dispersion))
         on_cpu = settings.model_copy(update={"device": "cpu", "solver": "cg"} | factors.decided)
@@ -82,50 +79,20 @@ class _WordFitter:
         start = np.pad(PULL * self._mean_of_pieces(pieces, rows.vectors), ((0, 0), (0, 1)))
         terms = (np.median(term, keepdims=True) for term in (rows.power, rows.dispersion))
         self.words = Side.of(start, next(terms), next(terms), *place)
-        self._preconditioner = Preconditioner(self.words, self.columns, self.plan.ridge)
-        self._rise = 2 - self.words.power[0] - self.columns.power
-        mass = (self._rise * self.columns.biases).softmax(0).double().numpy()
-        self._chances = np.minimum(1, _SAMPLED_COLUMNS * (mass + 1 / len(mass)) / 2)
-        if len(mass) <= 4 * _SAMPLED_COLUMNS:
-            self._chances[:] = 1
+        self._direction_of = self.plan.solver.direction_for(self.words, self.columns)
+        self._sampler = ColumnSampler(self.columns, self.words.power[0], settings.seed)
         self._log_mass = float(self.columns.biases.logsumexp(0))
 
     def fit(self, span: range, block: Block, frequency: int) -> None:
         words = self.words[span]
         anchor = words.coefficients.clone()
         words.biases.copy_(torch.from_numpy(np.log(block.row_sums() + 1e-6) - self._log_mass))
-        fixed, block = self._sample_columns(block, span.start)
-        laid_out = FusedSide(fixed, self.plan.fused) if self.plan.fused else None
+        fixed, block = self._sampler.sample(block, span.start)
+        covariates = self.plan.solver.covariates(fixed)
+        counts = covariates.load(block)
         steps = max(steps for least, steps in _STEPS_BY_FREQUENCY.items() if frequency >= least)
         for _ in range(steps):
-            regressions = self._regress(words, laid_out or fixed, block, anchor)
-            direction = conjugate_direction(regressions, self._preconditioner, self.plan.cg_steps)
-            take_step(words, regressions, direction)
-
-    def _regress(
-        self, words: Side, fixed: Side | FusedSide, block: Block, anchor: Tensor
-    ) -> Regressions:
-        if isinstance(fixed, FusedSide):
-            return FusedRegressions(words, fixed, block, self.plan.ridge, self._workspace, anchor)
-        rows, columns, values = map(torch.from_numpy, (block.row_numbers(), *block[1:]))
-        y = densify((rows, columns, values), len(words), fixed)
-        return DenseRegressions(words, fixed, fixed.design(), y, self.plan.ridge, anchor)
-
-    def _sample_columns(self, block: Block, number: int) -> tuple[Side, Block]:
-        """A sampled column stands for 1 / chance columns, through a raised bias."""
-        chances = self._chances.copy()
-        chances[block.columns] = 1
-        draws = np.random.default_rng([self._settings.seed, number]).random(len(chances))
-        chosen = draws < chances
-        # Few distinct widths let torch reuse its compiled products; the filler weighs nothing.
-        filler = -np.count_nonzero(chosen) % 512 if not chosen.all() else 0
-        kept = torch.from_numpy(np.r_[np.flatnonzero(chosen), np.zeros(filler, np.int64)])
-        log_weights = torch.from_numpy(np.r_[-np.log(chances[chosen]), np.full(filler, -60.0)])
-        whole = self.columns
-        fixed = Side(*(t.index_select(0, kept) for t in vars(whole).values()))
-        fixed.biases.add_(log_weights / self._rise[kept])
-        renumbered = (np.cumsum(chosen, dtype=np.int32) - 1)[block.columns]
-        return fixed, block._replace(columns=renumbered)
+            take_step(words, covariates.regress(words, counts, anchor), self._direction_of)
 
     def _mean_of_pieces(self, pieces: list[list[int]], vectors: np.ndarray) -> np.ndarray:
         """Pieces below the minimum count have no vector and add nothing."""

@@ -3,23 +3,26 @@
 import logging
 import math
 import time
+from dataclasses import replace
 from pathlib import Path
+from typing import Protocol
 
 import torch
 from torch import Tensor
 
 from satweedie.errors import SatweedieError
-from satweedie.fit.checkpoint import History, restore_checkpoint, save_checkpoint
+from satweedie.fit.checkpoint import restore_checkpoint, save_checkpoint
 from satweedie.fit.factors import Factors, StartingRows
-from satweedie.fit.paper.algorithm import PaperSolver, warn_if_slow
+from satweedie.fit.paper.algorithm import PaperIteration, warn_if_slow
 from satweedie.fit.plan import Plan, make_plan
 from satweedie.fit.side import Side, rebalance, ridge_penalty
 from satweedie.fit.start import run_stages, stages, starting_coefficients
+from satweedie.fit.stopping import History, Stop, StoppingRule, perfect_loss
 from satweedie.fit.sweep import Sweeper
 from satweedie.fit.variance import VarianceTerms
 from satweedie.matrices.matrix import Matrix
 from satweedie.runtime.devices import torch_threads
-from satweedie.runtime.progress import Meter, Progress, silent
+from satweedie.runtime.progress import Meter, Progress, Stage, silent
 from satweedie.runtime.ranks import Cluster
 from satweedie.settings.stages import FitSettings
 
@@ -29,26 +32,30 @@ _SECONDS_BETWEEN_CHECKPOINTS = 0.5
 _THREADED_ROW_SIZE = 10**6
 
 
-class BlockSolver:
-    """Steps all rows, then all columns, with the fast or the exact solver."""
+class Iteration(Protocol):
+    """One pass over all rows and columns. `state` is what a checkpoint needs beside them."""
+
+    state: dict[str, Tensor]
+    always_descends: bool
+
+    def run(self, history: History) -> dict[str, float]: ...
+
+
+class SweepIteration:
+    """Steps all rows, then all columns."""
+
+    always_descends = True
 
     def __init__(self, matrix: Matrix, rows: Side, columns: Side, sweeper: Sweeper) -> None:
         self.state: dict[str, Tensor] = {}
         self._matrix, self._rows, self._columns, self._sweeper = matrix, rows, columns, sweeper
 
-    def iterate(self, history: History) -> dict[str, float]:
+    def run(self, history: History) -> dict[str, float]:
         rows, columns = self._rows, self._columns
-        before = rows.coefficients.clone(), columns.coefficients.clone()
         self._sweeper.update(rows, columns, self._matrix.rows)
         data_loss = self._sweeper.update(columns, rows, self._matrix.columns)
         rebalance(rows, columns)
-        loss = float(data_loss) + ridge_penalty(rows, columns, self._sweeper.ridge)
-        # No step raises its row's loss, so only rounding can raise the total. That ends the fit.
-        if history and not loss <= history[-1]["loss"]:
-            rows.coefficients.copy_(before[0])
-            columns.coefficients.copy_(before[1])
-            loss = history[-1]["loss"]
-        return {"loss": loss}
+        return {"loss": float(data_loss) + ridge_penalty(rows, columns, self._sweeper.solver.ridge)}
 
 
 def fit_matrix(
@@ -73,14 +80,18 @@ def fit_matrix(
     )
     staged = settings.init == "staged" and settings.solver == "cg" and matrix.by_frequency
     steps = stages(len(rows), settings.dim) if staged and not known else []
+    if settings.solver == "paper":
+        rule = StoppingRule(settings.tol, plan.max_iter, measure="paper_loss")
+    else:
+        rule = StoppingRule(settings.tol, plan.max_iter, floor=perfect_loss(matrix, variance))
     # Blocks run in threads of their own, one core each. Only the paper's long rows share cores.
     shared = settings.solver == "paper" and max(matrix.shape) * settings.dim > _THREADED_ROW_SIZE
     with torch_threads(plan.threads if shared else 1):
         loop = _Loop(matrix, rows, columns, settings, plan, cluster, checkpoint)
-        history = loop.run(steps, progress)
+        history, stopped = loop.run(steps, rule, progress)
     if plan.ridge and float(rows.vectors.abs().max()) < 1e-3:
         log.warning("the ridge of %s shrank every vector to nearly zero; lower --ridge", plan.ridge)
-    return Factors(rows.arrays(), columns.arrays(), history, plan.decided())
+    return Factors(rows.arrays(), columns.arrays(), history, stopped, plan.decided())
 
 
 class _Loop:
@@ -95,65 +106,73 @@ class _Loop:
         checkpoint: Path | None,
     ) -> None:
         self._matrix, self._rows, self._columns = matrix, rows, columns
-        self._settings, self._plan, self._cluster = settings, plan, cluster
-        self._checkpoint, self._saved_at = checkpoint, -math.inf
-        self._meter = Meter("Fitting")
-        cg_steps = plan.cg_steps if settings.solver == "cg" else None
-        self._sweeper = Sweeper(
-            plan.ridge, cg_steps, plan.fused, plan.threads, cluster, self._meter.advance
-        )
-        self._solver: BlockSolver | PaperSolver = BlockSolver(matrix, rows, columns, self._sweeper)
+        self._cluster, self._checkpoint, self._saved_at = cluster, checkpoint, -math.inf
+        self._meter = Meter(Stage.FITTING)
+        self._sweeper = Sweeper(plan.solver, plan.threads, cluster, self._meter.advance)
+        self._iteration: Iteration = SweepIteration(matrix, rows, columns, self._sweeper)
         if settings.solver == "paper":
-            self._solver = PaperSolver(matrix, rows, columns, settings, self._meter.advance)
+            self._iteration = PaperIteration(matrix, rows, columns, settings, self._meter.advance)
         self._state = {"rows": rows.coefficients, "columns": columns.coefficients}
-        self._state |= self._solver.state
+        self._state |= self._iteration.state
 
-    def run(self, steps: list[tuple[int, int]], progress: Progress) -> History:
-        checkpoint, history = self._checkpoint, []
+    def run(
+        self, steps: list[tuple[int, int]], rule: StoppingRule, progress: Progress
+    ) -> tuple[History, Stop]:
+        checkpoint = self._checkpoint
+        history: History = []
         if checkpoint and self._cluster.on_leader(checkpoint.exists):
-            history, steps = restore_checkpoint(checkpoint, self._state), []
+            history, floor = restore_checkpoint(checkpoint, self._state)
+            rule, steps = replace(rule, floor=floor), []
             log.info("Carrying on from a checkpoint of the fit, after iteration %d", len(history))
-        cells = 2 * len(self._rows) * len(self._columns) * (self._plan.max_iter - len(history))
+        cells = 2 * len(self._rows) * len(self._columns) * (rule.max_iter - len(history))
         self._meter.start(progress, cells + sum(height * width for height, width in steps))
         started = time.perf_counter() - (history[-1]["seconds"] if history else 0)
         if steps:
             run_stages(steps, self._matrix, self._rows, self._columns, self._sweeper)
-            self._save(history)
-        while not self._cluster.on_leader(lambda: self._is_done(history)):
+            self._save(history, rule)
+        while not (stopped := self._cluster.on_leader(lambda: rule.verdict(history))):
             before = time.perf_counter()
-            record = self._iterate(history)
+            record, stopped = self._iterate(history, rule)
+            if stopped:
+                break
             now = time.perf_counter()
             timing = {"seconds": now - started, "sweep_seconds": now - before}
             history.append({"iteration": len(history) + 1, **record, **timing})
-            self._save(history)
+            self._save(history, rule)
         self._meter.finish()
-        return history
+        return history, stopped
 
-    def _iterate(self, history: History) -> dict[str, float]:
+    def _iterate(
+        self, history: History, rule: StoppingRule
+    ) -> tuple[dict[str, float], Stop | None]:
+        """An iteration that went wrong is undone, and comes with the reason to stop."""
+        before = {name: tensor.clone() for name, tensor in self._state.items()}
         try:
-            record = self._solver.iterate(history)
+            record = self._iteration.run(history)
         except torch.linalg.LinAlgError:
             record = {"loss": math.nan}
         except torch.OutOfMemoryError as error:
             raise SatweedieError("the device ran out of memory; lower --dim, or free it") from error
-        finite = all(tensor.isfinite().all() for tensor in self._state.values())
-        if not (finite and math.isfinite(record["loss"])):
+        stopped = self._cluster.on_leader(lambda: self._fault(record["loss"], history, rule))
+        if stopped and not history:
             raise SatweedieError(
-                f"the fit left the range of floating point in iteration {len(history) + 1}; "
+                "the fit left the range of floating point in its first iteration; "
                 "raise --ridge, use --transform log1p, or try --precision float64"
             )
-        return record
+        if stopped:
+            for name, tensor in self._state.items():
+                tensor.copy_(before[name])
+        return record, stopped
 
-    def _is_done(self, history: History) -> bool:
-        """The paper's rule: |change| / (|loss| + 0.1) below `tol`."""
-        losses = [record.get("paper_loss", record["loss"]) for record in history[-2:]]
-        change = (
-            abs(losses[1] - losses[0]) / (abs(losses[1]) + 0.1) if len(losses) == 2 else math.inf
-        )
-        return change < self._settings.tol or not change or len(history) >= self._plan.max_iter
+    def _fault(self, loss: float, history: History, rule: StoppingRule) -> Stop | None:
+        if not (math.isfinite(loss) and all(t.isfinite().all() for t in self._state.values())):
+            return "not_finite"
+        if history and self._iteration.always_descends and loss > history[-1]["loss"]:
+            return rule.verdict_on_a_rise(history[-1]["loss"], loss)
+        return None
 
-    def _save(self, history: History) -> None:
+    def _save(self, history: History, rule: StoppingRule) -> None:
         due = time.monotonic() - self._saved_at >= _SECONDS_BETWEEN_CHECKPOINTS
         if self._checkpoint and self._cluster.is_leader and due:
-            save_checkpoint(self._checkpoint, self._state, history)
+            save_checkpoint(self._checkpoint, self._state, history, rule.floor)
             self._saved_at = time.monotonic()

@@ -4,7 +4,9 @@ import numpy as np
 import scipy.sparse
 import torch
 
+from satweedie.fit.exact import ExactSolver
 from satweedie.fit.factors import SideArrays
+from satweedie.fit.fast.conjugate import ConjugateSolver
 from satweedie.fit.side import Side
 from satweedie.fit.sweep import Sweeper
 from satweedie.matrices.matrix import Matrix
@@ -33,8 +35,8 @@ def fit_new_rows(
     fixed = Side.of(
         np.c_[columns.vectors, columns.biases], columns.power, columns.dispersion, *place
     )
-    cg_steps = None if data.height <= _EXACT_ROWS else _CG_STEPS
-    sweeper = Sweeper(ridge, cg_steps, None, thread_count(None), Cluster(join=False))
+    solver = ExactSolver(ridge) if data.height <= _EXACT_ROWS else ConjugateSolver(ridge, _CG_STEPS)
+    sweeper = Sweeper(solver, thread_count(None), Cluster(join=False))
     last = np.inf
     with torch_threads(1):
         for _ in range(_MAX_STEPS):

@@ -5,8 +5,12 @@ from dataclasses import dataclass
 
 import torch
 
-from satweedie.errors import SatweedieError
 from satweedie.files.limits import require_memory
+from satweedie.fit.dense import PINNED_BYTES
+from satweedie.fit.exact import ExactSolver
+from satweedie.fit.fast.conjugate import ConjugateSolver
+from satweedie.fit.hardware import can_fuse
+from satweedie.fit.solver import Solver
 from satweedie.runtime.devices import choose_device, has_bfloat16
 from satweedie.runtime.ranks import Cluster
 from satweedie.runtime.threads import thread_count
@@ -14,8 +18,6 @@ from satweedie.settings.stages import FitSettings
 
 _SMALL_CELLS = 2**21
 _CELLS_TO_SPEND = 10**9
-# The fused loops lose digits to cancellation between p = 1 and this.
-_LEAST_FUSED_POWER = 1.01
 _TIGHTEST_BFLOAT16_TOL = 1e-6
 
 
@@ -25,7 +27,7 @@ class Plan:
     max_iter: int
     cg_steps: int
     precision: str
-    fused: torch.dtype | None
+    solver: Solver
     device: torch.device
     threads: int
 
@@ -41,23 +43,14 @@ def make_plan(
     shape: tuple[int, int], settings: FitSettings, power: float | None, cluster: Cluster
 ) -> Plan:
     """`power` is None if p or phi varies from cell to cell."""
-    if settings.solver == "paper" and cluster.size > 1:
-        raise SatweedieError("--solver paper updates one row after another and cannot use ranks")
     device = choose_device(settings.device, cluster.local_rank)
     cells = shape[0] * shape[1]
     small = cells <= _SMALL_CELLS
-    can_fuse = (
-        device.type == "cpu"
-        and settings.solver == "cg"
-        and (power == 1 or (power or 0) >= _LEAST_FUSED_POWER)
-    )
-    precision = settings.precision
-    if precision == "bfloat16" and not can_fuse:
-        raise SatweedieError("--precision bfloat16 needs --solver cg on a CPU, with one p and phi")
+    fusable, precision = can_fuse(settings, device.type, power), settings.precision
     if precision == "auto":
         # Without a ridge, vectors can grow until bfloat16 no longer resolves their products.
         demanding = settings.ridge == 0 or 0 < settings.tol < _TIGHTEST_BFLOAT16_TOL
-        coarse = can_fuse and has_bfloat16() and not demanding
+        coarse = fusable and has_bfloat16() and not demanding
         precise = small or settings.solver == "paper"
         precision = cluster.on_leader(
             lambda: "float64" if precise else "bfloat16" if coarse else "float32"
@@ -69,15 +62,27 @@ def make_plan(
         f"fitting {shape[0]:,} x {shape[1]:,} counts in {settings.dim} dimensions",
         "lower --dim or --threads, or raise --min-count",
     )
+    ridge = default_ridge(shape) if settings.ridge is None else settings.ridge
+    cg_steps = settings.cg_steps or (4 if small else 1)
+    fused = getattr(torch, precision) if fusable and precision != "float64" else None
+    solver = (
+        ConjugateSolver(ridge, cg_steps, fused) if settings.solver == "cg" else ExactSolver(ridge)
+    )
     return Plan(
-        ridge=default_ridge(shape) if settings.ridge is None else settings.ridge,
+        ridge=ridge,
         max_iter=settings.max_iter or min(max(_CELLS_TO_SPEND // cells, 3), 50),
-        cg_steps=settings.cg_steps or (4 if small else 1),
+        cg_steps=cg_steps,
         precision=precision,
-        fused=getattr(torch, precision) if can_fuse and precision != "float64" else None,
+        solver=solver,
         device=device,
         threads=threads,
     )
+
+
+def cache_bytes(settings: FitSettings, cluster: Cluster) -> int:
+    """The part of --memory that may hold counts. Copies on their way to a GPU take the rest."""
+    on_gpu = choose_device(settings.device, cluster.local_rank).type == "cuda"
+    return settings.bytes_for_data - on_gpu * PINNED_BYTES
 
 
 def default_ridge(shape: tuple[int, int]) -> float:

@@ -14,7 +14,7 @@ from satweedie.fit.loop import fit_matrix
 from satweedie.fit.new_rows import fit_new_rows
 from satweedie.fit.variance import resolve_variance
 from satweedie.matrices.matrix import Matrix, stacked_sparse
-from satweedie.runtime.progress import Progress
+from satweedie.runtime.progress import Progress, Stage
 from satweedie.runtime.ranks import Cluster
 from satweedie.settings.stages import FitSettings
 from satweedie.tweedie.density import profile_log_likelihood
@@ -36,7 +36,7 @@ def choose_power(matrix: Matrix, settings: FitSettings, progress: Progress) -> f
     fast = settings.model_copy(update={"solver": "cg", "update": "fisher", "init": "small"})
     scores: dict[float, float] = {}
     for power in POWERS:
-        progress("Choosing p", len(scores), len(POWERS))
+        progress(Stage.CHOOSING_POWER, len(scores), len(POWERS))
         variance = resolve_variance(training, power, settings.dispersion, "fit")
         fitted = fit_matrix(training, variance, fast, Cluster(join=False))
         terms = power / 2, settings.dispersion**0.5, float(str(fitted.decided["ridge"]))
@@ -54,7 +54,7 @@ def choose_power(matrix: Matrix, settings: FitSettings, progress: Progress) -> f
         scores[power] = profile_log_likelihood(
             target[seen & positive], means[seen & positive], means[seen & ~positive], power
         )
-    progress("Choosing p", 1, 1)
+    progress(Stage.CHOOSING_POWER, 1, 1)
     best = max(scores, key=scores.__getitem__)
     shown_scores = ", ".join(f"{power}: {score:.4f}" for power, score in scores.items())
     log.info("Chose p = %s by held-out log likelihood per cell (%s)", best, shown_scores)

@@ -13,12 +13,12 @@ MAX_RISE = 4.0
 SHORTENINGS = 6
 SHORTENING = 0.5
 
-DeviceBlock = tuple[Tensor, Tensor, Tensor]
-"""The row, column and value of each nonzero."""
-
 
 class Regressions(Protocol):
-    """What a solver may ask. Gradient and curvature include the ridge; the loss does not."""
+    """What a solver may ask. Gradient and curvature include the ridge; the loss does not.
+
+    `gradient` and each direction are (rows, dim + 1), with the bias last; `weight_sums` is (rows,).
+    """
 
     gradient: Tensor
     weight_sums: Tensor
@@ -30,7 +30,7 @@ class Regressions(Protocol):
 
 
 class DenseRegressions:
-    """The ridge pulls the coefficients toward `anchor`."""
+    """`y` is (moving, fixed) and `design` (fixed, dim + 1). The ridge pulls toward `anchor`."""
 
     def __init__(
         self,
@@ -81,17 +81,3 @@ def _outer(combine: Callable[[Tensor, Tensor], Tensor], left: Tensor, right: Ten
     """A value shared by a whole side has stride 0, and need not be spread over every cell."""
     left, right = (side[:1] if side.stride(0) == 0 else side for side in (left, right))
     return combine(left[:, None], right)
-
-
-def densify(block: DeviceBlock, height: int, like: Side) -> Tensor:
-    rows, columns, values = block
-    y = like.coefficients.new_zeros(height, len(like))
-    return y.index_put_((rows, columns), values.to(y.dtype))
-
-
-def take_step(moving: Side, regressions: Regressions, direction: Tensor) -> Tensor:
-    """Update the rows in place, and return their losses."""
-    direction = direction.nan_to_num(0, 0, 0)
-    length, loss = regressions.search(direction)
-    moving.coefficients.addcmul_(length[:, None], direction)
-    return loss

@@ -26,7 +26,7 @@ def starting_coefficients(matrix: Matrix, settings: FitSettings) -> list[np.ndar
     if settings.init == "uniform":
         return [random.uniform(-0.5, 0.5, size) for size in sizes]
     row_sums = matrix.rows.sums()
-    column_sums = row_sums if matrix.columns is matrix.rows else matrix.columns.sums()
+    column_sums = row_sums if matrix.symmetric else matrix.columns.sums()
     starts = [random.standard_normal(size, np.float32) * 0.1 / settings.dim**0.5 for size in sizes]
     for start, sums in zip(starts, (row_sums, column_sums), strict=True):
         total = max(sums.sum(), 1e-30)

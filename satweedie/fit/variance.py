@@ -25,16 +25,33 @@ class VarianceTerms:
             return None
         return float(self.power[0][0] + self.power[1][0])
 
+    @property
+    def single_dispersion(self) -> float:
+        """Meaningful wherever there is a `single_power`."""
+        return float(self.dispersion[0][0] * self.dispersion[1][0])
+
+    def at(self, rows: np.ndarray, columns: np.ndarray) -> Pair:
+        """The p and phi of some cells."""
+        (row_p, column_p), (row_phi, column_phi) = (
+            (pair[0].take(rows, mode="clip"), pair[1].take(columns, mode="clip"))
+            for pair in (self.power, self.dispersion)
+        )
+        return row_p + column_p, row_phi * column_phi
+
 
 def resolve_variance(matrix: Matrix, power: Any, dispersion: Any, intercept: str) -> VarianceTerms:
-    """`power` and `dispersion` are numbers or (rows, columns) pairs; `power` may be "table"."""
+    """`power` and `dispersion` are numbers or (rows, columns) pairs.
+
+    `power` may be "table", which also estimates the dispersion unless one other than 1 is given.
+    """
     if isinstance(power, str):
         height, width = matrix.shape
-        by_row = power_and_dispersion(*matrix.rows.moments(width)[:2], intercept)
-        by_column = by_row
-        if matrix.columns is not matrix.rows:
+        by_row = by_column = power_and_dispersion(*matrix.rows.moments(width)[:2], intercept)
+        if not matrix.symmetric:
             by_column = power_and_dispersion(*matrix.columns.moments(height)[:2], intercept)
-        return VarianceTerms((by_row[0], by_column[0]), (by_row[1], by_column[1]))
+        power = by_row[0], by_column[0]
+        if np.isscalar(dispersion) and dispersion == 1:
+            dispersion = by_row[1], by_column[1]
     powers = _pair("power", (power / 2, power / 2) if np.isscalar(power) else power, matrix)  # type: ignore[operator]
     if np.isscalar(dispersion):
         dispersion = (np.sqrt(dispersion), np.sqrt(dispersion))

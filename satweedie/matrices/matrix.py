@@ -80,7 +80,7 @@ def spans_of(height: int, step: int) -> list[range]:
 
 @dataclass(frozen=True)
 class Matrix:
-    """`columns` is `rows` itself for symmetric data."""
+    """`by_frequency` says that both sides run from the heaviest to the lightest."""
 
     rows: Rows
     columns: Rows
@@ -89,6 +89,10 @@ class Matrix:
     @property
     def shape(self) -> tuple[int, int]:
         return self.rows.height, self.columns.height
+
+    @property
+    def symmetric(self) -> bool:
+        return self.columns is self.rows
 
     @classmethod
     def from_sparse(cls, sparse: scipy.sparse.csr_matrix, transform: str) -> "Matrix":

@@ -11,6 +11,7 @@ from satweedie.errors import SatweedieError
 from satweedie.fit.factors import Factors, StartingRows
 from satweedie.matrices.files import LabelledMatrix
 from satweedie.matrices.matrix import Matrix
+from satweedie.pipeline.notices import idle_options, warn_of_an_unclean_stop
 from satweedie.runtime.progress import Progress
 from satweedie.runtime.ranks import Cluster
 from satweedie.settings.stages import FitSettings
@@ -31,12 +32,13 @@ class Fitter:
 
     def fit_text(self, store: Store) -> ModelContents:
         from satweedie.fit.folding import fold_words
+        from satweedie.fit.plan import cache_bytes
 
         tokens = store.vocabulary.tokens[: store.size]
         if not tokens:
             raise SatweedieError(f"{store.path}: no token reaches the minimum count")
         transform = self.settings.transform or "root"
-        matrix = store.matrix(transform, self.settings.bytes_for_data)
+        matrix = store.matrix(transform, cache_bytes(self.settings, self.cluster))
         factors, contents = self._fit(matrix, transform, tokens, tokens)
         del matrix
         folded = None
@@ -70,6 +72,7 @@ class Fitter:
         from satweedie.fit.variance import resolve_variance
 
         settings = self.settings.model_copy(update={"transform": transform})
+        idle = idle_options(self.settings, matrix.by_frequency)
         known = known_start(settings, row_ids, column_ids)
         if settings.power == "held-out":
             power = self.cluster.on_leader(lambda: choose_power(matrix, settings, self.progress))
@@ -79,9 +82,14 @@ class Fitter:
         factors = fit_matrix(
             matrix, variance, settings, self.cluster, self.checkpoint, known, self.progress
         )
-        used = settings.shaping(FitSettings) | factors.decided | dict.fromkeys(self.terms, "given")
+        if self.cluster.is_leader:
+            warn_of_an_unclean_stop(factors, self.settings, matrix.by_frequency)
+        used = settings.shaping(FitSettings) | factors.decided | dict.fromkeys(idle)
+        used |= dict.fromkeys(self.terms, "given")
         sides = factors.rows, factors.columns
-        return factors, ModelContents(row_ids, column_ids, *sides, used, factors.history)
+        return factors, ModelContents(
+            row_ids, column_ids, *sides, used, factors.history, stopped=factors.stopped
+        )
 
 
 def earlier_model(settings: FitSettings) -> ModelContents | None:

@@ -1,9 +1,30 @@
 """How long work reports on itself without printing."""
 
 from collections.abc import Callable
+from enum import StrEnum
 
 Progress = Callable[[str, float, float | None], None]
 """Called with a stage's name, the work done, and the total if known."""
+
+
+class Stage(StrEnum):
+    """The label that progress shows, and the phase of a run that its time is charged to."""
+
+    phase: str
+
+    LEARNING = "Learning pieces", "tokenize"
+    READING = "Reading", "tokenize"
+    COUNTING = "Counting", "count"
+    MERGING = "Merging", "count"
+    MERGING_WORDS = "Merging words", "count"
+    CHOOSING_POWER = "Choosing p", "fit"
+    FITTING = "Fitting", "fit"
+    FOLDING = "Folding in words", "fold"
+
+    def __new__(cls, label: str, phase: str) -> "Stage":
+        stage = str.__new__(cls, label)
+        stage._value_, stage.phase = label, phase
+        return stage
 
 
 def silent(stage: str, done: float, total: float | None) -> None:

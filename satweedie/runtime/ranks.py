@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from satweedie.errors import SatweedieError, first_line
 
 if TYPE_CHECKING:
-    from torch import Tensor
+    import torch
 
 Result = TypeVar("Result")
 
@@ -25,6 +25,7 @@ class Cluster:
         self.rank = int(os.environ["RANK"]) if launched else 0
         self.local_rank = int(os.environ.get("LOCAL_RANK", "0")) if launched else 0
         self.is_leader = self.rank == 0
+        self._gpu_group: Any = None
         if self.size > 1:
             self._connect()
 
@@ -36,25 +37,50 @@ class Cluster:
                 distributed.broadcast_object_list(held, device="cpu")
         return held[0]  # type: ignore[return-value]
 
+    def gather(self, value: Result) -> list[Result]:
+        """Every rank's `value`, in order of rank."""
+        held = [value] * self.size
+        if self.size > 1:
+            with self._talking() as distributed:
+                distributed.all_gather_object(held, value)
+        return held
+
+    def use_device(self, device: "torch.device") -> None:
+        """Every rank names its device. NCCL joins them if each has a GPU to itself."""
+        if self.size == 1:
+            return
+        import torch
+
+        on_gpu = device.type == "cuda"
+        gpus = self.gather(str(torch.cuda.get_device_properties(device).uuid) if on_gpu else None)
+        used = [gpu for gpu in gpus if gpu]
+        if len(set(used)) < len(used):
+            raise SatweedieError(
+                f"{len(used)} ranks would share {len(set(used))} GPUs; start one rank for each GPU "
+                "and leave --device at auto, or pass --device cpu"
+            )
+        if on_gpu:
+            torch.cuda.set_device(device)
+        if all(gpus) and torch.distributed.is_nccl_available():
+            with self._talking() as distributed:
+                self._gpu_group = distributed.new_group(backend="nccl", timeout=_PATIENCE)
+
     def barrier(self) -> None:
         if self.size > 1:
             import torch
 
             self.add_up(torch.zeros(1))
 
-    def add_up(self, tensor: "Tensor") -> None:
+    def add_up(self, tensor: "torch.Tensor") -> None:
         """Replace `tensor` by its sum over the ranks."""
         if self.size > 1:
             with self._talking() as distributed:
-                distributed.all_reduce(tensor)
+                distributed.all_reduce(tensor, group=self._gpu_group if tensor.is_cuda else None)
 
     def _connect(self) -> None:
-        import torch
-
         with self._talking() as distributed:
             if not distributed.is_initialized():
-                backend = "cpu:gloo,cuda:nccl" if torch.cuda.is_available() else "gloo"
-                distributed.init_process_group(backend, timeout=_PATIENCE)
+                distributed.init_process_group("gloo", timeout=_PATIENCE)
                 atexit.register(distributed.destroy_process_group)
 
     @contextmanager

@@ -11,11 +11,12 @@ Result = TypeVar("Result")
 
 
 def thread_count(requested: int | None) -> int:
-    """The number asked for, or this process's share of the cores it may use."""
+    """The number asked for, or this process's part of the cores, within any CPU quota."""
     if requested is not None:
         return requested
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(1, (cores or 1) // int(os.environ.get("LOCAL_WORLD_SIZE", "1")))
+    from loky import cpu_count
+
+    return max(1, cpu_count() // int(os.environ.get("LOCAL_WORLD_SIZE", "1")))
 
 
 def ordered_map(

@@ -27,7 +27,10 @@ class ModelContents:
     whitening: tuple[np.ndarray, np.ndarray] | None = None
     seen: scipy.sparse.csr_matrix | None = None
     seconds: dict[str, float] = field(default_factory=dict)
-    job: str | None = None
+    job: object = None
+    stopped: str | None = None
+    format_version: int | None = None
+    """Of the folder that it was read from."""
 
     def table(self, side: str | None, whole_words: bool) -> tuple[list[str], np.ndarray]:
         side = side or self.settings.get("side") or ("row" if self.wordpiece else "column")

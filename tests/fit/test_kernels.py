@@ -4,8 +4,9 @@ import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 
 from satweedie import factorize
-from satweedie.fit import feed
-from satweedie.fit.fast.fused import FusedRegressions, FusedSide, Workspace
+from satweedie.fit import dense
+from satweedie.fit.exact import ExactSolver
+from satweedie.fit.fast.conjugate import ConjugateSolver
 from satweedie.fit.regressions import DenseRegressions, cells_between
 from satweedie.fit.side import Side, rebalance, ridge_penalty
 from satweedie.fit.sweep import Sweeper
@@ -37,11 +38,8 @@ def test_regressions_agree_with_autograd(kind, power):
     def total(coefficients):
         return sum(row_objectives(coefficients)).sum()
 
-    if kind == "dense":
-        ours = DenseRegressions(rows, columns, columns.design(), y, 2.0, anchor)
-    else:
-        block = MATRIX.rows.read(range(9))
-        ours = FusedRegressions(rows, FusedSide(columns, kind), block, 2.0, Workspace(), anchor)
+    covariates = ConjugateSolver(2.0, 1, None if kind == "dense" else kind).covariates(columns)
+    ours = covariates.regress(rows, covariates.load(MATRIX.rows.read(range(9))), anchor)
     close = {"rtol": 0.02, "atol": 0.5} if kind == torch.bfloat16 else {"rtol": 1e-4, "atol": 1e-3}
     gradient = torch.autograd.functional.jacobian(total, rows.coefficients)
     direction = -gradient / gradient.norm(dim=1, keepdim=True)
@@ -70,11 +68,11 @@ def test_rebalancing_keeps_the_means_and_lowers_the_penalty():
     assert ridge_penalty(rows, columns, 1) < penalty
 
 
-@pytest.mark.parametrize("cg_steps", [1, 3, None])
-def test_a_sweep_stays_on_its_device_and_never_reads_a_value_back(cg_steps):
+@pytest.mark.parametrize("solver", [ConjugateSolver(1, 1), ConjugateSolver(1, 3), ExactSolver(1)])
+def test_a_sweep_stays_on_its_device_and_never_reads_a_value_back(solver):
     # A meta tensor has no values, so anything that would make a GPU wait for the host raises.
     rows, columns = sides(device="meta")
-    loss = Sweeper(1.0, cg_steps, None, 1, Cluster(join=False)).update(rows, columns, MATRIX.rows)
+    loss = Sweeper(solver, 1, Cluster(join=False)).update(rows, columns, MATRIX.rows)
     assert loss.is_meta
 
 
@@ -89,14 +87,25 @@ def test_no_step_mixes_devices():
     assert lengths.device.type == "meta"
 
 
-def test_blocks_follow_device_memory_and_are_pinned(monkeypatch):
-    gpu, heights, pinned = torch.device("cuda"), [], []
+def test_blocks_follow_device_memory(monkeypatch):
+    gpu, heights = torch.device("cuda"), []
     for free in (2**30, 2**33):
         monkeypatch.setattr(torch.cuda, "mem_get_info", lambda _, free=free: (free, 2**34))
-        heights.append(feed.dense_block_height(2**15, gpu, torch.float32))
+        heights.append(dense.dense_block_height(2**15, gpu, torch.float32))
     assert heights == [256, 2048]
+
+
+def test_a_tall_block_is_pinned_in_small_pieces_that_add_up(monkeypatch):
+    y, pinned = planted_counts(300, 70), []
+    data = Matrix.from_sparse(checked_sparse(y), "none").rows
+    monkeypatch.setattr(dense, "_NONZEROS_PER_COPY", 500)
     monkeypatch.setattr(torch.Tensor, "pin_memory", lambda tensor: pinned.append(tensor) or tensor)
-    assert len(feed._host_tensors(MATRIX.rows.read(range(3)), gpu)) == len(pinned) == 3
+    pieces = list(dense._host_pieces(data.read(range(300)), 0, torch.device("cuda")))
+    assert len(pinned) == 3 * len(pieces)
+    assert max(map(len, pinned)) == 500
+    covariates = dense.DenseCovariates(sides()[1], 0)
+    [(_, counts)] = covariates.stream(data, [range(10, 300)])
+    assert covariates.densify(counts, 290).tolist() == y[10:].tolist()
 
 
 @needs_cuda

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 import torch
@@ -9,55 +11,72 @@ from satweedie.settings.stages import FitSettings
 from tests.helpers import log_means, planted_counts
 
 HALF = planted_counts(12, 12, rank=1) / 4
-Y, P, PHI = HALF + HALF.T, 1.4, 2.0
-OPTIONS = {"config": "paper", "dim": 1, "power": P, "dispersion": PHI, "transform": "none"}
+RANDOM = np.random.default_rng(5)
+OPTIONS = {"config": "paper", "transform": "none", "max_iter": 3, "n_epoch": 2, "num_chunks": 5}
+PROBLEMS = {
+    "symmetric": (HALF + HALF.T, 1, [np.full(12, 0.7)] * 2, [np.full(12, 2**0.5)] * 2),
+    "unsymmetric, with its own p and phi for each row": (
+        planted_counts(19, 14, rank=2),
+        3,
+        [RANDOM.uniform(0.52, 0.9, side) for side in (19, 14)],
+        [RANDOM.uniform(0.7, 1.5, side) for side in (19, 14)],
+    ),
+}
 
 
-def algorithm_one(update, iterations, n_epoch):
+def algorithm_one(y, dim, p, phi, update):
     """The paper's equations in numpy, with torch's own Adam."""
     random = np.random.default_rng(0)
-    sides = [random.uniform(-0.5, 0.5, (12, 2)) for _ in range(2)]
+    sides = [random.uniform(-0.5, 0.5, (size, dim + 1)) for size in y.shape]
     views = [[torch.from_numpy(row) for row in side] for side in sides]
     adams = [[torch.optim.Adam([row], lr=0.01) for row in side] for side in views]
-    for t, i, own, _ in np.ndindex(iterations, 12, 2, n_epoch):
+    visits = [(own, i) for own in (0, 1) for i in range(y.shape[own])]
+    if np.array_equal(y, y.T):
+        visits.sort(key=lambda visit: visit[1])
+    for t, (own, i), _ in product(range(OPTIONS["max_iter"]), visits, range(OPTIONS["n_epoch"])):
         beta, other = sides[own][i], sides[1 - own]
-        z = np.c_[other[:, :-1], np.ones(12)]
+        y_i, p_i, phi_i = cells = [array.take(i, axis=own) for array in (y, p, phi)]
+        z = np.c_[other[:, :-1], np.ones(len(other))]
         mu = np.exp(z @ beta + other[:, -1])
-        score = z.T @ ((Y[i] - mu) * mu ** (1 - P) / PHI)
-        information = z.T * np.where(Y[i] > 0, 1, 2 - P) * mu ** (2 - P) / PHI @ z
+        score = z.T @ ((y_i - mu) * mu ** (1 - p_i) / phi_i)
+        information = z.T * np.where(y_i > 0, 1, 2 - p_i) * mu ** (2 - p_i) / phi_i @ z
         if update == "adam":
             views[own][i].grad = torch.from_numpy(-score)
             adams[own][i].step()
         else:
             rate = 0.5 / (t + 1) ** 0.25 if update == "fisher-lr" else 1
             step = rate * np.linalg.solve(information, score)
-            while row_loss(mu * np.exp(z @ step), Y[i]) > row_loss(mu, Y[i]) + 1e-12:
+            while loss(mu * np.exp(z @ step), *cells) > loss(mu, *cells) + 1e-12:
                 step /= 2
             beta += step
     return sides
 
 
-def row_loss(mu, y):
-    return np.sum(mu ** (2 - P) / (2 - P) - y * mu ** (1 - P) / (1 - P))
+def loss(mu, y, p, phi):
+    return np.sum((mu ** (2 - p) / (2 - p) - y * mu ** (1 - p) / (1 - p)) / phi)
 
 
+@pytest.mark.parametrize("problem", PROBLEMS.values(), ids=PROBLEMS)
 @pytest.mark.parametrize("update", ["fisher", "fisher-lr", "adam"])
-def test_the_updates_follow_algorithm_one(update):
-    model = factorize(Y, update=update, max_iter=3, n_epoch=2, num_chunks=5, **OPTIONS)
-    rows, columns = algorithm_one(update, 3, 2)
+def test_the_updates_follow_algorithm_one(update, problem):
+    y, dim, power, dispersion = problem
+    p, phi = np.add.outer(*power), np.outer(*dispersion)
+    model = factorize(y, dim=dim, power=power, dispersion=dispersion, update=update, **OPTIONS)
+    rows, columns = algorithm_one(y, dim, p, phi, update)
     np.testing.assert_allclose(np.c_[model.row_vectors, model.row_biases], rows, atol=1e-7)
     np.testing.assert_allclose(np.c_[model.column_vectors, model.column_biases], columns, atol=1e-7)
 
     mu, last = np.exp(log_means(model)), model.history[-1]
-    residuals = (Y - mu) * mu ** (1 - P) / PHI
+    residuals = (y - mu) * mu ** (1 - p) / phi
     scores = (
-        residuals @ np.c_[columns[:, 0], np.ones(12)],
-        residuals.T @ np.c_[rows[:, 0], np.ones(12)],
+        residuals @ np.c_[columns[:, :-1], np.ones(len(columns))],
+        residuals.T @ np.c_[rows[:, :-1], np.ones(len(rows))],
     )
     assert [last["row_score_norm"], last["column_score_norm"]] == pytest.approx(
         [*map(np.linalg.norm, scores)], rel=1e-4
     )
-    assert last["paper_loss"] == pytest.approx(row_loss(mu, Y)) == pytest.approx(last["loss"] * PHI)
+    assert last["paper_loss"] == pytest.approx(loss(mu, y, p, 1))
+    assert last["loss"] == pytest.approx(loss(mu, y, p, phi))
 
 
 def test_adam_slows_down_on_a_plateau():

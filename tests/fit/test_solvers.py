@@ -12,6 +12,7 @@ from sklearn.linear_model import TweedieRegressor
 
 import satweedie
 from satweedie import SatweedieError, factorize
+from satweedie.fit import loop
 from tests.helpers import log_means, planted_counts
 
 SOLVERS = {
@@ -87,19 +88,27 @@ def test_a_row_equals_scikit_learns_regression(power):
     st.sampled_from([1.0, 1.1, 1.9]),
     st.sampled_from([0, 1]),
 )
-def test_awkward_counts_give_finite_vectors_and_a_falling_loss(solver, y, power, ridge):
+def test_awkward_counts_give_finite_vectors_and_a_falling_loss(
+    monkeypatch, solver, y, power, ridge
+):
+    # Without the guard that undoes a rise, the history shows every one. Only bfloat16
+    # without a ridge needs that guard, which is why `auto` never chooses the pair.
+    needs_guard = solver.get("precision") == "bfloat16" and not ridge
+    monkeypatch.setattr(loop.SweepIteration, "always_descends", needs_guard)
     model = factorize(y, dim=6, power=power, ridge=ridge, max_iter=6, tol=0, **solver)
     losses = np.array([record["loss"] for record in model.history])
     assert np.isfinite(log_means(model)).all()
     allowance = 0.05 if solver.get("precision") == "bfloat16" else 1e-4
+    assert model.stopped != "not_finite"
     assert np.all(np.diff(losses) <= allowance * (1 + np.abs(losses[1:])))
 
 
 @every_solver
 def test_a_wild_start_cannot_blow_up(solver):
     model = factorize(
-        Y * 1e4, dim=25, transform="none", init="uniform", ridge=0, max_iter=8, **solver
+        Y * 1e4, dim=25, transform="none", init="uniform", ridge=0, max_iter=8, tol=0, **solver
     )
+    assert (model.stopped, len(model.history)) == ("max_iter", 8)
     assert np.all(np.diff([record["loss"] for record in model.history]) < 0)
 
 
@@ -112,14 +121,6 @@ def test_the_seed_alone_decides_the_vectors(solver):
     )
     assert np.array_equal(first, again)
     assert not np.allclose(first, other)
-
-
-@every_solver
-def test_a_fit_stops_at_the_first_small_relative_change(solver):
-    history = factorize(Y, tol=1e-3, max_iter=99, **RAW | solver).history
-    losses = np.array([record.get("paper_loss", record["loss"]) for record in history])
-    changes = np.abs(np.diff(losses)) / (np.abs(losses[1:]) + 0.1)
-    assert changes[-1] < 1e-3 <= changes[:-1].min()
 
 
 @pytest.mark.parametrize("power", [1.2, 1.7])

@@ -7,6 +7,7 @@ import satweedie
 from satweedie import SatweedieError
 from satweedie.counts.store import Store
 from satweedie.fit import folding, start
+from satweedie.fit.fast import sampling
 from satweedie.matrices.matrix import stacked_sparse
 from satweedie.vectors.whitening import whitened, whitening
 from tests.helpers import TOPICS, topical_text
@@ -65,7 +66,7 @@ def test_folding_solves_each_words_regression(zipf_counts, tmp_path, monkeypatch
     exact = [model.fold_in(row)[0] for row in counts]
     np.testing.assert_allclose(model.vectors[store.size :][:20], exact, atol=0.02)
 
-    monkeypatch.setattr(folding, "_SAMPLED_COLUMNS", 120)
+    monkeypatch.setattr(sampling, "_SAMPLED_COLUMNS", 120)
     monkeypatch.setattr(folding, "BLOCK_ROWS", 2)
     sampled = satweedie.fit_counts(zipf_counts, tmp_path / "sampled", **options)
     error = np.linalg.norm(sampled.vectors - model.vectors) / np.linalg.norm(

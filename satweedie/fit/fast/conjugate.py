@@ -1,12 +1,37 @@
 """The fast solver: each row's Newton system, solved by preconditioned conjugate gradients."""
 
+from dataclasses import dataclass, field
+from functools import partial
+
 import torch
 from torch import Tensor
 
+from satweedie.fit.dense import DenseCovariates
+from satweedie.fit.fast.fused import FusedCovariates, Workspace
 from satweedie.fit.regressions import Regressions
 from satweedie.fit.side import Side
+from satweedie.fit.solver import Covariates, Direction
 
 _SAMPLE_ROWS = 32
+
+
+@dataclass(frozen=True)
+class ConjugateSolver:
+    """`fused` is the type of the products where compiled loops do the work between them."""
+
+    ridge: float
+    steps: int
+    fused: torch.dtype | None = None
+    _workspace: Workspace = field(default_factory=Workspace)
+
+    def covariates(self, fixed: Side) -> Covariates:
+        if self.fused:
+            return FusedCovariates(fixed, self.ridge, self.fused, self._workspace)
+        return DenseCovariates(fixed, self.ridge)
+
+    def direction_for(self, rows: Side, fixed: Side) -> Direction:
+        preconditioner = Preconditioner(rows, fixed, self.ridge)
+        return partial(conjugate_direction, preconditioner=preconditioner, steps=self.steps)
 
 
 class Preconditioner:

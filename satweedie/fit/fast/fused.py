@@ -6,6 +6,7 @@ Biases and sums stay in float32 or better.
 """
 
 import threading
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import torch
@@ -14,6 +15,9 @@ from torch import Tensor
 from satweedie.fit.fast import kernels
 from satweedie.fit.side import Side
 from satweedie.matrices.block import Block
+from satweedie.matrices.matrix import BLOCK_ROWS, Rows
+
+_MAX_BLOCK_CELLS = 2**25
 
 
 class Workspace(threading.local):
@@ -28,31 +32,39 @@ class Workspace(threading.local):
         return self._held[: 2 * height * width].view(2, height, width)
 
 
-class FusedSide:
+class FusedCovariates:
     """The fixed side, laid out for the products."""
 
-    def __init__(self, fixed: Side, dtype: torch.dtype) -> None:
-        self.vectors = fixed.vectors.to(dtype).contiguous()
-        self.transposed = self.vectors.T.contiguous()
+    def __init__(self, fixed: Side, ridge: float, dtype: torch.dtype, workspace: Workspace) -> None:
+        self.transposed = fixed.vectors.to(dtype).T.contiguous()
         self.biases = fixed.biases.contiguous().numpy()
         self.power, self.dispersion = float(fixed.power[0]), float(fixed.dispersion[0])
+        self.ridge, self.workspace = ridge, workspace
+
+    def block_height(self) -> int:
+        return max(1, min(BLOCK_ROWS, _MAX_BLOCK_CELLS // len(self.biases)))
+
+    def load(self, block: Block) -> Block:
+        return block
+
+    def stream(self, data: Rows, spans: Iterable[range]) -> Iterator[tuple[range, Block]]:
+        return data.stream(spans)
+
+    def regress(
+        self, rows: Side, counts: Block, anchor: Tensor | float = 0.0
+    ) -> "FusedRegressions":
+        return FusedRegressions(rows, self, counts.narrowed(len(self.biases)), anchor)
 
 
 class FusedRegressions:
     def __init__(
-        self,
-        moving: Side,
-        fixed: FusedSide,
-        block: Block,
-        ridge: float,
-        workspace: Workspace,
-        anchor: Tensor | float = 0.0,
+        self, moving: Side, fixed: FusedCovariates, block: Block, anchor: Tensor | float
     ) -> None:
         self._penalised, self._fixed = (moving.coefficients - anchor)[:, :-1], fixed
         self._dispersion = float(moving.dispersion[0]) * fixed.dispersion
-        self._ridge = ridge
-        products, self._work = workspace.buffers(
-            len(moving), len(fixed.biases), fixed.vectors.dtype
+        self._ridge = fixed.ridge
+        products, self._work = fixed.workspace.buffers(
+            len(moving), len(fixed.biases), fixed.transposed.dtype
         )
         self._cells = (
             self._spread(moving.vectors, products),

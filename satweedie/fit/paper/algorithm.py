@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 import torch
 from torch import Tensor
 
-from satweedie.fit.feed import device_blocks
+from satweedie.fit.dense import DenseCovariates
 from satweedie.fit.paper.updates import Adam, FisherScoring, RowModel, Update
-from satweedie.fit.regressions import cells_between, densify
+from satweedie.fit.regressions import cells_between
 from satweedie.fit.side import Side, ridge_penalty
 from satweedie.matrices.matrix import BLOCK_ROWS, Matrix, Rows, spans_of
 from satweedie.settings.stages import FitSettings
@@ -18,7 +18,9 @@ log = logging.getLogger(__name__)
 _FLOPS_PER_THREAD, _SECONDS_PER_STEP = 2e10, 2e-4
 
 
-class PaperSolver:
+class PaperIteration:
+    always_descends = False
+
     def __init__(
         self,
         matrix: Matrix,
@@ -36,15 +38,14 @@ class PaperSolver:
         )
         self.state = self._update.state
 
-    def iterate(self, history: list[dict[str, float]]) -> dict[str, float]:
+    def run(self, history: list[dict[str, float]]) -> dict[str, float]:
         self._update.start_iteration([record["paper_loss"] for record in history])
         rows, columns, matrix = self._rows, self._columns, self._matrix
-        symmetric = matrix.columns is matrix.rows
         for number, y in _single_rows(matrix.rows, columns):
             self._fit_row("row", number, rows, columns, y)
-            if symmetric:
+            if matrix.symmetric:
                 self._fit_row("column", number, columns, rows, y)
-        if not symmetric:
+        if not matrix.symmetric:
             for number, y in _single_rows(matrix.columns, rows):
                 self._fit_row("column", number, columns, rows, y)
         return self._measure()
@@ -79,9 +80,9 @@ class PaperSolver:
 
 
 def _dense_blocks(data: Rows, fixed: Side) -> Iterator[tuple[range, Tensor]]:
-    spans = spans_of(data.height, BLOCK_ROWS)
-    for span, block in device_blocks(data, spans, len(fixed), fixed.coefficients.device):
-        yield span, densify(block, len(span), fixed)
+    covariates = DenseCovariates(fixed, ridge=0)
+    for span, counts in covariates.stream(data, spans_of(data.height, BLOCK_ROWS)):
+        yield span, covariates.densify(counts, len(span))
 
 
 def _single_rows(data: Rows, fixed: Side) -> Iterator[tuple[int, Tensor]]:
