@@ -72,3 +72,17 @@ def log_means(model):
 def run(package, *arguments, **options):
     command = [sys.executable, "-m", package, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+
+
+class Stop(BaseException):
+    pass
+
+
+def stop_at(stage, share):
+    """A progress function that interrupts the run."""
+
+    def progress(name, done, total):
+        if name == stage and total and done >= share * total:
+            raise Stop
+
+    return progress

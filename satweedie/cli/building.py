@@ -15,6 +15,12 @@ Corpus = Annotated[
     typer.Argument(help="Files, folders, globs, - for standard input, or a Hub dataset's name."),
 ]
 ModelOut = Annotated[Path, typer.Option(help="The model folder to write.")]
+_STOPS: dict[str | None, str] = {
+    "converged": " (converged)",
+    "max_iter": " (the limit)",
+    "loss_rose": " (stopped by a rising loss)",
+    "not_finite": " (stopped by an overflow)",
+}
 CountsOut = Annotated[Path, typer.Option(help="The counts file to write.")]
 
 
@@ -101,6 +107,7 @@ def describe_model(model: "satweedie.Model", out: Path) -> None:
     _say_once(
         f"{out / 'vectors.bin'}: {count:,} vectors of {dim} dimensions; "
         f"loss {model.history[-1]['loss']:,.1f} after {len(model.history)} iterations"
+        + _STOPS.get(model.stopped, "")
     )
 
 

@@ -18,14 +18,15 @@ from satweedie.counts.writer import WordRows, write_counts
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import PathLike
 from satweedie.files.identity import file_identity
+from satweedie.files.jobs import Job
 from satweedie.files.limits import require_disk
-from satweedie.files.outputs import Output, fingerprint
+from satweedie.files.outputs import Output
 from satweedie.matrices.block import Block
-from satweedie.runtime.progress import Progress, silent
+from satweedie.runtime.progress import Progress, Stage, silent
 from satweedie.runtime.threads import prefetch
+from satweedie.settings.stages import CountSettings
 
 FAN_IN = 8
-_SHAPING_SETTINGS = ("window", "script", "split_sentences")
 _WORDS_AT_ONCE = 1024
 
 
@@ -46,7 +47,7 @@ def merge(
             with Store(file) as other:
                 _require_alike(first, other)
         settings = first.settings | ({"min_count": min_count} if min_count else {})
-        job = fingerprint({"merged": list(map(file_identity, files)), "settings": settings})
+        job = Job("merge", {"counts": list(map(file_identity, files))}, settings).record()
         meta = first.meta | {"settings": settings, "job": job}
     with Output(out, overwrite) as output:
         output.require_vacant()
@@ -80,7 +81,7 @@ def _require_alike(first: Store, other: Store) -> None:
             f"{other.path}: its tokenizer differs from that of {first.path}; "
             f"count every shard with the same one, such as --tokenizer {first.path}"
         )
-    for key in _SHAPING_SETTINGS:
+    for key in CountSettings.shared_by_shards():
         if first.settings.get(key) != other.settings.get(key):
             raise SatweedieError(
                 f"{other.path}: its {key} is {other.settings.get(key)}, "
@@ -114,7 +115,7 @@ class _Merger:
             wanted = [places[vocabulary.pieces[span.start : span.stop]] for places in old_rows]
             pairs = [(np.flatnonzero(rows >= 0), rows[rows >= 0].tolist()) for rows in wanted]
             yield self._add("matrix", pairs, len(span))
-            progress("Merging", span.stop, len(vocabulary))
+            progress(Stage.MERGING, span.stop, len(vocabulary))
 
     def _words(self, progress: Progress) -> Iterator[WordRows]:
         def listed(number: int) -> Iterator[tuple[bytes, int, int, int]]:
@@ -131,8 +132,8 @@ class _Merger:
                     pairs[number][1].append(row)
             frequencies = [sum(entry[1] for entry in entries) for _, entries in batch]
             yield [key for key, _ in batch], frequencies, self._add("words", pairs, len(batch))
-            progress("Merging words", done := done + len(batch), None)
-        progress("Merging words", 1, 1)
+            progress(Stage.MERGING_WORDS, done := done + len(batch), None)
+        progress(Stage.MERGING_WORDS, 1, 1)
 
     def _add(self, table: str, pairs: list[tuple[Any, list[int]]], height: int) -> Block:
         """`pairs` holds, for each store, the merged rows and its own rows that add to them."""

@@ -11,14 +11,15 @@ import numpy as np
 from satweedie.errors import SatweedieError, first_line
 from satweedie.matrices.block import Block
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"SATW")
-TABLES = {
+_VERSION_1 = {
     "meta": "key TEXT PRIMARY KEY, value TEXT NOT NULL",
     "vocabulary": "id INTEGER PRIMARY KEY, token TEXT, piece INTEGER, frequency INTEGER",
     "matrix": "id INTEGER PRIMARY KEY, columns BLOB, counts BLOB",
     "words": "id INTEGER PRIMARY KEY, pieces BLOB, frequency INTEGER, columns BLOB, counts BLOB",
 }
+LAYOUTS = {1: _VERSION_1, 2: _VERSION_1}
 Record = tuple[bytes, bytes]
 
 

@@ -1,13 +1,15 @@
 """Reading a counts file."""
 
 import json
+import os
 import sqlite3
 import threading
 import weakref
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple, Self
+from urllib.parse import quote
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from satweedie.corpus.wordpiece import WordPiece
 from satweedie.counts.schema import (
     APPLICATION_ID,
     FORMAT_VERSION,
-    TABLES,
+    LAYOUTS,
     Record,
     explained,
     unpack,
@@ -24,8 +26,10 @@ from satweedie.counts.vocabulary import Vocabulary
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import InputFile, PathLike
 from satweedie.files.limits import MAX_VOCABULARY
+from satweedie.files.versions import require_known_version
 from satweedie.matrices.block import Block
 from satweedie.matrices.matrix import TRANSFORMS, Matrix, Rows
+from satweedie.settings.history import ADDED_TO_COUNTS
 
 SQLITE_SIGNATURE = b"SQLite format 3\0"
 _DAMAGED = "the counts file is damaged"
@@ -33,6 +37,12 @@ _DAMAGED = "the counts file is damaged"
 
 def is_sqlite(path: PathLike) -> bool:
     return InputFile(path).head(16) == SQLITE_SIGNATURE
+
+
+def read_only_address(path: PurePath) -> str:
+    """SQLite refuses a host in an address, so a Windows network path goes in after an empty one."""
+    absolute = path.as_posix() if path.as_posix().startswith("/") else "/" + path.as_posix()
+    return f"file://{quote(os.fsencode(absolute), safe='/:')}?mode=ro&immutable=1"
 
 
 class WordList(NamedTuple):
@@ -52,17 +62,15 @@ class Store:
             raise SatweedieError(f"{self.path}: not a counts file; `satweedie count` makes one")
         self._lock = threading.Lock()
         with explained(self.path, _DAMAGED):
-            address = self.path.resolve().as_uri() + "?mode=ro&immutable=1"
+            address = read_only_address(self.path.resolve())
             self._database = sqlite3.connect(address, uri=True, check_same_thread=False)
             self.close = weakref.finalize(self, self._database.close)
-            self._check_layout()
+            self.version = self._checked_version()
             self.meta = {k: json.loads(v) for k, v in self._query("SELECT key, value FROM meta")}
-            if self.meta["format_version"] > FORMAT_VERSION:
-                raise SatweedieError(
-                    f"{self.path}: has format version {self.meta['format_version']} and this "
-                    f"satweedie reads up to {FORMAT_VERSION}; upgrade satweedie"
-                )
-            self.settings, self.scale = dict(self.meta["settings"]), int(self.meta["scale"])
+            self.settings, self.scale = (
+                ADDED_TO_COUNTS | dict(self.meta["settings"]),
+                int(self.meta["scale"]),
+            )
             self.nonzeros, self._tokenizer = int(self.meta["nonzeros"]), str(self.meta["tokenizer"])
             self.vocabulary = self._read_vocabulary()
             self.size = int(np.sum(self.vocabulary.frequencies >= int(self.settings["min_count"])))
@@ -140,17 +148,26 @@ class Store:
                 raise ValueError("rows are missing")
             return unpack(records, len(self.vocabulary))
 
-    def _check_layout(self) -> None:
-        """Only our own plain tables: a view or a computed column would run a stranger's SQL."""
+    def _checked_version(self) -> int:
         self._query("PRAGMA trusted_schema = OFF")
         if self._query("PRAGMA application_id") != [(APPLICATION_ID,)]:
             raise SatweedieError(f"{self.path}: not a finished satweedie counts file")
-        held = dict(self._query("SELECT name, sql FROM sqlite_master"))
-        for table, columns in TABLES.items():
-            if held.get(table) != f"CREATE TABLE {table} ({columns})":
-                raise ValueError(
-                    f"its {table} table is not as expected; is it from a newer release?"
-                )
+        self._require_plain_table("meta", ["key", "value"])
+        [(stated,)] = self._query("SELECT value FROM meta WHERE key = 'format_version'")
+        version = require_known_version(json.loads(stated), FORMAT_VERSION, self.path)
+        for table, columns in LAYOUTS[version].items():
+            self._require_plain_table(table, [column.split()[0] for column in columns.split(",")])
+        return version
+
+    def _require_plain_table(self, table: str, columns: list[str]) -> None:
+        """A view, a virtual table or a computed column would run a stranger's SQL."""
+        query = "SELECT type, rootpage > 0 FROM sqlite_master WHERE name = ? COLLATE NOCASE"
+        if self._query(query, table) == [("table", 1)]:
+            described = self._query(f"PRAGMA table_xinfo({table})")
+            stored = {name for _, name, *_, computed in described if not computed}
+            if stored.issuperset(columns):
+                return
+        raise ValueError(f"its {table} table is not as expected")
 
     def _read_vocabulary(self) -> Vocabulary:
         query = "SELECT token, piece, frequency FROM vocabulary ORDER BY id LIMIT ?"

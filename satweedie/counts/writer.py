@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from satweedie.counts.schema import APPLICATION_ID, FORMAT_VERSION, TABLES, explained, pack
+from satweedie.counts.schema import APPLICATION_ID, FORMAT_VERSION, LAYOUTS, explained, pack
 from satweedie.counts.vocabulary import Vocabulary
 from satweedie.files.outputs import atomic_write
 from satweedie.matrices.block import Block
@@ -33,7 +33,7 @@ def write_counts(
         # The rename at the end is the commit, so SQLite needs no journal of its own.
         for pragma in ("page_size = 32768", "journal_mode = OFF", "synchronous = OFF"):
             database.execute(f"PRAGMA {pragma}")
-        for table, columns in TABLES.items():
+        for table, columns in LAYOUTS[FORMAT_VERSION].items():
             database.execute(f"CREATE TABLE {table} ({columns})")
         entries = (vocabulary.tokens, vocabulary.pieces.tolist(), vocabulary.frequencies.tolist())
         database.executemany(

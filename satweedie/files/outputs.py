@@ -1,10 +1,9 @@
 """Outputs that are whole or absent, owned by one run, and resumable."""
 
-import hashlib
 import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
@@ -13,6 +12,10 @@ from filelock import FileLock, Timeout
 
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import PathLike
+from satweedie.files.jobs import TOOL, Job
+from satweedie.files.jobs import changed_keys as changed_keys
+from satweedie.files.jobs import fingerprint as fingerprint
+from satweedie.files.json_text import parse_json_object
 
 _LOCK, _JOB, _PUBLISHING = "lock", "job.json", "publishing"
 
@@ -40,20 +43,12 @@ def write_text(path: Path, text: str) -> None:
         temporary.write_text(text, encoding="utf-8", newline="\n")
 
 
-def fingerprint(job: Mapping[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(job, sort_keys=True).encode()).hexdigest()
-
-
-def changed_keys(earlier: Mapping[str, Any], job: Mapping[str, Any]) -> list[str]:
-    """Only shared keys count, so that a setting added later does not orphan a checkpoint."""
-    return [key for key in job if earlier.get(key, job[key]) != job[key]]
-
-
 class Output:
     """A lock on an output path, and a work folder that outlives an interrupted run.
 
     Work is in `FILE.partial/` for a file and in `FOLDER/.partial/` for a folder. Checkpoints go
-    in `checkpoints`, and files to be published in `staging`.
+    in `checkpoints`, and files to be published in `staging`. A job may also keep the counts file
+    of an earlier stage there, which is an output with a job of its own.
     """
 
     def __init__(self, path: PathLike, overwrite: bool = False, folder: bool = False) -> None:
@@ -83,7 +78,7 @@ class Output:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._finished or not self._has_checkpoints(self.work):
+        if self._finished or not (self._holds_work() or (self.work / _PUBLISHING).exists()):
             self.finish()
             if self._made_folder:
                 with suppress(OSError):
@@ -91,6 +86,50 @@ class Output:
         self._lock.release()
 
     def require_vacant(self) -> None:
+        """Refuse to replace a finished output, or another command's unfinished one."""
+        earlier = self.unfinished_job()
+        if earlier and earlier.kind != TOOL:
+            self._require_overwrite(earlier, ["kind"])
+        self._require_no_result()
+
+    def require_apart_from(self, inputs: Iterable[str]) -> None:
+        if any(Path(name).resolve() == self.path.resolve() for name in inputs):
+            raise SatweedieError(f"{self.path}: is also an input; choose another --out")
+
+    def unfinished_job(self) -> Job | None:
+        return self._recorded_job() if self._holds_work() else None
+
+    def begin(self, job: Job | Mapping[str, Any], in_place: bool = False) -> None:
+        """Keep the checkpoints if they belong to this same job. `in_place` skips staging."""
+        job = job if isinstance(job, Job) else Job(TOOL, settings=dict(job))
+        self.begin_job(job, self.unfinished_job())
+        if in_place:
+            (self.work / _PUBLISHING).touch()
+
+    def begin_job(self, job: Job, earlier: Job | None, may_change: Collection[str] = ()) -> None:
+        """`earlier` is the unfinished job, and `may_change` what its checkpoints do not rest on."""
+        changed = [key for key in job.differences(earlier or job) if key not in may_change]
+        if earlier and changed:
+            self._require_overwrite(earlier, changed)
+        self._require_no_result()
+        keep = earlier and not changed
+        for folder in (self.staging,) if keep else (self.staging, self.checkpoints):
+            for entry in folder.iterdir():
+                entry.unlink()
+        write_text(self.work / _JOB, json.dumps(job.record()))
+
+    def _require_overwrite(self, earlier: Job, changed: list[str]) -> None:
+        if self._overwrite:
+            return
+        found = f"an unfinished run has different {', '.join(changed)}"
+        if changed == ["kind"]:
+            found = f"holds an unfinished {earlier.kind} run"
+        raise SatweedieError(
+            f"{self.path}: {found}; repeat its command to carry on, or pass --overwrite to start "
+            "again"
+        )
+
+    def _require_no_result(self) -> None:
         if self._is_folder:
             occupied = any(entry != self.work for entry in self.path.iterdir())
         else:
@@ -98,28 +137,16 @@ class Output:
         if occupied and not self._overwrite and not (self.work / _PUBLISHING).exists():
             raise SatweedieError(f"{self.path}: holds other work; pass --overwrite to replace it")
 
-    def require_apart_from(self, inputs: Iterable[str]) -> None:
-        if any(Path(name).resolve() == self.path.resolve() for name in inputs):
-            raise SatweedieError(f"{self.path}: is also an input; choose another --out")
-
-    def begin(self, job: Mapping[str, Any], in_place: bool = False) -> None:
-        """Keep the checkpoints if they belong to this same job. `in_place` skips staging."""
-        self.require_vacant()
-        job = json.loads(json.dumps(job))
+    def _recorded_job(self) -> Job | None:
         record = self.work / _JOB
-        earlier = json.loads(record.read_text("utf-8")) if record.exists() else {}
-        changed = changed_keys(earlier, job)
-        if changed and any(self.checkpoints.iterdir()) and not self._overwrite:
-            raise SatweedieError(
-                f"{self.path}: an unfinished run has different {', '.join(changed)}; repeat its "
-                "command to carry on, or pass --overwrite to start again"
-            )
-        for folder in (self.staging, self.checkpoints) if changed else (self.staging,):
-            for entry in folder.iterdir():
-                entry.unlink()
-        write_text(record, json.dumps(job))
-        if in_place:
-            (self.work / _PUBLISHING).touch()
+        if not record.exists():
+            return None
+        try:
+            return Job.from_record(parse_json_object(record.read_text("utf-8"), record), record)
+        except SatweedieError:
+            if self._overwrite:
+                return Job("unreadable")
+            raise
 
     @contextmanager
     def publishing_file(self) -> Iterator[Path]:
@@ -152,7 +179,5 @@ class Output:
                     entry.unlink()
         shutil.rmtree(self.work, ignore_errors=True)
 
-    @staticmethod
-    def _has_checkpoints(work: Path) -> bool:
-        kept = ("**/checkpoints/*", "*.db", _PUBLISHING)
-        return any(True for pattern in kept for _ in work.glob(pattern))
+    def _holds_work(self) -> bool:
+        return any(True for kept in ("**/checkpoints/*", "*.db") for _ in self.work.glob(kept))

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from satweedie.corpus.sources import Corpus
-from satweedie.counts.counting import CountJob, count_corpus
+from satweedie.counts.counting import count_corpus
 from satweedie.counts.counts import Counts
+from satweedie.counts.inputs import CountInputs
 from satweedie.counts.store import Store, is_sqlite
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import PathLike
@@ -19,6 +20,7 @@ from satweedie.pipeline.fitting import Fitter
 from satweedie.pipeline.model_run import ModelRun
 from satweedie.runtime.progress import Progress, silent
 from satweedie.runtime.ranks import Cluster
+from satweedie.settings.requests import Request
 from satweedie.settings.stages import CountSettings, FitSettings, TrainSettings
 from satweedie.vectors.loading import load
 from satweedie.vectors.model import Model
@@ -53,15 +55,18 @@ def fit_counts(
     path = counts.path if isinstance(counts, Counts) else Path(counts).expanduser()
     is_text = is_sqlite(path)
     with ModelRun(out, settings, overwrite, progress) as run:
-        if run.cluster.on_leader(lambda: run.begin({"counts": file_identity(path)})):
+        request = run.cluster.on_leader(
+            lambda: run.begin(Request("fit", {"counts": file_identity(path)}, settings))
+        )
+        if request is None:
             return load(out)
         if is_text:
             with Store(path) as store:
-                return run.publish(run.fitter.fit_text(store))
+                return run.publish(run.fitter(request).fit_text(store), request, path)
         labelled = read_matrix(
             path, **settings.model_dump(include={"encoding", "fields", "decimal"})
         )
-        return run.publish(run.fitter.fit_labelled(labelled, path))
+        return run.publish(run.fitter(request).fit_labelled(labelled, path), request, path)
 
 
 def train(
@@ -78,17 +83,20 @@ def train(
     with ModelRun(out, settings, overwrite, progress) as run:
         counts = run.output.work / COUNTS
 
-        def plan() -> CountJob | None:
-            job = CountJob(corpus, settings, run.output.work)
-            return None if run.begin(job.description) else job
+        def plan() -> tuple[CountInputs, Request[TrainSettings] | None]:
+            inputs = CountInputs(corpus, settings, run.output.work)
+            return inputs, run.begin(Request("train", inputs.identity, settings))
 
-        job = run.cluster.on_leader(plan)
-        if job is None:
+        inputs, request = run.cluster.on_leader(plan)
+        if request is None:
             return load(out)
-        count_corpus(job, counts, settings, overwrite, run.cluster, run.fitter.progress)
+        # Every setting is settled now, so the count takes none from what it finds.
+        values = request.settings.model_dump(include=set(CountSettings.model_fields))
+        settled = CountSettings(**values)
+        count_corpus(inputs, counts, settled, overwrite, run.cluster, run.progress)
         with Store(counts) as store:
-            contents = run.fitter.fit_text(store)
-        return run.publish(contents, counts)
+            contents = run.fitter(request).fit_text(store)
+        return run.publish(contents, request, counts)
 
 
 def factorize(

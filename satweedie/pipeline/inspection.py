@@ -14,7 +14,7 @@ from satweedie.errors import SatweedieError
 from satweedie.matrices.files import read_matrix
 from satweedie.matrices.matrix import Matrix, Moments, stacked_sparse
 from satweedie.tweedie.dispersion import Interval, dispersion_table
-from satweedie.vectors.model_folder import COUNTS, FORMAT_VERSION, read_model
+from satweedie.vectors.model_folder import COUNTS, read_model
 
 log = logging.getLogger(__name__)
 
@@ -61,12 +61,13 @@ def inspect_path(path: Path, transform: str | None, **reading: Any) -> Inspectio
     model = read_model(path)
     facts = {
         "kind": "model of text" if model.wordpiece else "model of a matrix",
-        "format_version": FORMAT_VERSION,
+        "format_version": model.format_version,
         "rows": len(model.row_ids),
         "columns": len(model.column_ids),
         "whole_words": len(model.folded.words) if model.folded else 0,
         "dim": model.rows.vectors.shape[1],
         "iterations": len(model.history),
+        "stopped": model.stopped or "not recorded",
     }
     counts = None
     if model.wordpiece and (path / COUNTS).is_file():
@@ -109,7 +110,7 @@ def _diagnose(
         log.warning("%s", error)
         table = []
     weights = moments["none"].mean
-    column_weights = weights if raw.columns is raw.rows else raw.columns.sums()
+    column_weights = weights if raw.symmetric else raw.columns.sums()
     rows, columns = (
         np.argsort(-w, kind="stable")[:_HEAT_MAP_SIZE] for w in (weights, column_weights)
     )

@@ -9,18 +9,20 @@ from typing import Any, Self
 
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import PathLike
+from satweedie.files.jobs import fingerprint
 from satweedie.files.limits import require_disk
-from satweedie.files.outputs import Output, fingerprint
+from satweedie.files.outputs import Output
+from satweedie.fit.hardware import check_hardware
 from satweedie.pipeline.clock import StageClock
 from satweedie.pipeline.fitting import Fitter, earlier_model
-from satweedie.runtime.devices import choose_device
 from satweedie.runtime.progress import Progress
 from satweedie.runtime.ranks import Cluster
-from satweedie.settings.stages import FitSettings
+from satweedie.settings.requests import Request
+from satweedie.settings.stages import CountSettings, FitSettings
 from satweedie.vectors.contents import ModelContents
 from satweedie.vectors.loading import load
 from satweedie.vectors.model import Model
-from satweedie.vectors.model_folder import read_manifest, write_model
+from satweedie.vectors.model_folder import COUNTS, read_manifest, write_model
 
 log = logging.getLogger(__name__)
 
@@ -35,15 +37,13 @@ class ModelRun:
     ) -> None:
         self.cluster = Cluster()
         self.output = Output(out, overwrite, folder=True)
-        self._settings, self._overwrite = settings, overwrite
-        self._clock, self._stack, self._job = StageClock(progress), ExitStack(), ""
-        checkpoint = self.output.checkpoints / "fit.safetensors"
-        self.fitter = Fitter(settings, self.cluster, self._clock, checkpoint)
+        self.progress = StageClock(progress)
+        self._settings, self._overwrite, self._stack = settings, overwrite, ExitStack()
+        self._checkpoint = self.output.checkpoints / "fit.safetensors"
 
     def __enter__(self) -> Self:
         # Checked now, because counting may take hours before the fit would notice.
-        if self._settings.device not in ("auto", "cpu"):
-            choose_device(self._settings.device)
+        check_hardware(self._settings, self.cluster)
         if self.cluster.is_leader:
             self._stack.enter_context(self.output)
         return self
@@ -51,31 +51,36 @@ class ModelRun:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def begin(self, inputs: dict[str, Any]) -> bool:
-        """On rank 0. True if the folder already holds this very model."""
-        job = self._settings.shaping(FitSettings) | inputs
-        if earlier := earlier_model(self._settings):
-            job["start_from"] = fingerprint({"job": earlier.job, "history": earlier.history})
-        self._job = fingerprint(job)
+    def begin(self, request: Request[Any]) -> Request[Any] | None:
+        """On rank 0: the request to carry out, or None if the folder holds its very model."""
+        start = earlier_model(self._settings)
+        start_from = start and fingerprint({"job": start.job, "history": start.history})
+        request = replace(request, data=request.data | {"start_from": start_from})
+        path = self.output.path
         with suppress(SatweedieError):
-            if not self._overwrite and read_manifest(self.output.path).get("job") == self._job:
-                load(self.output.path)
-                log.info("%s already holds this model", self.output.path)
-                self.output.finish()
-                return True
-        self.output.begin({key: job[key] for key in job if key not in _APPLIED_AFTER_THE_FIT})
-        return False
+            if not self._overwrite and request.made(read_manifest(path).get("job"), path):
+                load(path)
+                log.info("%s already holds this model", path)
+                request.tidy_up(self.output)
+                return None
+        may_change = set(_APPLIED_AFTER_THE_FIT)
+        if not self._checkpoint.exists():
+            may_change |= FitSettings.model_fields.keys() - CountSettings.model_fields.keys()
+        return request.begin(self.output, may_change)
 
-    def publish(self, contents: ModelContents, *also: Path) -> Model:
-        """Write the model, with the files in `also` moved in beside it."""
-        contents = replace(contents, job=self._job, seconds=self._clock.seconds)
+    def fitter(self, request: Request[Any]) -> Fitter:
+        return Fitter(request.settings, self.cluster, self.progress, self._checkpoint)
+
+    def publish(self, contents: ModelContents, request: Request[Any], counts: Path) -> Model:
+        """`counts` is what was fitted. The folder keeps it if it was counted or lay there."""
+        contents = replace(contents, job=request.job.record(), seconds=self.progress.seconds)
 
         def write() -> None:
             size = 3 * contents.rows.vectors.nbytes + contents.columns.vectors.nbytes
             require_disk(self.output.work, size, "the model")
-            for file in also:
-                _link_or_move(file, self.output.staging / file.name)
-            write_model(contents, self.output)
+            if counts.resolve() == (self.output.work / COUNTS).resolve():
+                _link_or_move(counts, self.output.staging / COUNTS)
+            write_model(contents, self.output, counts)
 
         self.cluster.on_leader(write)
         return Model(contents) if self.cluster.is_leader else load(self.output.path)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.figure import Figure
 
+from satweedie.files.jobs import Job
 from satweedie.files.outputs import Output
 from satweedie.pipeline.inspection import CountDiagnostics, Inspection
 
@@ -21,7 +22,7 @@ def draw_diagnostics(inspection: Inspection, output: Output) -> list[str]:
         figures["loss.png"] = lambda figure: _loss(figure, inspection.history)
     with output, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        output.begin({})
+        output.begin(Job("plots"))
         for name, draw in figures.items():
             figure = Figure(figsize=(8, 5), dpi=120, layout="constrained")
             draw(figure)

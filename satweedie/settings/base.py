@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
 
 from satweedie.errors import SatweedieError, first_line, quoted
 from satweedie.files.decoding import InputFile, PathLike
@@ -22,6 +22,28 @@ class Settings(BaseModel):
     """A flat group of checked options. Each field is also a flag and a TOML key."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    _preset: str | None = PrivateAttr(None)
+    _defaulted: frozenset[str] = PrivateAttr(frozenset())
+
+    @property
+    def preset(self) -> str | None:
+        return self._preset
+
+    @property
+    def explicit(self) -> set[str]:
+        """The fields that flags, keywords or the user's own file set. A preset sets defaults."""
+        return self.model_fields_set - self._defaulted
+
+    def with_defaults(self, defaults: Mapping[str, Any]) -> Self:
+        """A copy in which `defaults` replace the values that were not explicit."""
+        changed = {
+            key: value
+            for key, value in defaults.items()
+            if key not in self.explicit and value != getattr(self, key)
+        }
+        copy = self.model_copy(update=changed)
+        copy._defaulted = self._defaulted | changed.keys()
+        return copy
 
     @classmethod
     def load(cls, config: PathLike | None = None, **options: Any) -> Self:
@@ -34,9 +56,12 @@ class Settings(BaseModel):
                 raise SatweedieError(f"{source}unknown setting {quoted(key)}{hint}")
         values = {key: value for key, value in filed.items() if key in cls.model_fields} | options
         try:
-            return cls(**{k: str(v) if isinstance(v, Path) else v for k, v in values.items()})
+            loaded = cls(**{k: str(v) if isinstance(v, Path) else v for k, v in values.items()})
         except ValidationError as error:
             raise SatweedieError(_describe(error, config, options)) from None
+        if config is not None and not Path(config).is_file():
+            loaded._preset, loaded._defaulted = str(config), frozenset(filed.keys() - options)
+        return loaded
 
     @classmethod
     def _keys_allowed_in_files(cls) -> set[str]:

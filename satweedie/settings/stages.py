@@ -10,12 +10,15 @@ from satweedie.settings.scripts import script_pattern
 
 VectorSide = Literal["row", "column", "sum", "concat"]
 Transform = Literal["root", "log1p", "none"]
+CorpusFormat = Literal["text", "jsonl", "csv", "parquet", "wikiextractor", "mediawiki", "cirrus"]
 # Measured: the interpreter, compiler, tokenizer and string cache.
 _FIXED_MB = 600
+SHAPES_COUNTS = object()
+"""Marks a setting under which the same text gives other counts, so that shards must share it."""
 _RESOURCES = {"memory", "threads", "device", "part_size"}
 
 
-class _Shared(Settings):
+class StageSettings(Settings):
     encoding: str | None = Field(None, description="Of input files that are not UTF-8.")
     memory: int = Field(
         2048,
@@ -38,7 +41,7 @@ class _Shared(Settings):
         return self.model_dump(include=set(stage.model_fields) - _RESOURCES)
 
 
-class CountSettings(_Shared):
+class CountSettings(StageSettings):
     tokenizer: str | None = Field(
         None,
         description="Hub name, folder, vocab.txt, tokenizer.json or counts file. "
@@ -48,21 +51,27 @@ class CountSettings(_Shared):
         None, description="Keep capitals. Default: as the tokenizer has it; off when learning."
     )
     vocab_size: int = Field(30000, ge=1, le=MAX_VOCABULARY, description="Pieces to learn.")
-    window: int = Field(10, ge=1, le=MAX_WINDOW, description="Farthest distance counted.")
+    window: Annotated[int, SHAPES_COUNTS] = Field(
+        10, ge=1, le=MAX_WINDOW, description="Farthest distance counted."
+    )
     min_count: int = Field(5, ge=1, description="Least frequency of a piece that gets a vector.")
-    script: str | None = Field(
+    script: Annotated[str | None, SHAPES_COUNTS] = Field(
         None, description="Keep only pieces in these scripts: ascii, or such as latin,greek."
     )
-    split_sentences: bool = Field(True, description="End sentences at . ! ? as at line ends.")
-    corpus_format: Literal["text", "jsonl", "parquet", "wikiextractor", "mediawiki"] | None = Field(
-        None, description="Default: told from content."
+    split_sentences: Annotated[bool, SHAPES_COUNTS] = Field(
+        True, description="End sentences at . ! ? as at line ends."
     )
-    text_field: str = Field("text", description="Of JSON Lines, Parquet and datasets.")
+    corpus_format: CorpusFormat | None = Field(None, description="Default: told from content.")
+    text_field: str = Field("text", description="Of JSON Lines, CSV, Parquet and datasets.")
     dataset_config: str | None = Field(None, description="Of a Hub dataset, such as 20231101.en.")
     dataset_split: str = Field("train", description="Of a Hub dataset.")
     part_size: int | None = Field(
         None, ge=1, description="Pieces between checkpoints. Default: from --memory."
     )
+
+    @classmethod
+    def shared_by_shards(cls) -> list[str]:
+        return [name for name, field in cls.model_fields.items() if SHAPES_COUNTS in field.metadata]
 
     @field_validator("script")
     @classmethod
@@ -72,12 +81,14 @@ class CountSettings(_Shared):
         return scripts
 
 
-class FitSettings(_Shared):
+class FitSettings(StageSettings):
     dim: int = Field(100, ge=1, le=MAX_DIMENSION, description="Numbers in a vector.")
     power: Annotated[float, Field(ge=1, lt=2)] | Literal["table", "held-out"] = Field(
         1.05, description="Tweedie's p, from 1 to below 2; or estimate it."
     )
-    dispersion: float = Field(1.0, ge=1e-9, le=1e9, description="Tweedie's phi.")
+    dispersion: float = Field(
+        1.0, ge=1e-9, le=1e9, description="Tweedie's phi. Under --power table, 1 means estimated."
+    )
     intercept: Literal["fit", "high", "low"] = Field(
         "fit", description="The line that gives phi under --power table."
     )
@@ -90,7 +101,7 @@ class FitSettings(_Shared):
     max_iter: int | None = Field(
         None, ge=1, description="Most iterations. Default: 3 for large counts, up to 50 for small."
     )
-    tol: float = Field(1e-4, ge=0, description="Stop below this relative change in loss.")
+    tol: float = Field(1e-4, ge=0, description="Stop below this relative change in deviance.")
     seed: int = Field(0, ge=0, lt=2**63, description="Of the starting vectors.")
     side: VectorSide | None = Field(
         None, description="The vectors to use. Default: row for text, column for a matrix."

@@ -25,8 +25,13 @@ class Embeddings:
         _wordpiece: WordPiece | None = None,
         _exact_keys: bool = False,
     ) -> None:
-        self.keys = list(keys)
+        self.keys = [keys] if isinstance(keys, str) else list(keys)
         self.vectors = np.asarray(vectors, np.float32)
+        if self.vectors.ndim != 2 or len(self.vectors) != len(self.keys):
+            raise SatweedieError(
+                f"{len(self.keys):,} keys need as many rows of vectors, "
+                f"but the vectors have shape {self.vectors.shape}"
+            )
         self._wordpiece, self._exact_keys = _wordpiece, _exact_keys
         self._index = {key: number for number, key in enumerate(self.keys)}
 

@@ -44,7 +44,7 @@ def export_vectors(
         )
     keys, vectors = embeddings.keys, embeddings.vectors
     if words is not None:
-        keys = _usable_words(embeddings, words)
+        keys = _usable_words(embeddings, [words] if isinstance(words, str) else words)
         vectors = embeddings.embed(keys, compose)
     with Output(out, overwrite) as output:
         output.require_vacant()

@@ -1,6 +1,7 @@
 """A trained model: its parameters, its look-ups, and for a matrix its recommendations."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +10,7 @@ import scipy.sparse
 
 from satweedie.errors import SatweedieError, quoted
 from satweedie.files.decoding import PathLike
+from satweedie.files.jobs import Job
 from satweedie.files.outputs import Output
 from satweedie.vectors.compose import Composition
 from satweedie.vectors.contents import ModelContents
@@ -26,21 +28,25 @@ class Model(Embeddings):
     def __init__(
         self, contents: ModelContents, side: str | None = None, whole_words: bool = True
     ) -> None:
+        if side:
+            contents = replace(contents, settings=contents.settings | {"side": side})
         wordpiece = contents.wordpiece
         super().__init__(*contents.table(side, whole_words), wordpiece, _exact_keys=not wordpiece)
-        self._contents = contents
+        self._contents, self._whole_words = contents, whole_words
         self.row_ids, self.column_ids = contents.row_ids, contents.column_ids
         self.row_vectors, self.row_biases = contents.rows.vectors, contents.rows.biases
         self.column_vectors, self.column_biases = contents.columns.vectors, contents.columns.biases
         self.settings, self.history = contents.settings, contents.history
+        self.stopped = contents.stopped
 
     def with_side(self, side: str) -> "Model":
         """The same model, looking up row, column, sum or concat vectors."""
-        return Model(self._contents, side)
+        return Model(self._contents, side, self._whole_words)
 
     def save(self, out: PathLike, *, overwrite: bool = False) -> None:
+        """Write the whole model, whole words included. It keeps the side that it looks up."""
         with Output(out, overwrite, folder=True) as output:
-            output.begin({"model": None})
+            output.begin(Job("save"))
             write_model(self._contents, output)
 
     def export(

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sized
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, get_args
@@ -16,18 +17,21 @@ from satweedie.files.decoding import InputFile
 from satweedie.files.json_text import parse_json_object
 from satweedie.files.limits import MAX_DIMENSION, MAX_TOKENIZER_CHARACTERS
 from satweedie.files.outputs import Output, atomic_write, write_text
+from satweedie.files.versions import require_known_version
 from satweedie.fit.factors import FoldedWords, SideArrays
 from satweedie.settings.stages import Transform
 from satweedie.vectors.contents import ModelContents
 from satweedie.vectors.export import write_vectors
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST, COUNTS = "model.json", "counts.db"
 _PARAMETERS, _VOCABULARY, _TOKENIZER = "parameters.safetensors", "vocabulary.json", "tokenizer.json"
 _ROW_VECTORS = "rows.bin"
+_IN_THE_MANIFEST = ("settings", "history", "stopped", "seconds", "job")
 
 
-def write_model(contents: ModelContents, output: Output) -> None:
+def write_model(contents: ModelContents, output: Output, source: Path | None = None) -> None:
+    """`source` is the file that was fitted, which stays even if it lies in the folder."""
     folder = output.staging
     arrays = {
         f"{name}_{key}": array
@@ -57,26 +61,36 @@ def write_model(contents: ModelContents, output: Output) -> None:
         "format_version": FORMAT_VERSION,
         "kind": "text" if contents.wordpiece else "matrix",
     }
-    manifest |= {key: getattr(contents, key) for key in ("settings", "history", "seconds", "job")}
+    manifest |= {key: getattr(contents, key) for key in _IN_THE_MANIFEST}
     write_text(folder / MANIFEST, json.dumps(manifest, indent=1) + "\n")
-    if (output.path / MANIFEST).exists():
-        for stale in {_TOKENIZER, _ROW_VECTORS} - {file.name for file in folder.iterdir()}:
-            (output.path / stale).unlink(missing_ok=True)
+    _remove_the_earlier_models_files(output, contents, source)
     output.publish_folder(last=MANIFEST)
 
 
+def _remove_the_earlier_models_files(
+    output: Output, contents: ModelContents, source: Path | None
+) -> None:
+    folder = output.path
+    if not (folder / MANIFEST).exists():
+        return
+    stale = {_TOKENIZER, _ROW_VECTORS, COUNTS} - {file.name for file in output.staging.iterdir()}
+    with suppress(SatweedieError):
+        if contents.job and read_manifest(folder).get("job") == contents.job:
+            stale.discard(COUNTS)
+    for name in stale:
+        if not (source and (folder / name).resolve() == source.resolve()):
+            (folder / name).unlink(missing_ok=True)
+
+
 def read_manifest(folder: Path) -> dict[str, Any]:
+    """Version 1 has no `stopped`, and its `job` is a digest instead of a record."""
     if not (folder / MANIFEST).is_file():
         cause = f"not a model folder: it has no {MANIFEST}" if folder.exists() else "no such folder"
         if (folder / ".partial").is_dir():
             cause = "its training has not finished; run the same command to carry on"
         raise SatweedieError(f"{folder}: {cause}")
     manifest = _read_json(folder / MANIFEST)
-    if manifest.get("format_version") != FORMAT_VERSION:
-        raise SatweedieError(
-            f"{folder}: has format version {manifest.get('format_version')} and this satweedie "
-            f"reads up to {FORMAT_VERSION}; upgrade satweedie"
-        )
+    require_known_version(manifest.get("format_version"), FORMAT_VERSION, folder)
     return manifest
 
 
@@ -110,7 +124,8 @@ def _assemble(folder: Path, manifest: dict[str, Any]) -> ModelContents:
         )
         for side in ("row", "column")
     )
-    extras: dict[str, Any] = {"job": manifest.get("job"), "seconds": dict(manifest["seconds"])}
+    extras: dict[str, Any] = {key: manifest.get(key) for key in ("job", "stopped")}
+    extras |= {"seconds": dict(manifest["seconds"]), "format_version": manifest["format_version"]}
     if "row_whitening" in arrays:
         maps = (checked(f"{side}_whitening", range(dim + 1)) for side in ("row", "column"))
         extras["whitening"] = tuple(maps)

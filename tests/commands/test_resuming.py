@@ -16,21 +16,9 @@ from satweedie.corpus import sentences
 from satweedie.files import limits
 from satweedie.fit import loop
 from satweedie.runtime.processes import process_map
-from tests.helpers import run, stored_tables
+from tests.helpers import Stop, run, stop_at, stored_tables
 
 INTERRUPTED = Path(__file__).with_name("interrupted.py")
-
-
-class Stop(BaseException):
-    pass
-
-
-def stop_at(stage, share):
-    def progress(name, done, total):
-        if name == stage and total and done >= share * total:
-            raise Stop
-
-    return progress
 
 
 @pytest.fixture(autouse=True)

@@ -45,7 +45,7 @@ def test_unlike_counts_do_not_merge(corpus, vocab, model_folder, tmp_path, chang
     ("tampering", "message"),
     [
         ("PRAGMA application_id = 0", "not a finished"),
-        ("UPDATE meta SET value = '2' WHERE key = 'format_version'", "upgrade satweedie"),
+        ("UPDATE meta SET value = '99' WHERE key = 'format_version'", "upgrade satweedie"),
         ("DELETE FROM matrix WHERE id = 2", "rows are missing"),
         ("UPDATE matrix SET columns = x'ffff', counts = x'01000000'", "outside the vocabulary"),
         ("UPDATE matrix SET counts = x'01'", "differ in length"),

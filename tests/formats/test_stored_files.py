@@ -1,5 +1,6 @@
 """Files stored by each format version keep opening. The archives are never regenerated."""
 
+import json
 import tarfile
 from pathlib import Path
 
@@ -9,15 +10,30 @@ from gensim.models import KeyedVectors
 
 import satweedie
 from satweedie.corpus import sentences
+from satweedie.settings.history import ADDED, VERSION_1_DEFAULTS
+from satweedie.settings.stages import TrainSettings
 from tests.helpers import brute_force_counts, stored_tables
 
 
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("*.tar.xz")), ids=lambda path: path.name)
-def stored(request, tmp_path):
+def unpack(name, folder):
+    with tarfile.open(Path(__file__).with_name(f"{name}.tar.xz")) as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+@pytest.fixture
+def stored(tmp_path):
     """text.txt and vocab.txt; the models `text` and `matrix`; and two interrupted runs."""
-    with tarfile.open(request.param) as archive:
-        archive.extractall(tmp_path, filter="data")
-    return tmp_path
+    return unpack("version-1", tmp_path)
+
+
+@pytest.fixture
+def runs(tmp_path, monkeypatch, caplog):
+    """The options of each `train` run, which lies both interrupted and as NAME-finished."""
+    monkeypatch.chdir(unpack("version-1-runs", tmp_path))
+    monkeypatch.setattr(sentences, "BLOCK_CHARACTERS", 256)
+    caplog.set_level("INFO")
+    return json.loads(Path("runs.json").read_text("utf-8"))
 
 
 def test_counts(stored):
@@ -48,3 +64,35 @@ def test_a_fit_checkpoint(stored, caplog):
     model = satweedie.fit_counts(stored / "text" / "counts.db", stored / "interrupted", dim=3)
     assert "Carrying on" in caplog.text
     np.testing.assert_allclose(model.vectors, satweedie.load(stored / "text").vectors, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["counting", "fitting", "best", "paper"])
+def test_an_unfinished_train_ends_as_its_release_would_have(runs, name, caplog):
+    model = satweedie.train("text.txt", name, **runs[name])
+    assert f"checkpoint of the {'count' if name == 'counting' else 'fit'}" in caplog.text
+    wanted = satweedie.load(f"{name}-finished")
+    assert stored_tables(f"{name}/counts.db") == stored_tables(f"{name}-finished/counts.db")
+    assert model.keys == wanted.keys
+    np.testing.assert_allclose(model.vectors, wanted.vectors, atol=1e-4)
+    satweedie.train("text.txt", name, **runs[name])
+    assert "already holds this model" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["fitting", "best", "paper"])
+def test_repeating_a_finished_train_does_nothing(runs, name, caplog):
+    satweedie.train("text.txt", f"{name}-finished", **runs[name])
+    assert "already holds this model" in caplog.text
+    for folder, message in ((f"{name}-finished", "other work"), (name, "different seed")):
+        with pytest.raises(satweedie.SatweedieError, match=message):
+            satweedie.train("text.txt", folder, seed=1, **runs[name])
+
+
+def test_an_unfinished_train_is_not_taken_for_a_fit(runs):
+    with pytest.raises(satweedie.SatweedieError, match="unfinished train run"):
+        satweedie.fit_counts("fitting-finished/counts.db", "fitting", dim=3)
+
+
+def test_every_setting_has_a_meaning_for_older_work():
+    named_by_content = {"tokenizer", "start_from"}
+    shaping = TrainSettings().shaping(TrainSettings).keys()
+    assert shaping == ADDED.keys() | VERSION_1_DEFAULTS.keys() | named_by_content

@@ -84,7 +84,7 @@ def test_a_matrix_model_keeps_ids_and_recommends_unseen_items(tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("model.json", '{"format_version": 2}', "upgrade satweedie"),
+        ("model.json", '{"format_version": 99}', "upgrade satweedie"),
         ("model.json", "{", "not valid JSON"),
         ("parameters.safetensors", "junk", "damaged"),
         ("vocabulary.json", '{"rows": ["a"], "columns": ["a"]}', "has shape"),

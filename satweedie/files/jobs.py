@@ -1,0 +1,79 @@
+"""What a piece of work is, so that its checkpoints and results are never taken for another's."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from satweedie.errors import SatweedieError
+from satweedie.files.versions import require_known_version
+
+FORMAT_VERSION = 2
+TOOL = "tool"
+"""The kind of a job that a program described by a plain mapping."""
+
+# A version 1 record is one flat mapping. Its keys tell its kind, and which of them are data.
+_VERSION_1_KINDS = {
+    "fit": {"counts", "transform", "max_iter"},
+    "train": {"inputs", "transform", "max_iter"},
+    "count": {"inputs", "ranks", "vocab_size"},
+    "speed": {"corpus", "units", "window"},
+    "ner": {"data", "vectors", "epochs"},
+}
+_VERSION_1_DATA = {"counts", "inputs", "ranks", "start_from", "data", "vectors", "corpus"}
+
+
+def fingerprint(job: Mapping[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(job, sort_keys=True).encode()).hexdigest()
+
+
+def changed_keys(earlier: Mapping[str, Any], job: Mapping[str, Any]) -> list[str]:
+    """Only shared keys count, so that a setting added later does not orphan a checkpoint."""
+    return [key for key in job if earlier.get(key, job[key]) != job[key]]
+
+
+@dataclass(frozen=True)
+class Job:
+    """`data` identifies the inputs, and `settings` holds the options that shape the result.
+
+    `preset` and `explicit` tell how the settings were asked for: the rest were defaults, which a
+    later release may change. `explicit` is None in a version 1 record.
+    """
+
+    kind: str
+    data: Mapping[str, Any] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    preset: str | None = None
+    explicit: list[str] | None = None
+
+    def record(self) -> dict[str, Any]:
+        """As JSON holds it, so that it compares equal to a stored one."""
+        return json.loads(json.dumps({"format_version": FORMAT_VERSION} | asdict(self)))
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any], place: object) -> "Job":
+        if not {"format_version", "kind", "data", "settings"} <= record.keys():
+            return cls._from_version_1(record)
+        require_known_version(record["format_version"], FORMAT_VERSION, place)
+        try:
+            data, settings = dict(record["data"]), dict(record["settings"])
+            return cls(record["kind"], data, settings, record["preset"], record["explicit"])
+        except (KeyError, TypeError, ValueError) as error:
+            raise SatweedieError(f"{place}: the record of its job is damaged") from error
+
+    @classmethod
+    def _from_version_1(cls, flat: Mapping[str, Any]) -> "Job":
+        kind = next((kind for kind, keys in _VERSION_1_KINDS.items() if keys <= flat.keys()), TOOL)
+        is_data = set() if kind == TOOL else _VERSION_1_DATA
+        if "inputs" in is_data & flat.keys():
+            is_data = is_data | {"tokenizer"}
+        data = {key: value for key, value in flat.items() if key in is_data}
+        return cls(kind, data, {key: value for key, value in flat.items() if key not in is_data})
+
+    def differences(self, earlier: "Job") -> list[str]:
+        """The names of what differs. Jobs of two kinds have nothing in common."""
+        if self.kind != earlier.kind:
+            return ["kind"]
+        now, then = self.record(), earlier.record()
+        return [key for part in ("data", "settings") for key in changed_keys(then[part], now[part])]

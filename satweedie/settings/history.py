@@ -1,0 +1,68 @@
+"""What earlier releases meant by a command, so that their outputs are never orphaned."""
+
+from typing import Any
+
+# Each setting added since version 1 of the formats, at the value that does what was done before.
+ADDED_TO_COUNTS: dict[str, Any] = {}
+ADDED_TO_FITS: dict[str, Any] = {}
+ADDED = ADDED_TO_COUNTS | ADDED_TO_FITS
+
+# Version 1 did not record which settings were left to their defaults, so the defaults stand here.
+VERSION_1_DEFAULTS: dict[str, Any] = {
+    "encoding": None,
+    "cased": None,
+    "vocab_size": 30000,
+    "window": 10,
+    "min_count": 5,
+    "script": None,
+    "split_sentences": True,
+    "corpus_format": None,
+    "text_field": "text",
+    "dataset_config": None,
+    "dataset_split": "train",
+    "dim": 100,
+    "power": 1.05,
+    "dispersion": 1.0,
+    "intercept": "fit",
+    "transform": None,
+    "ridge": None,
+    "max_iter": None,
+    "tol": 1e-4,
+    "seed": 0,
+    "side": None,
+    "whiten": 0.4,
+    "max_words": 400_000,
+    "word_min_count": 3,
+    "init": "staged",
+    "solver": "cg",
+    "cg_steps": None,
+    "precision": "auto",
+    "update": "fisher",
+    "learning_rate": None,
+    "n_epoch": 1,
+    "num_chunks": 1,
+    "fields": None,
+    "decimal": None,
+}
+VERSION_1_PRESETS: dict[str | None, dict[str, Any]] = {
+    "best": {
+        "transform": "log1p",
+        "power": 1.0,
+        "word_min_count": 1,
+        "max_words": 1_000_000,
+        "ridge": 10.0,
+    },
+    "demo": {"vocab_size": 12000, "dim": 50, "max_iter": 8},
+    "paper": {
+        "solver": "paper",
+        "init": "uniform",
+        "power": "table",
+        "ridge": 0.0,
+        "transform": "log1p",
+        "max_iter": 100,
+        "n_epoch": 10,
+        "num_chunks": 10,
+        "max_words": 0,
+        "whiten": 0.0,
+    },
+}
