@@ -1,0 +1,190 @@
+"""CSV, TSV and their relatives: the delimiter, where the table starts, and its records."""
+
+import csv
+import logging
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from satweedie.errors import quoted
+from satweedie.files.decoding import InputFile
+from satweedie.files.limits import MAX_RECORD_CHARACTERS
+
+log = logging.getLogger(__name__)
+
+DELIMITERS = ("\t", ";", "|", ",")
+_SAMPLE_ROWS = 100
+_DECLARATION = re.compile(r'\s*"?sep=([^\w"\n])"?[\t;|,]*\n')
+_COMMENT = re.compile(r"#|%|//")
+_SPACED_COMMENT = re.compile(r"(#+|%+|//) ")
+_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?", re.IGNORECASE)
+
+
+class Record(NamedTuple):
+    line: int
+    fields: list[str]
+
+
+class Table:
+    """A delimited file, from its first real row: the header if it has one, else its first data.
+
+    `is_header` recognises a header for certain, which settles the delimiter and the start. Without
+    it, or where no row passes, both are told from the shape of the opening rows. With `multiline`,
+    a quoted field may span lines. `delimiters` are in order of preference, and may include "::"
+    and " ". Making a Table reads only the file's opening, and logs nothing.
+    """
+
+    def __init__(
+        self,
+        file: InputFile,
+        *,
+        is_header: Callable[[list[str]], bool] = lambda names: False,
+        delimiters: Iterable[str] = DELIMITERS,
+        multiline: bool = False,
+    ) -> None:
+        self.file = file
+        self._is_header, self._multiline = is_header, multiline
+        head = re.sub(r"\r\n?", "\n", file.text_head())
+        lines = list(enumerate(head.split("\n"), 1))
+        if declared := _DECLARATION.match(head):
+            delimiters, lines = [declared[1]], lines[declared[0].count("\n") :]
+        samples = {delimiter: self._sample(lines, delimiter) for delimiter in delimiters}
+        self.delimiter = max(samples, key=lambda d: self._plausibility(samples[d], d))
+        rows = samples[self.delimiter]
+        start = self._count_rows_above(rows)
+        self._above = rows[:start]
+        self.opening = rows[start:]
+        """The first records, for a caller that must tell what its columns hold."""
+        self._first_line = rows[start].line if rows else lines[0][0]
+
+    def records(self) -> Iterator[Record]:
+        """Every record that holds anything, with trimmed fields. What lies above is logged."""
+        for line, fields in self._above:
+            shown = quoted(self.delimiter.join(filter(None, fields)))
+            log.log(
+                logging.INFO if _COMMENT.match(fields[0]) else logging.WARNING,
+                "%s, line %d: skipped %s as a title or comment above the table",
+                *(self.file.path, line, shown),
+            )
+        lines = islice(self.file.lines(), self._first_line - 1, None)
+        return self._parse(lines, self.delimiter, checked=True)
+
+    def _sample(self, lines: list[tuple[int, str]], delimiter: str) -> list[Record]:
+        return list(islice(self._parse(lines, delimiter, checked=False), _SAMPLE_ROWS))
+
+    def _parse(
+        self, lines: Iterable[tuple[int, str]], delimiter: str, checked: bool
+    ) -> Iterator[Record]:
+        # The limit is the process's own, so it is only ever raised.
+        csv.field_size_limit(max(csv.field_size_limit(), MAX_RECORD_CHARACTERS))
+        split = self._split_across_lines if self._multiline else self._split_each_line
+        for line, fields in split(lines, delimiter, checked):
+            if any(trimmed := [field.strip() for field in fields]):
+                yield Record(line, trimmed)
+
+    def _split_each_line(
+        self, lines: Iterable[tuple[int, str]], delimiter: str, checked: bool
+    ) -> Iterator[tuple[int, list[str]]]:
+        for number, line in lines:
+            line = line.strip(" \ufeff")
+            if len(delimiter) > 1 or '"' not in line:
+                fields = line.split(delimiter)
+                yield number, list(filter(None, fields)) if delimiter == " " else fields
+                continue
+            try:
+                fields = next(csv.reader([line + "\n"], delimiter=delimiter, skipinitialspace=True))
+            except csv.Error as error:
+                raise self.file.error(number, str(error)) from error
+            if checked and fields[-1].endswith("\n"):
+                raise self.file.error(
+                    number, "a quoted field runs over a line end; close its quote"
+                )
+            yield number, fields
+
+    def _split_across_lines(
+        self, lines: Iterable[tuple[int, str]], delimiter: str, checked: bool
+    ) -> Iterator[tuple[int, list[str]]]:
+        taken: list[int] = []
+
+        def texts() -> Iterator[str]:
+            for number, line in lines:
+                taken.append(number)
+                yield line.lstrip("\ufeff") + "\n"
+
+        # Unless it is strict, csv lets one stray quote swallow the rows after it.
+        reader = csv.reader(texts(), delimiter=delimiter, skipinitialspace=True, strict=checked)
+        try:
+            for fields in reader:
+                yield taken[0], fields
+                taken.clear()
+        except csv.Error as error:
+            cause = f"a field's quotes do not pair up ({error}); double each quote inside a field"
+            raise self.file.error(taken[0], cause) from error
+
+    def _plausibility(self, rows: list[Record], delimiter: str) -> tuple[bool | int, ...]:
+        body = _body(rows)
+        width = _commonest(map(len, body))
+        regular = width > 1 and 2 * sum(len(fields) == width for fields in body) >= len(body)
+        # Two fields may be a number cut at its decimal comma, and spaces also lie inside names.
+        wide = regular and width > 2
+        if delimiter == " ":
+            wide = wide and any(_NUMBER.fullmatch(fields[-1]) for fields in body)
+        headed = any(len(fields) > 1 and self._is_header(fields) for _, fields in rows)
+        agreeing = sum(len(fields) == width > 1 for _, fields in rows)
+        return headed and regular, regular, wide, delimiter != " ", agreeing
+
+    def _count_rows_above(self, rows: list[Record]) -> int:
+        body = _body(rows)
+        widths = range(_commonest(map(_reach, body)), _commonest(map(len, body)) + 1)
+        header = self._find_header(rows, widths)
+        if header is not None:
+            return header
+        certain = 0
+        for place, (_, fields) in enumerate(rows):
+            fits, comment = _reach(fields) in widths, _COMMENT.match(fields[0])
+            if fits and comment:
+                # An id may start with # or %, as a hashtag does.
+                spaced = _SPACED_COMMENT.match(self.delimiter.join(fields))
+                comment = spaced if place or not _has_number(fields) else None
+            if fits and not comment:
+                # A short row is a title only above a header; above data it is damage.
+                return certain if _has_number(fields) else place
+            if not comment and _reach(fields) >= widths.stop and _has_number(fields):
+                return certain
+            if certain == place and (comment or _reach(fields) == 1):
+                certain += 1
+        return 0
+
+    def _find_header(self, rows: list[Record], widths: range) -> int | None:
+        """A header written as a comment, as numpy does it, counts only if no other follows."""
+        commented = None
+        for place, (_, fields) in enumerate(rows):
+            fits, comment = _reach(fields) in widths, _COMMENT.match(fields[0])
+            if self._is_header(fields):
+                if not comment:
+                    return place
+                commented = place if fits else commented
+            elif fits and not comment and _has_number(fields):
+                break
+        return commented
+
+
+def _body(rows: list[Record]) -> list[list[str]]:
+    """The later half of the opening rows, where titles are over."""
+    return [fields for _, fields in rows[len(rows) // 2 if len(rows) > 2 else 0 :]]
+
+
+def _commonest(widths: Iterable[int]) -> int:
+    counts = Counter(widths)
+    return max(counts, key=lambda width: (counts[width], width), default=0)
+
+
+def _reach(fields: list[str]) -> int:
+    """The width without the empty cells that a spreadsheet pads a row with."""
+    return max(place for place, field in enumerate(fields, 1) if field)
+
+
+def _has_number(fields: list[str]) -> bool:
+    return any(map(_NUMBER.fullmatch, fields))
