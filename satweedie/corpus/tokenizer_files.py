@@ -4,11 +4,11 @@ import json
 import re
 from pathlib import Path
 
+from satweedie.corpus import pretrained
 from satweedie.corpus.wordpiece import WordPiece
-from satweedie.errors import SatweedieError, first_line, quoted
+from satweedie.errors import SatweedieError, quoted
 from satweedie.files.decoding import InputFile, PathLike
-from satweedie.files.json_text import parse_json_object
-from satweedie.files.limits import MAX_CONFIG_CHARACTERS, MAX_TOKENIZER_CHARACTERS
+from satweedie.files.limits import MAX_TOKENIZER_CHARACTERS
 
 _HUB_NAME = re.compile(r"(\w[\w.-]*/)?\w[\w.-]*(?<!\.txt)(?<!\.json)")
 
@@ -38,15 +38,34 @@ def _has_capitals(pieces: list[str]) -> bool:
 
 
 def _from_folder(folder: Path, cased: bool | None) -> WordPiece:
+    settings = pretrained.saved_settings(folder)
     if (folder / "tokenizer.json").exists():
-        return _from_file(folder / "tokenizer.json", cased)
-    if not (folder / "vocab.txt").exists():
+        bare = _from_file(folder / "tokenizer.json", cased)
+        settings.setdefault("do_lower_case", not bare.cased)
+    elif (folder / "vocab.txt").exists():
+        if cased is None and "do_lower_case" in settings:
+            cased = not settings["do_lower_case"]
+        bare = _from_file(folder / "vocab.txt", cased)
+        settings["do_lower_case"] = not bare.cased
+    else:
         raise SatweedieError(f"{folder}: holds neither tokenizer.json nor vocab.txt")
-    config = folder / "tokenizer_config.json"
-    if cased is None and config.exists():
-        saved = parse_json_object(InputFile(config).text(MAX_CONFIG_CHARACTERS), config)
-        cased = not saved["do_lower_case"] if "do_lower_case" in saved else None
-    return _from_file(folder / "vocab.txt", cased)
+    if not pretrained.has_settings(folder):
+        return bare
+    return _spelled_as(bare, pretrained.from_folder(folder, settings))
+
+
+def _from_hub(name: str) -> WordPiece:
+    loaded = pretrained.from_hub(name)
+    folder = pretrained.downloaded_folder(name)
+    if folder is None or "do_lower_case" in pretrained.saved_settings(folder):
+        return loaded
+    # Where nothing says otherwise, transformers lower-cases even for a cased vocabulary.
+    return _spelled_as(loaded, _from_folder(folder, None))
+
+
+def _spelled_as(usual: WordPiece, right: WordPiece) -> WordPiece:
+    """Stored jobs hold a fingerprint of the JSON, so it changes only where the rules do."""
+    return usual if usual.same_rules(right) else right
 
 
 def _from_file(path: Path, cased: bool | None) -> WordPiece:
@@ -62,17 +81,3 @@ def _from_file(path: Path, cased: bool | None) -> WordPiece:
         raise SatweedieError(f"{path}: the vocabulary is empty")
     cased = _has_capitals(pieces) if cased is None else cased
     return WordPiece.from_vocabulary(pieces, cased, path)
-
-
-def _from_hub(name: str) -> WordPiece:
-    from transformers import AutoTokenizer
-
-    try:
-        loaded = AutoTokenizer.from_pretrained(name, trust_remote_code=False)
-        text = loaded.backend_tokenizer.to_str()
-    except Exception as error:  # `transformers` and its HTTP clients share no base class.
-        raise SatweedieError(
-            f"{name}: no such file, and not available from the Hub ({first_line(error)}); "
-            "without a network, pass --tokenizer the path of a vocab.txt or tokenizer.json"
-        ) from error
-    return WordPiece(text, name)

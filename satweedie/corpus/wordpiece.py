@@ -14,6 +14,7 @@ from satweedie.files.limits import MAX_VOCABULARY
 
 UNKNOWN = "[UNK]"
 _RESERVED = re.compile(r"\[(PAD|UNK|CLS|SEP|MASK|unused\d+)\]|<(unk|pad|mask|/?s)>")
+_SPACE = re.compile(r"[^\S\x1c-\x1f]")
 _WORD_SPLITTERS = {"BertPreTokenizer", "Whitespace", "WhitespaceSplit"}
 _CHARACTER_STEPS = {"BertNormalizer", "Lowercase", "StripAccents", "NFD", "NFC"}
 _WORD_STEPS = _CHARACTER_STEPS | {"NFKC", "NFKD", "Nmt", "Strip", "Punctuation", "Digits"}
@@ -33,7 +34,7 @@ class WordPiece:
         spec = json.loads(self._tokenizer.to_str())
         self.json = json.dumps(spec, ensure_ascii=False, sort_keys=True)
         self.ids: dict[str, int] = self._tokenizer.get_vocab()
-        steps = _step_types(spec["normalizer"]) | _step_types(spec["pre_tokenizer"])
+        steps = {s["type"] for s in _steps(spec["normalizer"]) + _steps(spec["pre_tokenizer"])}
         added = [token["content"] for token in spec["added_tokens"] if not token["special"]]
         _require_supported(spec["model"], self.ids, steps, added, source)
 
@@ -58,6 +59,30 @@ class WordPiece:
         tokenizer.normalizer = normalizers.BertNormalizer(lowercase=not cased)
         tokenizer.pre_tokenizer = pre_tokenizers.BertPreTokenizer()
         return cls(tokenizer.to_str(), source)
+
+    def same_rules(self, other: "WordPiece") -> bool:
+        """Whether both give the same ids and the same countable pieces, for any text."""
+        return self.json == other.json or self._rules() == other._rules()
+
+    def _rules(self) -> tuple[object, ...]:
+        """The tokenizer, less what is only a matter of how it was saved."""
+        spec = json.loads(self.json)
+        # Readers of vocab.txt trim its lines in different ways, but no word holds a space.
+        never_found = {"", self.prefix} if self.splits_punctuation else {""}
+        found = {
+            piece: (number, piece in self.special)
+            for piece, number in spec["model"].pop("vocab").items()
+            if piece not in never_found and not _SPACE.search(piece)
+        }
+        # Special tokens are not looked for in text, but one can hide an added token inside it.
+        added = spec["added_tokens"]
+        return (
+            found,
+            spec["model"],
+            added if any(not token["special"] for token in added) else [],
+            _steps(spec["normalizer"]),
+            _steps(spec["pre_tokenizer"]),
+        )
 
     def encode(self, texts: list[str]) -> list[list[int]]:
         encodings = self._tokenizer.encode_batch_fast(texts, add_special_tokens=False)
@@ -86,12 +111,16 @@ class WordPiece:
         return "".join([pieces[0], *(piece.removeprefix(self.prefix) for piece in pieces[1:])])
 
 
-def _step_types(step: dict[str, Any] | None) -> set[str]:
+def _steps(step: dict[str, Any] | None) -> list[dict[str, Any]]:
+    """A normalizer or pre-tokenizer as a flat list, with its defaults spelled out."""
     if step is None:
-        return set()
-    if step["type"] != "Sequence":
-        return {step["type"]}
-    return set().union(*map(_step_types, step.get("normalizers", step.get("pretokenizers", []))))
+        return []
+    if step["type"] == "Sequence":
+        inner = step.get("normalizers", step.get("pretokenizers", []))
+        return [flat for nested in inner for flat in _steps(nested)]
+    if step["type"] == "BertNormalizer" and step["strip_accents"] is None:
+        return [step | {"strip_accents": step["lowercase"]}]
+    return [step]
 
 
 def _require_supported(
