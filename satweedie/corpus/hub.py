@@ -1,13 +1,25 @@
-"""Corpora through the `datasets` library."""
+"""Corpora through the `datasets` library: streams from the Hub, and saved folders."""
 
+import logging
 from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from satweedie.corpus.records import record_text
+from satweedie.corpus.folders import files_under
+from satweedie.corpus.records import missing_field, record_text
+from satweedie.corpus.stretches import Mark, Passage, Source, StreamDroppedError, Stretch
 from satweedie.errors import SatweedieError, first_line
+from satweedie.files.identity import file_identity
+from satweedie.settings.stages import CountSettings
+
+log = logging.getLogger(__name__)
 
 _DEFAULT_CONFIGS = {"wikimedia/wikipedia": "20231101.en"}
+# Copying a stream's state costs as much as reading a record.
+_RECORDS_BETWEEN_MARKS = 100
 
 
 def is_saved_dataset(path: Path) -> bool:
@@ -16,32 +28,159 @@ def is_saved_dataset(path: Path) -> bool:
     )
 
 
-def _open_dataset(name: str, config: str | None, split: str) -> Any:
-    import datasets
+@dataclass
+class DatasetSource(Source):
+    name: str
+    settings: CountSettings
+    revision: str | None = None
 
-    if is_saved_dataset(Path(name)):
-        saved = datasets.load_from_disk(name)
-        return saved[split] if isinstance(saved, datasets.DatasetDict) else saved
-    config = config or _DEFAULT_CONFIGS.get(name)
-    return datasets.load_dataset(name, config, split=split, streaming=True)
+    @property
+    def is_local(self) -> bool:
+        return Path(self.name).is_dir()
 
+    @property
+    def identity(self) -> str:
+        saved = files_under(Path(self.name)) if self.is_local else []
+        return " ".join([self.name, *map(file_identity, saved)])
 
-def read_dataset(
-    name: str, config: str | None, split: str, field: str, rank: int = 0, ranks: int = 1
-) -> Iterator[str]:
-    """This rank's share of a Hub dataset, or of one saved in a folder."""
-    from datasets.distributed import split_dataset_by_node
+    def split(self, count: int) -> list[Stretch]:
+        return [_DatasetStretch(self, index, count) for index in range(count)]
 
-    try:
-        dataset = _open_dataset(name, config, split)
-        if ranks > 1:
-            dataset = split_dataset_by_node(dataset, rank, ranks)
-        for number, record in enumerate(dataset, 1):
-            yield record_text(record, field, f"{name}, record {number}")
-    except SatweedieError:
-        raise
-    except Exception as error:  # `datasets` and its HTTP clients share no base class.
-        raise SatweedieError(
-            f"{name}: no such file, and not readable as a dataset ({first_line(error)}); "
+    def first_dealing(self, number: int, rank: int, ranks: int) -> list[Stretch]:
+        return [_DatasetStretch(self, rank, ranks, by_node=ranks > 1)]
+
+    def open(self, was_reached: bool = False) -> Any:
+        """A stream downloads no shard until it is read."""
+        import datasets
+
+        name, split = self.name, self.settings.dataset_split
+        try:
+            if not is_saved_dataset(Path(name)):
+                config = self.settings.dataset_config or _DEFAULT_CONFIGS.get(name)
+                pin = {"revision": self.revision} if self.revision else {}
+                return datasets.load_dataset(name, config, split=split, streaming=True, **pin)
+            saved = datasets.load_from_disk(name)
+            if not isinstance(saved, datasets.DatasetDict):
+                return saved
+            if split not in saved:
+                raise ValueError(f"Bad split: {split}. Available splits: {list(saved)}")
+            return saved[split]
+        except Exception as error:  # `datasets` and its HTTP clients share no base class.
+            raise SatweedieError(f"{name}: {self._why_unopened(error, was_reached)}") from error
+
+    def require_text(self) -> None:
+        dataset, field = self.open(), self.settings.text_field
+        names = getattr(dataset, "column_names", None)
+        if names is None:
+            next(self.texts(), None)
+        elif field not in names:
+            raise missing_field(field, names, self.name)
+
+    def _why_unopened(self, error: Exception, was_reached: bool) -> str:
+        message, cause = str(error), first_line(error)
+        if message.startswith("Config name is missing"):
+            choices = message.partition("configs: ")[2].partition("\n")[0]
+            shown = choices if len(choices) <= 200 else f"{choices[:200]}..."
+            return f"the dataset has several configs; name one with --dataset-config: {shown}"
+        if message.startswith("BuilderConfig"):
+            return f"{cause}; name one of these with --dataset-config"
+        if message.startswith(("Bad split", "Unknown split")):
+            return f"{cause}; name one of these with --dataset-split"
+        if self.is_local:
+            return f"not readable as a dataset ({cause}); save it again, or name its data files"
+        if was_reached or self.revision:
+            return f"the stream could not be opened ({cause}); run the same command to carry on"
+        return (
+            f"no such file, and not readable as a dataset ({cause}); "
             "without a network, pass the path of local Parquet, JSON Lines or text files"
-        ) from error
+        )
+
+
+@dataclass
+class _DatasetStretch(Stretch):
+    """Every `count`th shard of a stream, or one of `count` runs of a saved dataset's rows.
+
+    A mark holds how many records came before it and, for a stream, the stream's own state.
+    """
+
+    source: DatasetSource
+    index: int
+    count: int
+    by_node: bool = False
+    """Split as under a version 1 ledger, where ranks may take turns within one shard."""
+
+    def passages(self, mark: Mark = None) -> Iterator[Passage]:
+        dataset = self.source.open(was_reached=mark is not None)
+        self._records_read = mark["records"] if mark else 0
+        with self._explaining_failures():
+            dataset = self._own_part(dataset)
+            for record in self._records_from(dataset, mark):
+                self._records_read += 1
+                text = record_text(record, self.source.settings.text_field, self._place())
+                yield Passage(text, mark)
+                due = self._records_read % _RECORDS_BETWEEN_MARKS == 0
+                mark = self._mark(dataset) if due else None
+
+    def _own_part(self, dataset: Any) -> Any:
+        from datasets import IterableDataset
+        from datasets.distributed import split_dataset_by_node
+
+        self._rows_before, self._part = 0, ""
+        if self.count == 1:
+            return dataset
+        if isinstance(dataset, IterableDataset):
+            self._part = f" of part {self.index + 1} of {self.count}"
+            if self.by_node:
+                return split_dataset_by_node(dataset, self.index, self.count)
+            used = min(self.count, dataset.num_shards)
+            return dataset.shard(used, self.index, contiguous=False) if self.index < used else []
+        # The same runs as split_dataset_by_node makes.
+        rows, longer = divmod(len(dataset), self.count)
+        self._rows_before = rows * self.index + min(self.index, longer)
+        return dataset.shard(self.count, self.index) if self.index < len(dataset) else []
+
+    def _records_from(self, dataset: Any, mark: Mark) -> Any:
+        import datasets
+
+        if mark is None:
+            return dataset
+        done = mark["records"]
+        if isinstance(dataset, datasets.Dataset):
+            return dataset.select(range(done, len(dataset))) if done < len(dataset) else []
+        # The layout of a state is private to each version of the library.
+        if mark.get("datasets") != datasets.__version__:
+            log.info("%s: reading the stream again up to record %d", self.source.name, done)
+            return islice(dataset, done, None)
+        log.info("%s: resuming the stream from its own state, at record %d", self.source.name, done)
+        dataset.load_state_dict(mark["state"])
+        return dataset
+
+    def _mark(self, dataset: Any) -> Mark:
+        import datasets
+
+        mark: dict[str, Any] = {"records": self._records_read}
+        # A stream's state does not hold whose turn it is.
+        if hasattr(dataset, "state_dict") and not self.by_node:
+            mark |= {"state": dataset.state_dict(), "datasets": datasets.__version__}
+        return mark
+
+    def _place(self, ahead: int = 0) -> str:
+        place = f"{self.source.name}, record {self._rows_before + self._records_read + ahead}"
+        return place + self._part
+
+    @contextmanager
+    def _explaining_failures(self) -> Iterator[None]:
+        try:
+            yield
+        except SatweedieError:
+            raise
+        except (ValueError, TypeError, KeyError) as error:
+            raise SatweedieError(
+                f"{self._place(ahead=1)}: the data is damaged or of another shape from here on "
+                f"({first_line(error)}); mend it, or pass the files that are sound"
+            ) from error
+        except Exception as error:  # `datasets` and its HTTP clients share no base class.
+            raise StreamDroppedError(
+                f"{self._place(ahead=1)}: the stream was dropped ({first_line(error)}); "
+                "run the same command to carry on"
+            ) from error

@@ -1,59 +1,74 @@
-"""Corpora with one document per record: JSON Lines and Parquet."""
+"""Corpora with one document for each record: JSON Lines, and the Cirrus dumps written in it."""
 
-import io
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from satweedie.corpus.stretches import Mark, Passage
 from satweedie.corpus.wiki.wikiextractor import clean_article
-from satweedie.errors import SatweedieError, first_line, quoted
-from satweedie.files.decoding import InputFile
+from satweedie.errors import SatweedieError, quoted
 from satweedie.files.json_text import parse_json_object
+from satweedie.files.ranges import FileRange, LinePlace
 
-_ARTICLE_FIELDS = ("title", "url")
+ARTICLE_FIELDS = ("title", "url")
 
 
-def record_text(record: Mapping[str, Any], field: str, place: str) -> str:
+def missing_field(field: str, names: list[str], place: object) -> SatweedieError:
+    return SatweedieError(
+        f"{place}: no field {field!r} among {quoted(', '.join(names))}; "
+        "name the right one with --text-field"
+    )
+
+
+def record_text(record: Mapping[str, Any], field: str, place: object) -> str:
     if field not in record:
-        raise SatweedieError(
-            f"{place}: no field {field!r} among {quoted(', '.join(record))}; "
-            "name the right one with --text-field"
-        )
+        raise missing_field(field, list(record), place)
     text = record[field]
     if text is None:
         return ""
     if not isinstance(text, str):
-        raise SatweedieError(f"{place}: field {field!r} holds {type(text).__name__}, not text")
+        text = _join_tokens(text, field, place)
     text = text.replace("\r", "\n") if "\r" in text else text
-    if all(name in record for name in _ARTICLE_FIELDS):
+    if all(name in record for name in ARTICLE_FIELDS):
         text = clean_article(text.removeprefix(f"{record['title']}\n\n"))
     return text + "\n"
 
 
-def read_json_lines(file: InputFile, field: str) -> Iterator[str]:
-    for number, line in file.lines():
+def _join_tokens(value: object, field: str, place: object) -> str:
+    """A list of tokens is one line, and a list of such lists is several."""
+    kind = type(value).__name__
+    if isinstance(value, list):
+        lines = value if all(isinstance(item, list) for item in value) else [value]
+        strays = [token for line in lines for token in line if not isinstance(token, str)]
+        if not strays:
+            return "\n".join(map(" ".join, lines))
+        kind = f"a list of {type(strays[0]).__name__}"
+    raise SatweedieError(
+        f"{place}: field {field!r} holds {kind}, not text or a list of tokens; "
+        "name the right one with --text-field"
+    )
+
+
+def read_json_lines(file: FileRange, field: str, start: Mark) -> Iterator[Passage]:
+    for record, place, mark in _json_records(file, start):
+        yield Passage(record_text(record, field, place), mark)
+
+
+def read_cirrus(file: FileRange, field: str, start: Mark) -> Iterator[Passage]:
+    """Articles. Before each page comes a line that tells a search engine where to index it."""
+    for record, place, mark in _json_records(file, start):
+        is_index_line = record.keys() == {"index"}
+        # A page that has never been rendered has no text.
+        is_blank = "namespace" in record and field == "text" and field not in record
+        if not (is_index_line or is_blank) and record.get("namespace", 0) in (0, "0"):
+            yield Passage(record_text(record, field, place), mark)
+
+
+def _json_records(file: FileRange, start: Mark) -> Iterator[tuple[dict[str, Any], LinePlace, Mark]]:
+    for number, line, mark in file.marked_lines(start):
         if line := line.strip().lstrip("\ufeff"):
-            place = f"{file.path}, line {number}"
-            yield record_text(parse_json_object(line, place), field, place)
-
-
-def read_parquet(file: InputFile, field: str) -> Iterator[str]:
-    import pyarrow
-    import pyarrow.parquet
-
-    try:
-        with file.binary() as stream:
-            # Parquet is read from its end, which a compressed stream cannot seek to cheaply.
-            source = stream if isinstance(stream, io.BufferedReader) else io.BytesIO(stream.read())
-            table = pyarrow.parquet.ParquetFile(source, buffer_size=2**20, pre_buffer=False)
-            names = table.schema_arrow.names
-            wanted = [n for n in names if field not in names or n in (field, *_ARTICLE_FIELDS)]
-            size, number = file.path.stat().st_size, 0
-            for batch in table.iter_batches(batch_size=256, columns=wanted, use_threads=False):
-                for record in batch.to_pylist():
-                    number += 1
-                    file.bytes_read = size * number // max(table.metadata.num_rows, number)
-                    yield record_text(record, field, f"{file.path}, row {number}")
-    except (pyarrow.ArrowException, OSError, UnicodeError) as error:
-        raise SatweedieError(
-            f"{file.path}: the Parquet file is truncated or damaged ({first_line(error)})"
-        ) from error
+            place = LinePlace(file, number)
+            try:
+                record = parse_json_object(line, place)
+            except SatweedieError as error:
+                raise SatweedieError(f"{error}; put one whole JSON object on each line") from error
+            yield record, place, mark

@@ -30,10 +30,13 @@ _CUTS = [re.compile(rf"(?s).*{end}") for end in (r"\n", r"\w[ \t]", r"[ \t]", r"
 
 def text_blocks(texts: Iterable[str], split_sentences: bool = True) -> Iterator[str]:
     """Blocks of NFC text. A sentence may run on into the next block; a word does not."""
-    for block in _cut_blocks(texts):
-        # Line by line, because normalising is nearly free for a string that needs none.
-        block = "\n".join([unicodedata.normalize("NFC", line) for line in block.split("\n")])
-        yield _break_sentences(block) if split_sentences else block
+    return (prepare_block(block, split_sentences) for block in cut_blocks(texts))
+
+
+def prepare_block(block: str, split_sentences: bool) -> str:
+    # Line by line, because normalising is nearly free for a string that needs none.
+    block = "\n".join([unicodedata.normalize("NFC", line) for line in block.split("\n")])
+    return _break_sentences(block) if split_sentences else block
 
 
 def _break_sentences(text: str) -> str:
@@ -45,7 +48,8 @@ def _break_sentences(text: str) -> str:
     return text
 
 
-def _cut_blocks(texts: Iterable[str]) -> Iterator[str]:
+def cut_blocks(texts: Iterable[str]) -> Iterator[str]:
+    """The text unchanged, and a last line feed. Where a line is cut depends on that line alone."""
     held: list[str] = []
     size = 0
     for text in texts:

@@ -3,41 +3,67 @@
 import json
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
-from satweedie.errors import SatweedieError
+from satweedie.corpus.blocks import Position
+from satweedie.corpus.dealing import BALANCED, WHOLE_FILES
+from satweedie.errors import SatweedieError, first_line
 from satweedie.files.json_text import parse_json_object
 from satweedie.files.outputs import write_text
+from satweedie.files.versions import require_known_version
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+
+def ledger_path(folder: Path, rank: int) -> Path:
+    return folder / f"rank-{rank}.json"
 
 
 @dataclass
 class Ledger:
-    """Reading goes on at `source`, after `blocks` of its blocks.
+    """Reading goes on at `position`, among the stretches that `dealing` gives this rank.
 
     A part may end inside a sentence. `carry` then holds the last ids read: `carry_start` that
     were counted already and are context only, and after them those that were not.
 
-    A change to how text is cut into blocks changes the meaning of `blocks`, and so the format.
+    A change to the text that a reader gives changes the meaning of `position`, and so the format.
     """
 
     parts: list[tuple[str, int]] = field(default_factory=list)
     """File names, each with how many rounds of merging made it."""
-    source: int = 0
-    blocks: int = 0
+    dealing: int = BALANCED
+    position: Position = field(default_factory=Position)
     carry: list[int] = field(default_factory=list)
     carry_start: int = 0
     parts_made: int = 0
-    format_version: int = FORMAT_VERSION
 
     @classmethod
     def load(cls, path: Path) -> "Ledger":
         if not path.exists():
             return cls()
         saved = parse_json_object(path.read_text("utf-8"), path)
-        if saved.get("format_version") != FORMAT_VERSION:
-            raise SatweedieError(f"{path}: this checkpoint is from a newer satweedie; upgrade")
-        return cls(**saved)
+        version = require_known_version(saved.pop("format_version", None), FORMAT_VERSION, path)
+        try:
+            saved = _from_version_1(saved) if version == 1 else saved
+            return cls(position=Position(**saved.pop("position")), **saved)
+        except (KeyError, TypeError) as error:
+            raise SatweedieError(
+                f"{path}: the checkpoint is damaged ({first_line(error)}); "
+                "delete its .partial folder and count again"
+            ) from error
+
+    @classmethod
+    def of_rank(cls, folder: Path, rank: int, ranks: int) -> "Ledger":
+        """A rank with no checkpoint yet must still be dealt its text as the others were."""
+        if ledger_path(folder, rank).exists():
+            return cls.load(ledger_path(folder, rank))
+        others = (cls.load(ledger_path(folder, other)) for other in range(ranks))
+        return cls(dealing=min(ledger.dealing for ledger in others))
 
     def save(self, path: Path) -> None:
-        write_text(path, json.dumps(asdict(self)))
+        write_text(path, json.dumps(asdict(self) | {"format_version": FORMAT_VERSION}))
+
+
+def _from_version_1(saved: dict[str, Any]) -> dict[str, Any]:
+    position = {"stretch": saved.pop("source"), "blocks": saved.pop("blocks")}
+    return saved | {"dealing": WHOLE_FILES, "position": position}

@@ -1,22 +1,22 @@
 """One rank's count: its text to parts that each fit the memory budget, with checkpoints."""
 
 import logging
-from collections.abc import Iterator
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from satweedie.corpus.blocks import Position, read_blocks
+from satweedie.corpus.dealing import deal
 from satweedie.corpus.encoder import SENTENCE_BREAK, Encoder
-from satweedie.corpus.sentences import BLOCK_CHARACTERS, text_blocks
-from satweedie.corpus.sources import Source, sources_of_rank
+from satweedie.corpus.sentences import BLOCK_CHARACTERS
+from satweedie.corpus.stretches import Source, StreamDroppedError
 from satweedie.corpus.wordpiece import WordPiece
-from satweedie.counts.ledger import Ledger
+from satweedie.counts.ledger import Ledger, ledger_path
 from satweedie.counts.merging import FAN_IN, merge_files
 from satweedie.counts.part import PartCounter
 from satweedie.files.limits import require_memory
-from satweedie.runtime.progress import Progress, silent
+from satweedie.runtime.progress import Progress, Stage, silent
 from satweedie.runtime.ranks import Cluster
 from satweedie.runtime.threads import prefetch, thread_count
 from satweedie.settings.stages import CountSettings
@@ -26,10 +26,6 @@ log = logging.getLogger(__name__)
 # Its id, its place in the sort, and its share of the word table.
 _BYTES_PER_PIECE = 24
 _LARGEST_PART = 2**26
-
-
-def ledger_path(folder: Path, rank: int) -> Path:
-    return folder / f"rank-{rank}.json"
 
 
 def part_size(settings: CountSettings) -> int:
@@ -48,13 +44,13 @@ class RankCounter:
         progress: Progress,
     ) -> None:
         rank = cluster.rank
-        self._sources = sources_of_rank(sources, rank, cluster.size)
+        self._ledger = Ledger.of_rank(folder, rank, cluster.size)
+        self._stretches = deal(sources, rank, cluster.size, self._ledger.dealing)
         self._settings, self._meta = settings, meta
         self._folder, self._rank, self._progress = folder, rank, progress
         self._encoder = Encoder(wordpiece)
         threads = thread_count(settings.threads)
         self._counter = PartCounter(wordpiece, settings.window, settings.script, threads)
-        self._ledger = Ledger.load(ledger_path(folder, rank))
         self._size = part_size(settings)
         self._ids = np.empty(self._size + BLOCK_CHARACTERS, np.int32)
         self._filled = 0
@@ -64,26 +60,21 @@ class RankCounter:
         if ledger.parts:
             log.info("Carrying on from a checkpoint of the count")
         self._append([SENTENCE_BREAK, *ledger.carry])
-        position = ledger.source, ledger.blocks
-        for next_position, block in prefetch(self._blocks(*position), ahead=4):
-            if self._filled >= self._size:
+        position, split = ledger.position, self._settings.split_sentences
+        blocks = read_blocks(self._stretches, position, split, self._progress)
+        try:
+            for block, next_position in prefetch(blocks, ahead=4):
+                if self._filled >= self._size:
+                    self._flush(position)
+                self._append(self._encoder.encode(block))
+                position = next_position
+        except StreamDroppedError:
+            if position != ledger.position:
                 self._flush(position)
-            self._append(self._encoder.encode(block))
-            position = next_position
-        if ledger.source < len(self._sources):
-            self._progress("Reading", 1, 1)
-            self._flush((len(self._sources), 0))
-
-    def _blocks(self, first: int, skip: int) -> Iterator[tuple[tuple[int, int], str]]:
-        """Each block, with the position that follows it."""
-        sizes = [source.size for source in self._sources]
-        total, done = sum(sizes) if all(sizes) else None, sum(sizes[:first])
-        for number, source in enumerate(self._sources[first:], first):
-            blocks = enumerate(text_blocks(source.texts(), self._settings.split_sentences), 1)
-            for count, block in islice(blocks, skip if number == first else 0, None):
-                self._progress("Reading", done + (source.bytes_read or count), total)
-                yield (number, count), block
-            done += source.size
+            raise
+        if ledger.position.stretch < len(self._stretches):
+            self._progress(Stage.READING, 1, 1)
+            self._flush(Position(len(self._stretches)))
 
     def _append(self, ids: Any) -> None:
         end = self._filled + len(ids)
@@ -92,7 +83,7 @@ class RankCounter:
         self._ids[self._filled : end] = ids
         self._filled = end
 
-    def _flush(self, position: tuple[int, int]) -> None:
+    def _flush(self, position: Position) -> None:
         """Count what is buffered into a part, and record that reading goes on at `position`."""
         ledger = self._ledger
         self._append([SENTENCE_BREAK])
@@ -101,10 +92,10 @@ class RankCounter:
         end = self._counter.settled_end(ids, start)
         context = max(1, end - self._settings.window)
         ledger.carry, ledger.carry_start = ids[context:-1].tolist(), end - context
-        ledger.source, ledger.blocks = position
+        ledger.position = position
 
         def on_fraction(fraction: float) -> None:
-            self._progress("Counting", fraction, 1)
+            self._progress(Stage.COUNTING, fraction, 1)
 
         needed = len(ids) * _BYTES_PER_PIECE
         require_memory(needed, "counting", "lower --memory and run the same command again")

@@ -10,8 +10,9 @@ import os
 import re
 import sys
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -65,12 +66,16 @@ class InputFile:
         self.encoding = encoding
         self.lenient = lenient
         self.bytes_read = 0
+        self._first_line = 1
         if not self.path.is_file():
             cause = "is not a regular file" if self.path.exists() else "no such file"
             raise SatweedieError(f"{self.path}: {cause}")
 
     def error(self, line: int, cause: str) -> SatweedieError:
-        return SatweedieError(f"{self.path}, line {line}: {cause}")
+        return SatweedieError(f"{self.path}, line {self._line_in_file(line)}: {cause}")
+
+    def _line_in_file(self, line: int) -> int:
+        return line
 
     @contextmanager
     def binary(self) -> Iterator[BinaryIO]:
@@ -106,38 +111,45 @@ class InputFile:
 
     def chunks(self) -> Iterator[str]:
         """The text in pieces of bounded size, with every line end as a line feed."""
-        newlines = io.IncrementalNewlineDecoder(None, translate=True)
-        line, first_bad_line, bad_places = 1, 0, 0
         with self._opened() as (raw, stream):
-            data = stream.read(CHUNK_BYTES)
-            encoding = self._detect_encoding(data)
-            decoder = codecs.getincrementaldecoder(encoding)()
-            while True:
-                text, bad, lines_before = self._decode(decoder, data)
-                if bad and not self.lenient:
-                    raise self.error(line + lines_before, f"not valid {encoding}; {_REMEDY}")
-                if bad and not bad_places:
-                    first_bad_line = line + lines_before
-                bad_places += bad
-                text = newlines.decode(text, final=not data)
-                if line == 1:
-                    text = text.lstrip("\ufeff")
-                line += text.count("\n")
+            head = stream.read(CHUNK_BYTES)
+            later = iter(lambda: stream.read(CHUNK_BYTES), b"")
+            for text, _, _ in self._decode_all(chain([head], later), self._detect_encoding(head)):
                 self.bytes_read = raw.tell()
                 yield text
-                if not data:
-                    break
-                data = stream.read(CHUNK_BYTES)
+
+    def _decode_all(
+        self, chunks: Iterable[bytes], encoding: str, opens_file: bool = True
+    ) -> Iterator[tuple[str, int, int | None]]:
+        """Each chunk's text, the line it ends on, and how many of its bytes wait for the next.
+
+        The last is None while a carriage return waits too.
+        """
+        decoder = codecs.getincrementaldecoder(encoding)()
+        newlines = io.IncrementalNewlineDecoder(None, translate=True)
+        line, first_bad_line, bad_places = self._first_line, 0, 0
+        for data in chain(filter(None, chunks), [b""]):
+            text, bad, lines_before = self._decode(decoder, data)
+            if bad and not self.lenient:
+                raise self.error(line + lines_before, f"not valid {encoding}; {_REMEDY}")
+            if bad and not bad_places:
+                first_bad_line = line + lines_before
+            bad_places += bad
+            text = newlines.decode(text, final=not data)
+            if opens_file and line == 1:
+                text = text.lstrip("\ufeff")
+            line += text.count("\n")
+            yield text, line, None if newlines.getstate()[1] else len(decoder.getstate()[0])
         if bad_places:
             log.warning(
                 "%s: skipped bytes that are not valid %s in %d places, first on line %d; "
                 "if the file is in another encoding, name it with --encoding",
-                *(self.path, encoding, bad_places, first_bad_line),
+                *(self.path, encoding, bad_places, self._line_in_file(first_bad_line)),
             )
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Numbered lines without their ends."""
-        number, unfinished = 0, ""
+        number, unfinished = self._first_line - 1, ""
         for chunk in self.chunks():
             *whole, unfinished = (unfinished + chunk).split("\n")
             yield from enumerate(whole, number + 1)

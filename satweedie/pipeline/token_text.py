@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from satweedie.corpus.blocks import Position, read_blocks
 from satweedie.corpus.encoder import Encoder
-from satweedie.corpus.sentences import text_blocks
 from satweedie.corpus.sources import Corpus
-from satweedie.counts.counting import CountJob
+from satweedie.counts.inputs import CountInputs
 from satweedie.counts.vocabulary import countable_pieces
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import PathLike
@@ -31,9 +31,9 @@ def tokenize(
     settings = CountSettings.load(config, **options)
     with Output(out, overwrite) as output:
         output.require_vacant()
-        job = CountJob(corpus, settings, output.work)
-        output.require_apart_from(source.name for source in job.sources)
-        wordpiece = job.tokenizer(progress)
+        inputs = CountInputs(corpus, settings, output.work)
+        output.require_apart_from(source.name for source in inputs.sources)
+        wordpiece = inputs.tokenizer(settings, progress)
         spellings = [
             piece.removeprefix(wordpiece.prefix)
             if whole_words and wordpiece.continues(piece)
@@ -42,16 +42,13 @@ def tokenize(
         ]
         table = np.array([*spellings, "\n"], object)
         table[:-1][~countable_pieces(wordpiece, settings.script)] = ""
-        encoder, done, written = Encoder(wordpiece), 0, False
-        total = sum(source.size for source in job.sources) or None
+        stretches = [stretch for source in inputs.sources for stretch in source.split(1)]
+        blocks = read_blocks(stretches, Position(), settings.split_sentences, progress)
+        encoder, ended, written = Encoder(wordpiece), True, False
         with output.publishing_file() as temporary, open(temporary, "wb") as file:
-            ended = True
-            for source in job.sources:
-                for block in prefetch(text_blocks(source.texts(), settings.split_sentences), 4):
-                    text = "".join(table[encoder.encode(block)].tolist()).replace("\n ", "\n")
-                    file.write((text.lstrip(" ") if ended else text).encode())
-                    ended, written = text.endswith("\n"), written or bool(text.strip())
-                    progress("Reading", done + source.bytes_read, total)
-                done += source.size
+            for block, _ in prefetch(blocks, 4):
+                text = "".join(table[encoder.encode(block)].tolist()).replace("\n ", "\n")
+                file.write((text.lstrip(" ") if ended else text).encode())
+                ended, written = text.endswith("\n"), written or bool(text.strip())
             if not written:
-                raise SatweedieError(f"{job.sources[0].name}: the corpus is empty")
+                raise SatweedieError(f"{inputs.sources[0].name}: the corpus is empty")

@@ -54,7 +54,23 @@ def as_parquet(articles):
     return sink.getvalue().to_pybytes()
 
 
-FORMATS = ["\n".join, as_dump, as_docs, as_json_lines, as_extractor_json, as_parquet]
+def as_token_lists(articles):
+    texts = ([line.split() for line in a.split("\n")] if "\n" in a else a.split() for a in articles)
+    return as_json_lines(texts)
+
+
+def as_cirrus(articles):
+    pages = [{"namespace": 1, "text": "cow cow"}, {"namespace": 0, "title": "Blank"}]
+    pages += [{"namespace": 0, "title": "Hen", "text": article} for article in articles]
+    return "".join(f'{{"index":{{"_type":"_doc","_id":"7"}}}}\n{json.dumps(p)}\n' for p in pages)
+
+
+def as_csv(articles):
+    return "id,text,url\n" + "".join(f'7,"{a}",https://a.example\n' for a in articles)
+
+
+FORMATS = ["\n".join, as_dump, as_docs, as_json_lines, as_extractor_json, as_token_lists]
+FORMATS += [as_cirrus, as_csv, as_parquet]
 ARTICLES = st.lists(st.text("abc é.,\n", max_size=30).map("a b ".__add__), min_size=1, max_size=5)
 
 
@@ -125,9 +141,9 @@ def test_a_truncated_archive_is_refused(count_of, write, tmp_path, compress):
         (as_dump(["cat dog"])[:-20], "line 4: the XML is truncated"),
         (as_docs(["cat dog"])[:-8], "line 1: this <doc> is never closed"),
         (as_parquet(["cat dog"])[:-9], "Parquet file is truncated"),
-        ('{"text": "cat dog"}\n{"text": ', "line 2: not valid JSON"),
+        ('{"text": "cat dog"}\n{"text": ', "line 2: not valid JSON.*on each line"),
         ('{"body": "cat dog"}', "--text-field"),
-        ('{"text": ["cat"]}', "holds list"),
+        ('{"text": ["cat", 7]}', "holds a list of int.*--text-field"),
         ('{"text": ' + "[" * 10**5, "nested too deeply"),
         ('[{"text": "cat dog"}]', "JSON array"),
         ('<!DOCTYPE mediawiki [<!ENTITY a "b">]><mediawiki/>', "DOCTYPE"),

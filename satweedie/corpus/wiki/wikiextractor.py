@@ -4,9 +4,12 @@ import html
 import re
 from collections.abc import Iterator
 
-from satweedie.files.decoding import InputFile
+from satweedie.corpus.stretches import Extent, Mark, Passage
+from satweedie.files.ranges import FileRange
 
 OPENING_TAG = re.compile(r"<doc(\s[^\n]*)?>")
+DOCUMENT_END = re.compile(rb"\n</doc>\r?\n")
+_PASSAGE_CHARACTERS = 2**20
 _TITLE = re.compile(r'\stitle="(.*)"')
 # Only markup that the extractor is known to leave behind: "a < b" and "<vector>" are text.
 _LEFTOVER_MARKUP = re.compile(
@@ -21,10 +24,12 @@ def clean_article(text: str) -> str:
     return _LEFTOVER_MARKUP.sub(" ", html.unescape(text)) if "<" in text or "&" in text else text
 
 
-def read_wikiextractor(file: InputFile) -> Iterator[str]:
+def read_wikiextractor(file: FileRange, start: Mark) -> Iterator[Passage]:
     """The bodies of `<doc>` elements, without the title that each repeats on its first line."""
-    opened_on, title = 0, None
-    for number, line in file.lines():
+    opened_on, title, opening_mark = 0, None, None
+    body: list[str] = []
+    size = 0
+    for number, line, mark in file.marked_lines(start):
         line = line.strip().lstrip("\ufeff")
         if not line:
             continue
@@ -33,11 +38,17 @@ def read_wikiextractor(file: InputFile) -> Iterator[str]:
                 raise file.error(opened_on, "this <doc> is never closed")
             named = _TITLE.search(line)
             opened_on, title = number, html.unescape(named[1]) if named else None
-        elif line == "</doc>":
+            opening_mark = mark
+            continue
+        if line == "</doc>":
             opened_on = 0
-        else:
-            if title is None or html.unescape(line) != title:
-                yield clean_article(line) + "\n"
-            title = None
+        elif title is None or html.unescape(line) != title:
+            body.append(clean_article(line) + "\n")
+            size += len(line)
+        title = None
+        if not opened_on or size > _PASSAGE_CHARACTERS:
+            extent = Extent.CONTINUES if opened_on else Extent.ENDS_DOCUMENT
+            yield Passage("".join(body), opening_mark, extent)
+            body, size, opening_mark = [], 0, None
     if opened_on:
         raise file.error(opened_on, "this <doc> is never closed; the file looks truncated")

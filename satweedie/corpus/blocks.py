@@ -1,0 +1,73 @@
+"""Stretches as blocks of sentences, each with the position from which reading goes on."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from satweedie.corpus.sentences import cut_blocks, prepare_block
+from satweedie.corpus.stretches import Mark, StreamDroppedError, Stretch
+from satweedie.runtime.progress import Progress, Stage
+
+
+@dataclass(frozen=True)
+class Position:
+    """In a list of stretches: in which, from what mark, and after how many more characters."""
+
+    stretch: int = 0
+    mark: Mark = None
+    characters: int = 0
+    blocks: int = 0
+    """Blocks to pass over as well. Only a version 1 ledger counts in these."""
+
+
+def read_blocks(
+    stretches: Sequence[Stretch], start: Position, split_sentences: bool, progress: Progress
+) -> Iterator[tuple[str, Position]]:
+    """Each block from `start` on, with the position that follows it."""
+    sizes = [stretch.size for stretch in stretches]
+    total, done = sum(sizes) if all(sizes) else None, sum(sizes[: start.stretch])
+    for number, stretch in enumerate(stretches[start.stretch :], start.stretch):
+        first = start if number == start.stretch else Position(number)
+        blocks = islice(_StretchReader(stretch, first).blocks(), first.blocks, None)
+        for count, (block, position) in enumerate(blocks, 1):
+            progress(Stage.READING, done + (stretch.bytes_read or count), total)
+            yield prepare_block(block, split_sentences), position
+        done += stretch.size
+
+
+class _StretchReader:
+    """Keeps track of the marks in text that has been read, until blocks have passed them."""
+
+    def __init__(self, stretch: Stretch, start: Position) -> None:
+        self._stretch, self._start = stretch, start
+        # Characters are counted from the start's mark.
+        self._read = 0
+        self._marks = deque([(0, start.mark)])
+        self._dropped: StreamDroppedError | None = None
+
+    def blocks(self) -> Iterator[tuple[str, Position]]:
+        end, marks = self._start.characters, self._marks
+        for block in cut_blocks(self._texts()):
+            # The line feed that closes the last block was never read.
+            end = min(end + len(block), self._read)
+            while len(marks) > 1 and marks[1][0] <= end:
+                marks.popleft()
+            marked_at, mark = marks[0]
+            yield block, replace(self._start, mark=mark, characters=end - marked_at, blocks=0)
+        if self._dropped:
+            raise self._dropped
+
+    def _texts(self) -> Iterator[str]:
+        try:
+            for text, mark, _ in self._stretch.passages(self._start.mark):
+                if mark is not None:
+                    self._marks.append((self._read, mark))
+                counted_before = max(0, self._start.characters - self._read)
+                self._read += len(text)
+                yield text[counted_before:]
+        except StreamDroppedError as error:
+            if self._read <= self._start.characters:
+                raise
+            # The documents that did arrive make one more block first.
+            self._dropped = error

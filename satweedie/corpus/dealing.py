@@ -1,0 +1,34 @@
+"""Which rank reads which stretches. Each rank works this out alone, and all agree."""
+
+from collections.abc import Sequence
+
+from satweedie.corpus.stretches import Source, Stretch
+
+# A ledger holds a place among its rank's stretches. So a change to how sources are split or dealt
+# needs a new number, and the earlier ways must stay.
+WHOLE_FILES, BALANCED = 1, 2
+# A file under this fraction of a rank's work is not worth opening to split.
+_SMALL_FILE = 1 / 8
+
+
+def deal(sources: Sequence[Source], rank: int, ranks: int, dealing: int) -> list[Stretch]:
+    if dealing == WHOLE_FILES:
+        return [s for n, source in enumerate(sources) for s in source.first_dealing(n, rank, ranks)]
+    small = _SMALL_FILE * sum(source.size for source in sources) / ranks
+    stretches = [
+        stretch
+        for source in sources
+        for stretch in source.split(1 if 0 < source.size < small else ranks)
+    ]
+    owners = _owners([stretch.size for stretch in stretches], ranks)
+    return [stretch for stretch, owner in zip(stretches, owners, strict=True) if owner == rank]
+
+
+def _owners(sizes: list[int], ranks: int) -> list[int]:
+    """The largest goes first, to the rank that has least. Those of unknown size go in turn."""
+    owners, loads = [number % ranks for number in range(len(sizes))], [0] * ranks
+    for number in sorted(range(len(sizes)), key=lambda n: -sizes[n]):
+        if sizes[number]:
+            owners[number] = loads.index(min(loads))
+            loads[owners[number]] += sizes[number]
+    return owners

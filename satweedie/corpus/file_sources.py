@@ -1,0 +1,153 @@
+"""A corpus file: its format, and the stretches that the format allows."""
+
+import logging
+import re
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+
+from satweedie.corpus.columns import TextColumn
+from satweedie.corpus.parquet import ParquetStretch
+from satweedie.corpus.records import read_cirrus, read_json_lines
+from satweedie.corpus.stretches import Extent, Mark, Passage, Source, Stretch
+from satweedie.corpus.wiki.wikiextractor import DOCUMENT_END, OPENING_TAG, read_wikiextractor
+from satweedie.errors import SatweedieError
+from satweedie.files.decoding import InputFile
+from satweedie.files.identity import file_identity
+from satweedie.files.ranges import FileRange, Spot
+from satweedie.runtime.threads import thread_count
+from satweedie.settings.stages import CountSettings
+
+log = logging.getLogger(__name__)
+
+_XML_PROLOGUE = r"(<\?xml[^>]*>\s*|<!--.*?-->\s*|<!DOCTYPE\s+)*"
+_CIRRUS_INDEX_LINE = re.compile(r'\{\s*"index"\s*:\s*\{[^{}]*\}\s*\}')
+_LINE_END = re.compile(rb"\n")
+_DOCUMENT_ENDS = {
+    "text": _LINE_END,
+    "jsonl": _LINE_END,
+    "cirrus": _LINE_END,
+    "wikiextractor": DOCUMENT_END,
+}
+
+_Reader = Callable[[FileRange, Mark], Iterator[Passage]]
+
+
+class FileSource(Source):
+    def __init__(self, path: Path, settings: CountSettings, identity: str | None = None) -> None:
+        self.file = InputFile(path, settings.encoding, lenient=True)
+        self.name = str(path)
+        self.size = path.stat().st_size
+        self._identity = identity or file_identity(path)
+        self._settings = settings
+
+    @property
+    def identity(self) -> str:
+        return self._identity
+
+    def split(self, count: int) -> list[Stretch]:
+        return self._split(count) if count > 1 else [_WholeFile(self.size, self._split)]
+
+    def _split(self, count: int) -> list[Stretch]:
+        if self._format == "parquet":
+            whole = ParquetStretch(self.file, self._settings.text_field, self.size)
+            return whole.split(count) if count > 1 else [whole]
+        cuts, file = [], FileRange(self.file)
+        if count > 1 and self._format in _DOCUMENT_ENDS and file.can_seek():
+            cuts = file.cuts(count, _DOCUMENT_ENDS[self._format])
+        edges = pairwise([0, *cuts, self.size])
+        return [_ByteStretch(self.file, self._read, start, stop) for start, stop in edges]
+
+    def first_dealing(self, number: int, rank: int, ranks: int) -> list[Stretch]:
+        if number % ranks != rank:
+            return []
+        if self._format != "csv":
+            return self.split(1)
+        log.warning(
+            "%s: this count was begun by a satweedie that read tables as plain text, and goes on "
+            "so; to count one column, delete its .partial folder and run it again",
+            self.name,
+        )
+        return [_ByteStretch(self.file, _read_plain_text, 0, self.size)]
+
+    def _read(self, file: FileRange, mark: Mark) -> Iterator[Passage]:
+        field = self._settings.text_field
+        match self._format:
+            case "jsonl":
+                return read_json_lines(file, field, mark)
+            case "cirrus":
+                return read_cirrus(file, field, mark)
+            case "csv":
+                return TextColumn(file, field).passages()
+            case "wikiextractor":
+                return read_wikiextractor(file, mark)
+            case "mediawiki":
+                from satweedie.corpus.wiki.dumps import read_mediawiki
+
+                return map(Passage, read_mediawiki(file, thread_count(self._settings.threads)))
+            case _:
+                return _read_plain_text(file, mark)
+
+    @cached_property
+    def _format(self) -> str:
+        return self._settings.corpus_format or self._detect_format()
+
+    def _detect_format(self) -> str:
+        suffixes = {suffix.lower() for suffix in self.file.path.suffixes}
+        if re.match(rb"PAR1[\x00-\x1f]", self.file.head(5)) or ".parquet" in suffixes:
+            return "parquet"
+        head = self.file.text_head().lstrip()
+        if re.match(_XML_PROLOGUE + r"(<|(?<=DOCTYPE ))mediawiki\b", head[:4096], re.DOTALL):
+            return "mediawiki"
+        if OPENING_TAG.match(head):
+            return "wikiextractor"
+        if _CIRRUS_INDEX_LINE.match(head):
+            return "cirrus"
+        if re.match(r'\{\s*"[^"\n]*"\s*:', head) or suffixes & {".jsonl", ".ndjson"}:
+            return "jsonl"
+        if re.match(r'\[\s*\{\s*"|<\?xml|<!doctype|<html', head, re.IGNORECASE):
+            raise SatweedieError(
+                f"{self.name}: a JSON array, or markup that is not a MediaWiki dump; convert it "
+                "to text or JSON Lines, or pass --corpus-format text to count it as it is"
+            )
+        return "csv" if TextColumn(self.file, self._settings.text_field).is_evident() else "text"
+
+
+class _WholeFile(Stretch):
+    """Opens its file only when it is read, as a corpus may have many thousands."""
+
+    def __init__(self, size: int, split: Callable[[int], list[Stretch]]) -> None:
+        self.size, self._split = size, split
+        self._opened: Stretch | None = None
+
+    @property
+    def bytes_read(self) -> int:
+        return self._opened.bytes_read if self._opened else 0
+
+    def passages(self, mark: Mark = None) -> Iterator[Passage]:
+        self._opened = self._split(1)[0]
+        return self._opened.passages(mark)
+
+
+class _ByteStretch(Stretch):
+    def __init__(self, file: InputFile, read: _Reader, start: int, stop: int) -> None:
+        self._file, self._read, self._start, self._stop = file, read, start, stop
+        self.size = stop - start
+
+    @property
+    def bytes_read(self) -> int:
+        return self._file.bytes_read
+
+    def passages(self, mark: Mark = None) -> Iterator[Passage]:
+        self._file = file = FileRange(self._file, self._start, self._stop)
+        return self._read(file, mark)
+
+
+def _read_plain_text(file: FileRange, mark: Mark) -> Iterator[Passage]:
+    if mark:
+        file.seek(Spot(*mark))
+    marked = file.spot
+    for text in file.chunks():
+        yield Passage(text, None if file.spot == marked else list(file.spot), Extent.LINES)
+        marked = file.spot

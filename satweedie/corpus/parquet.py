@@ -1,0 +1,71 @@
+"""Parquet corpora, which split and seek by row group."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import accumulate, pairwise
+from typing import Any
+
+from satweedie.corpus.records import ARTICLE_FIELDS, record_text
+from satweedie.corpus.stretches import Mark, Passage, Stretch
+from satweedie.errors import SatweedieError, first_line
+from satweedie.files.decoding import InputFile
+
+
+class ParquetStretch(Stretch):
+    """Some row groups, or all. A mark is the number of rows before it in the file."""
+
+    def __init__(self, file: InputFile, field: str, size: int, groups: range | None = None) -> None:
+        self._file, self._field, self.size, self._groups = file, field, size, groups
+        self._fraction_read = 0.0
+
+    @property
+    def bytes_read(self) -> int:
+        return int(self.size * self._fraction_read)
+
+    def split(self, count: int) -> list[Stretch]:
+        with _opened(self._file) as table:
+            groups = table.num_row_groups
+        edges = sorted({groups * part // count for part in range(count + 1)})
+        return [
+            ParquetStretch(self._file, self._field, self.size * (b - a) // groups, range(a, b))
+            for a, b in pairwise(edges)
+        ] or [self]
+
+    def passages(self, mark: Mark = None) -> Iterator[Passage]:
+        field, done = self._field, mark or 0
+        with _opened(self._file) as table:
+            names = table.schema_arrow.names
+            wanted = [n for n in names if field not in names or n in (field, *ARTICLE_FIELDS)]
+            every = range(table.num_row_groups)
+            starts = [0, *accumulate(table.metadata.row_group(n).num_rows for n in every)]
+            groups = self._groups or every
+            first, last = starts[groups.start], starts[groups.stop]
+            left = [group for group in groups if starts[group + 1] > done]
+            if not left:
+                return
+            row = starts[left[0]]
+            for batch in table.iter_batches(256, left, wanted, use_threads=False):
+                passed = min(len(batch), max(0, done - row))
+                row += passed
+                for record in batch.slice(passed).to_pylist():
+                    place = f"{self._file.path}, row {row + 1}"
+                    yield Passage(record_text(record, field, place), row)
+                    row += 1
+                self._fraction_read = (row - first) / max(last - first, 1)
+
+
+@contextmanager
+def _opened(file: InputFile) -> Iterator[Any]:
+    import pyarrow
+    import pyarrow.parquet
+
+    try:
+        with file.binary() as stream:
+            # Parquet is read from its end, which a compressed stream cannot seek to cheaply.
+            source = stream if isinstance(stream, io.BufferedReader) else io.BytesIO(stream.read())
+            yield pyarrow.parquet.ParquetFile(source, buffer_size=2**20, pre_buffer=False)
+    except (pyarrow.ArrowException, OSError, UnicodeError) as error:
+        raise SatweedieError(
+            f"{file.path}: the Parquet file is truncated or damaged ({first_line(error)})"
+        ) from error

@@ -1,0 +1,70 @@
+"""What every kind of corpus is read through: a source, its stretches, and their passages."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+from satweedie.errors import SatweedieError
+
+Mark = Any
+"""A place in a stretch, as JSON data that only its reader understands. None is the start."""
+
+
+class Extent(Enum):
+    """How a passage lies among the documents."""
+
+    ENDS_DOCUMENT = auto()
+    """All of a document, or the rest of it. Its line breaks lie within the document."""
+    CONTINUES = auto()
+    """Part of a document that goes on in the next passage."""
+    LINES = auto()
+    """Plain text, in which each line break ends a document. The last line may go on."""
+
+
+class Passage(NamedTuple):
+    text: str
+    mark: Mark = None
+    """Reading from this mark gives this passage first. None if reading cannot start here."""
+    extent: Extent = Extent.ENDS_DOCUMENT
+
+
+class StreamDroppedError(SatweedieError):
+    """Reading failed between two documents, and may well succeed if it is tried again."""
+
+
+class Stretch(ABC):
+    """Whole documents, so that the counts of a source's stretches add up to its count."""
+
+    size = 0
+    """In bytes; 0 if unknown."""
+
+    @property
+    def bytes_read(self) -> int:
+        return 0
+
+    @abstractmethod
+    def passages(self, mark: Mark = None) -> Iterator[Passage]: ...
+
+
+class Source(ABC):
+    name: str
+    size = 0
+    """In bytes; 0 if unknown."""
+
+    @property
+    @abstractmethod
+    def identity(self) -> str:
+        """Changes when the text does."""
+
+    @abstractmethod
+    def split(self, count: int) -> list[Stretch]:
+        """At least one stretch and at most `count`. Every call gives the same ones."""
+
+    @abstractmethod
+    def first_dealing(self, number: int, rank: int, ranks: int) -> list[Stretch]:
+        """What a version 1 ledger gave `rank` of this source, the corpus's `number`th."""
+
+    def texts(self) -> Iterator[str]:
+        """Fragments that join into the source's text."""
+        return (passage.text for stretch in self.split(1) for passage in stretch.passages())
