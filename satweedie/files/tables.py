@@ -143,11 +143,8 @@ class Table:
             return header
         certain = 0
         for place, (_, fields) in enumerate(rows):
-            fits, comment = _reach(fields) in widths, _COMMENT.match(fields[0])
-            if fits and comment:
-                # An id may start with # or %, as a hashtag does.
-                spaced = _SPACED_COMMENT.match(self.delimiter.join(fields))
-                comment = spaced if place or not _has_number(fields) else None
+            fits = _reach(fields) in widths
+            comment = self._is_comment(rows, place) if fits else bool(_COMMENT.match(fields[0]))
             if fits and not comment:
                 # A short row is a title only above a header; above data it is damage.
                 return certain if _has_number(fields) else place
@@ -156,6 +153,15 @@ class Table:
             if certain == place and (comment or _reach(fields) == 1):
                 certain += 1
         return 0
+
+    def _is_comment(self, rows: list[Record], place: int) -> bool:
+        """Of a row as wide as the table, whose id may start with # or %, as a hashtag does."""
+        fields = rows[place].fields
+        if not _SPACED_COMMENT.match(self.delimiter.join(fields)):
+            return False
+        # Between spaces, any comment of the right length has the table's shape.
+        continues = self.delimiter == " " and place > 0 and rows[place - 1].fields[0] == fields[0]
+        return continues or not _NUMBER.fullmatch(fields[-1])
 
     def _find_header(self, rows: list[Record], widths: range) -> int | None:
         """A header written as a comment, as numpy does it, counts only if no other follows."""

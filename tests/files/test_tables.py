@@ -42,6 +42,10 @@ def test_a_first_row_that_may_be_data_is_kept(write, first):
     assert records(write("table", f"{first}\nc,d,2\ne,f,3\n"))[0] == (1, first.split(","))
 
 
+def test_a_row_of_data_is_no_comment_even_below_one(write):
+    assert records(write("table", "# note\n% a,b,1\nc,d,2\n"))[0] == (2, ["% a", "b", "1"])
+
+
 def test_every_skipped_row_is_logged(write, caplog):
     caplog.set_level(logging.INFO)
     assert records(write("table", "# note\nPlays\na,b,1\nc,d,2\n"))[0].line == 3
