@@ -1,32 +1,20 @@
-"""Row, column, value triples in CSV, TSV and their relatives."""
+"""Row, column, value triples in CSV, TSV and their relatives, and pairs that each count 1."""
 
-import csv
 import re
 import unicodedata
 from array import array
 from collections.abc import Iterator
-from itertools import chain
 
 import numpy as np
 import scipy.sparse
 
 from satweedie.errors import SatweedieError, quoted
 from satweedie.files.decoding import InputFile
+from satweedie.files.tables import DELIMITERS, Record, Table
+from satweedie.matrices.layout import Layout, choose_layout, is_header
 
-_Record = tuple[int, list[str]]
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
-_NOT_A_NAME = re.compile(
-    r"[-+(\u2212]?[\d.,].*|[-+]?(nan|inf|infinity|na|n/a|null)|", re.IGNORECASE
-)
-# Usual names for the row, the column and the value, which put a reordered table right.
-_HEADINGS = [
-    re.compile(f"({names})[ _]?(id)?", re.IGNORECASE)
-    for names in (
-        "user|row|customer",
-        "item|col|column|artist|movie|product",
-        "value|count|weight|plays|rating|score|quantity|clicks",
-    )
-]
+_WORD = re.compile(r"(?!nan$|inf|na$|null$)[a-z_]+", re.IGNORECASE)
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -34,26 +22,25 @@ def read_triples(
     file: InputFile, fields: str | None = None, decimal: str | None = None
 ) -> tuple[scipy.sparse.csr_matrix, list[str], list[str]]:
     """Repeats add up. Ids stay text, numbered in order of appearance."""
-    delimiter, records = _records(file)
-    first = next(records, None)
-    if first is None:
+    table = Table(
+        file, is_header=lambda names: is_header(names, fields), delimiters=(*DELIMITERS, "::", " ")
+    )
+    records = table.records()
+    if not table.opening:
         raise SatweedieError(f"{file.path}: holds no triples")
-    places = _choose_fields(file, first, fields)
-    if _NOT_A_NAME.fullmatch(first[1][places[2]]):
-        records = (record for record in chain([first], records))
-    numbers = _NumberReader(file, delimiter, decimal)
+    layout = choose_layout(table, fields)
+    numbers = _NumberReader(file, table.delimiter, decimal)
     row_ids: dict[str, int] = {}
     column_ids: dict[str, int] = {}
     rows, columns, values = array("i"), array("i"), array("d")
-    for line, record in records:
-        if len(record) <= max(places) or any(record[len(first[1]) :]):
-            raise file.error(line, f"expected {len(first[1])} fields, found {len(record)}")
-        row, column, value = (record[place] for place in places)
+    for line, record in _data_records(file, records, layout):
+        row = unicodedata.normalize("NFC", record[layout.row])
+        column = unicodedata.normalize("NFC", record[layout.column])
         if not row or not column:
             raise file.error(line, "an id is empty")
         rows.append(row_ids.setdefault(row, len(row_ids)))
         columns.append(column_ids.setdefault(column, len(column_ids)))
-        values.append(numbers.read(value, line))
+        values.append(1 if layout.value is None else numbers.read(record[layout.value], line))
     numbers.require_unambiguous()
     if not values:
         raise SatweedieError(f"{file.path}: holds a header and no triples")
@@ -61,53 +48,26 @@ def read_triples(
     return matrix, list(row_ids), list(column_ids)
 
 
-def _records(file: InputFile) -> tuple[str, Iterator[_Record]]:
-    head = [line for line in file.text_head().splitlines()[:50] if line.strip()]
-    declared = re.fullmatch(r"sep=([^\w\"])", head[0]) if head else None
-
-    def rows_split_by(candidate: str) -> int:
-        return sum(re.sub(r'"[^"]*"', "", line).strip(" ").count(candidate) >= 2 for line in head)
-
-    delimiter = declared[1] if declared else max("\t;|,", key=rows_split_by)
-    if not declared and not rows_split_by(delimiter) and rows_split_by(" "):
-        delimiter = " "
-
-    def parse() -> Iterator[_Record]:
-        lines = (line.strip(" \ufeff") + "\n" for _, line in file.lines())
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-        try:
-            for record in reader:
-                if any("\n" in field for field in record):
-                    raise file.error(reader.line_num, "a quoted field runs over a line end")
-                record = [unicodedata.normalize("NFC", field).strip() for field in record]
-                if any(record) and not (declared and record[0].startswith("sep=")):
-                    yield reader.line_num, record
-        except csv.Error as error:
-            raise file.error(reader.line_num, str(error)) from error
-
-    return delimiter, parse()
-
-
-def _choose_fields(file: InputFile, first: _Record, fields: str | None) -> list[int]:
-    line, names = first
-    if fields:
-        known = {str(n + 1): n for n in range(len(names))} | {x: n for n, x in enumerate(names)}
-        wanted = [name.strip() for name in fields.split(",")]
-        if len(wanted) != 3 or not known.keys() >= set(wanted):
-            raise file.error(line, f"--fields must name three of {quoted(', '.join(names))}")
-        return [known[name] for name in wanted]
-    named = [place for place, name in enumerate(names) if name]
-    roles = [[place for place in named if role.fullmatch(names[place])] for role in _HEADINGS]
-    recognised = {role: places[0] for role, places in enumerate(roles) if len(places) == 1}
-    has_header = not any(_NOT_A_NAME.fullmatch(names[place]) for place in named)
-    if has_header and (len(recognised) == 3 or len(named) == 3):
-        rest = (place for place in named if place not in recognised.values())
-        return [recognised[role] if role in recognised else next(rest) for role in range(3)]
-    if len(named) == 3:
-        return named
-    remedy = "; choose with --fields ROW,COLUMN,VALUE" if len(named) > 3 else ""
-    found = quoted(" | ".join(names))
-    raise file.error(line, f"expected a row id, a column id and a value, found {found}{remedy}")
+def _data_records(file: InputFile, records: Iterator[Record], layout: Layout) -> Iterator[Record]:
+    """The records under the header, each checked against the shape of the first row."""
+    first = next(records)
+    if not layout.has_header:
+        yield first
+    width, last = len(first.fields), max(layout.row, layout.column, layout.value or 0)
+    # Triples whose first row lacks a cell must not pass for pairs. pandas leaves its index unnamed.
+    gaps = [place for place, name in enumerate(first.fields) if not name and layout.value is None]
+    gaps = [place for place in gaps if place or not layout.has_header]
+    for record in records:
+        line, fields = record
+        if len(fields) <= last or any(fields[width:]):
+            cause = f"expected {width} fields as on line {first.line}, found {len(fields)}"
+            raise file.error(line, cause)
+        for place in gaps:
+            if place < len(fields) and fields[place]:
+                raise file.error(first.line, f"field {place + 1} is empty, unlike on line {line}")
+        # Files joined end to end repeat their header.
+        if not layout.has_header or fields != first.fields:
+            yield record
 
 
 class _NumberReader:
@@ -130,6 +90,7 @@ class _NumberReader:
         plain = plain.replace(",", ".")
         if not _PLAIN.fullmatch(plain) or not 0 <= float(plain) < 1e30:
             hint = " (see --decimal)" if re.fullmatch(r"[\d.,]+", text) else ""
+            hint = " (see --fields)" if _WORD.fullmatch(text) else hint
             cause = f"the value {quoted(text)} is not a finite, non-negative number{hint}"
             raise self._file.error(line, cause)
         if not self._stated and "." in plain:

@@ -1,6 +1,7 @@
 import csv
 import gzip
 import io
+import logging
 
 import numpy as np
 import pytest
@@ -71,6 +72,11 @@ def test_array_formats(tmp_path, dense):
         ("a\tb\t13.883\na\tc\t7\n", "line 1.*--decimal"),
         ("a;b;1,5\na;c;1.5\n", "line 2.*mixes"),
         ("user,item,when,n\na,b,5,1\n", "--fields"),
+        ("a,b\nc,d,1\ne,f,2\n", "line 2: expected 2 fields as on line 1"),
+        ("a,b,\nc,d,1\ne,f,2\n", "line 1: field 3 is empty"),
+        (",b,1\nc,d,1\ne,f,2\n", "line 1: field 1 is empty"),
+        ("word,count\nthe,5\n", "line 1: expected a row id, a column id and a value"),
+        ("user,item,event\na,b,view\n", "line 2: the value 'view'.*--fields"),
         ("user,item,plays\n", "no triples"),
         ("", "no triples"),
         (MARKET + "2 2 -1\n", "line 4"),
@@ -94,6 +100,75 @@ def test_options_settle_what_is_ambiguous(write):
 def test_usual_headings_put_columns_in_order(write):
     assert cells(write("a.tsv", "plays\titem\tuser\n9\t2\t1\n")) == {("1", "2"): 9}
     assert cells(write("b.csv", "userId,movieId,when,rating\n1,2,3,4\n")) == {("1", "2"): 4}
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", " ", "::"])
+@pytest.mark.parametrize("header", ["", "user_id,item_id\n", "who,what\n"])
+def test_pairs_count_one_each(write, caplog, header, delimiter):
+    caplog.set_level(logging.INFO)
+    path = write("pairs", (header + "1,7\n2,7\n1,7\n").replace(",", delimiter))
+    assert cells(path) == {("1", "7"): 2, ("2", "7"): 1}
+    assert "each pair counts 1" in caplog.text
+
+
+@pytest.mark.parametrize("header", ["", "user,item,timestamp\n", "who,what,when\n"])
+@pytest.mark.parametrize(
+    "time",
+    [
+        "978605840",
+        "1700000000123",
+        "978605840.5",
+        "2024-03-01 12:00",
+        "1/3/2024",
+        "20240301",
+        "1 Mar 2024",
+    ],
+)
+def test_times_are_never_counts(write, caplog, header, time):
+    caplog.set_level(logging.INFO)
+    assert cells(write("log", f"{header}a,b,{time}\nc,b,{time}\n")) == {
+        ("a", "b"): 1,
+        ("c", "b"): 1,
+    }
+    assert "holds times and is left out" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("content", "value"),
+    [
+        ("timestamp,user,item\n5,a,b\n", 1),
+        ("a::b::4::978605840\n", 4),
+        ("a\tb\t4\t978605840\n", 4),
+        ("who,what,created_at,n\na,b,5,4\n", 4),
+        ("user,item,count\na,b,978605840\n", 978605840),
+        ("user,item,time\na,b,35\n", 35),
+        ("user,item,day\na,b,45365\n", 1),
+        ("# plays,item,user\n4,b,a\n", 4),
+        ("user,item,plays\na,b,1\nuser,item,plays\na,b,3\n", 4),
+    ],
+)
+def test_the_value_is_found_among_other_columns(write, content, value):
+    assert cells(write("table", content)) == {("a", "b"): value}
+
+
+def test_dates_can_be_ids(write):
+    path = write("sales.csv", "date,shop,sales\n2024-03-01,b,4\n")
+    assert cells(path) == {("2024-03-01", "b"): 4}
+
+
+def test_fields_choose_pairs_or_insist_on_a_value(write, caplog):
+    assert cells(write("a", "event,who,what\nview,a,b\n"), fields="who,what") == {("a", "b"): 1}
+    assert cells(write("b", "2,1,5\n"), fields="1,2") == {("2", "1"): 1}
+    assert cells(write("c", "a,b,978605840\n"), fields="1,2,3") == {("a", "b"): 978605840}
+    assert "field 3 looks like times" in caplog.text
+
+
+@pytest.mark.parametrize("delimiter", ",;\t ")
+@pytest.mark.parametrize("header", ["", "user,item,plays\n", "who,what,n\n"])
+@pytest.mark.parametrize("above", ["Plays\n\n", "Plays,,\n,,\n", "# made by hand\n% 2 1 2 x\n"])
+def test_titles_and_comments_above_the_table(write, above, header, delimiter):
+    path = write("table", (above + header + "#a,b,1\nc,b,2\n").replace(",", delimiter))
+    assert cells(path) == {("#a", "b"): 1, ("c", "b"): 2}
 
 
 def test_pickled_arrays_are_not_loaded(tmp_path):

@@ -1,0 +1,180 @@
+"""Which columns of a table hold the row id, the column id and the value."""
+
+import logging
+import re
+import unicodedata
+from typing import NamedTuple
+
+from satweedie.errors import quoted
+from satweedie.files.tables import Table
+
+log = logging.getLogger(__name__)
+
+_NOT_A_NAME = re.compile(
+    r"[-+(\u2212]?[\d.,].*|[-+]?(nan|inf|infinity|na|n/a|null)|", re.IGNORECASE
+)
+# Usual names for the row, the column and the value, which put a reordered table right.
+_HEADINGS = [
+    re.compile(f"([#%] ?)?({names})[ _]?(id)?", re.IGNORECASE)
+    for names in (
+        "user|row|customer",
+        "item|col|column|artist|movie|product",
+        "value|count|weight|plays|rating|score|quantity|clicks",
+    )
+]
+_ID_HEADING = re.compile(r"(?i:(.*[ _-])?(id|name)|source|target|src|dst)|.*[a-z](Id|ID)")
+# "time" alone may be a duration, so such a column is judged by what it holds.
+_TIME_HEADING = re.compile(r".*time[ _]?stamp.*|(.*[ _])?(date|datetime|ts)|.*ed_at", re.IGNORECASE)
+_MAYBE_TIME_HEADING = re.compile(r"day|time|when|created|updated", re.IGNORECASE)
+_DATE = re.compile(
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d){1,2})([ T].*)?"
+    r"|(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{6})?"
+    r"|(\w+,? )?(\d\d?[ -][A-Z][a-z]{2,8}|[A-Z][a-z]{2,8} \d\d?,?)[ -]\d{4}( .*)?"
+)
+_UNIX_SECONDS = 631_152_000, 2_208_988_800  # 1990 to 2040
+_SPREADSHEET_DAYS = 32_874, 51_136  # The same years
+_CHOOSE = "choose with --fields ROW,COLUMN,VALUE, or ROW,COLUMN to count each pair as 1"
+
+
+class Layout(NamedTuple):
+    """Places count from 0. Without a `value`, each pair counts 1."""
+
+    has_header: bool
+    row: int
+    column: int
+    value: int | None = None
+
+
+def is_header(names: list[str], fields: str | None) -> bool:
+    """Whether these names are certainly a header."""
+    wanted = {name for name in _split(fields or "") if name and not name.isdigit()}
+    if wanted:
+        return wanted <= set(map(_composed, names))
+    return len(_recognise(names)) >= 2 and _are_names(names)
+
+
+def choose_layout(table: Table, fields: str | None) -> Layout:
+    """Logs the choice, because a wrong column is still a matrix."""
+    names = table.opening[0].fields
+    times = [place for place, name in enumerate(names) if name and _holds_times(table, place)]
+    places = _requested(table, fields) if fields else _inferred(table, times)
+    layout = Layout(_has_header(table, places, fields), *places)
+
+    def shown(place: int) -> str:
+        return quoted(names[place]) if layout.has_header else f"field {place + 1}"
+
+    values = "each pair counts 1" if layout.value is None else f"values are {shown(layout.value)}"
+    choice = f"rows are {shown(layout.row)}, columns are {shown(layout.column)}, and {values}"
+    for place in times:
+        choice += "" if place in places else f"; {shown(place)} holds times and is left out"
+    if layout.value is None and not layout.has_header:
+        choice += f"; line {table.opening[0].line} is data, not a header"
+    log.info("%s: %s%s", table.file.path, choice, "" if fields else " (see --fields)")
+    if layout.value is not None and layout.value in times:
+        log.warning(
+            "%s: %s looks like times; give --fields two names to count each pair as 1",
+            *(table.file.path, shown(layout.value)),
+        )
+    return layout
+
+
+def _requested(table: Table, fields: str) -> list[int]:
+    line, names = table.opening[0]
+    wanted = _split(fields)
+    known = {str(place + 1): place for place in range(len(names))}
+    # Without a header, an id such as "1" in the first row must not pass for a name.
+    if not known.keys() >= set(wanted):
+        known |= {_composed(name): place for place, name in enumerate(names)}
+    if len(wanted) not in (2, 3) or not known.keys() >= set(wanted):
+        cause = f"--fields must name two or three of {quoted(', '.join(names))}, or their numbers"
+        raise table.file.error(line, cause)
+    return [known[name] for name in wanted]
+
+
+def _inferred(table: Table, times: list[int]) -> list[int]:
+    line, names = table.opening[0]
+    recognised = _recognise(names) if _are_names(names) else {}
+    if len(recognised) == 3:
+        return [recognised[role] for role in range(3)]
+    filled = [place for place, name in enumerate(names) if name]
+    if len(filled) > 3:
+        # Long ids can look like times, so the first two columns need a heading to say so.
+        filled = [
+            place
+            for place in filled
+            if place not in times or (place < 2 and not _TIME_HEADING.fullmatch(names[place]))
+        ]
+    if len(filled) == 3 or (len(filled) == 2 and 2 not in recognised):
+        rest = (place for place in filled if place not in recognised.values())
+        places = [
+            recognised[role] if role in recognised else next(rest) for role in range(len(filled))
+        ]
+        return places[:2] if places[-1] in times else places
+    found = quoted(" | ".join(names))
+    remedy = f"; {_CHOOSE}" if len(filled) > 1 else ""
+    raise table.file.error(
+        line, f"expected a row id, a column id and a value, found {found}{remedy}"
+    )
+
+
+def _has_header(table: Table, places: list[int], fields: str | None) -> bool:
+    names, *below = (record.fields for record in table.opening)
+    if fields and not all(name.isdigit() for name in _split(fields)):
+        return True
+    if len(places) == 3:
+        return not _NOT_A_NAME.fullmatch(names[places[2]])
+    if not _are_names(names):
+        return False
+    if _recognise(names) or any(map(_ID_HEADING.fullmatch, names)):
+        return True
+    # A word above a column of numbers or dates is its heading.
+    return any(
+        name and all(cell and _NOT_A_NAME.fullmatch(cell) for cell in cells)
+        for name, *cells in zip(names, *below, strict=False)
+        if cells
+    )
+
+
+def _holds_times(table: Table, place: int) -> bool:
+    names = table.opening[0].fields
+    if _are_names(names):
+        if any(heading.fullmatch(names[place]) for heading in _HEADINGS):
+            return False
+        if _TIME_HEADING.fullmatch(names[place]):
+            return True
+    rows = table.opening[1:] if _are_names(names) else table.opening
+    cells = [fields[place] for _, fields in rows if place < len(fields) and fields[place]]
+    # Logs hold the odd zero for an unknown time.
+    may_be_days = bool(_MAYBE_TIME_HEADING.fullmatch(names[place]))
+    return sum(_is_time(cell, may_be_days) for cell in cells) > 0.8 * len(cells)
+
+
+def _is_time(text: str, may_be_days: bool) -> bool:
+    if _DATE.fullmatch(text):
+        return True
+    try:
+        number = float(text.replace(",", "."))
+    except ValueError:
+        return False
+    if may_be_days and _SPREADSHEET_DAYS[0] <= number < _SPREADSHEET_DAYS[1]:
+        return True
+    earliest, latest = _UNIX_SECONDS
+    return any(earliest <= number / per_second < latest for per_second in (1, 1e3, 1e6, 1e9))
+
+
+def _recognise(names: list[str]) -> dict[int, int]:
+    """The place of each role (0 row, 1 column, 2 value) that exactly one heading claims."""
+    claims = [[n for n, name in enumerate(names) if role.fullmatch(name)] for role in _HEADINGS]
+    return {role: places[0] for role, places in enumerate(claims) if len(places) == 1}
+
+
+def _are_names(fields: list[str]) -> bool:
+    return not any(_NOT_A_NAME.fullmatch(field) for field in fields if field)
+
+
+def _split(fields: str) -> list[str]:
+    return [_composed(name.strip()) for name in fields.split(",")]
+
+
+def _composed(name: str) -> str:
+    return unicodedata.normalize("NFC", name)
