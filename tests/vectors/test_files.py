@@ -72,7 +72,11 @@ def test_text_files_as_people_save_them(write):
         ("a 1 2\nb 3 4 5\n", "line 2: expected 2 numbers"),
         ("a 1 2\nb 3 x\n", "line 2.*'x'"),
         ("a 1 2\nb nan 4\n", "'b', has NaN"),
-        ("a 1 2\na 3 4\n", "duplicate key 'a'"),
+        ("1 2\na 1 2\n<unk> 3 4\nb 5 6\n", "says 1 vectors, but there are 3"),
+        ("2 1\na 1 2\nb 3 4\n", "line 2: expected 1 numbers, found 2"),
+        (b"tea 1 2\ncaf\xe9 3 4\n", "line 2: .*--encoding"),
+        (b"1 2\ncaf\xe9 " + ONE, "vector 1 is not text.*--encoding"),
+        (np.linspace(-0.4, 0.5, 12).tobytes(), "GloVe's binary file.*pass the .txt"),
         ("1 99999\n", "dimensions"),
         ("", "no vectors"),
         (b"2 2\na " + ONE + b"\nb " + ONE[:5], "says 2 vectors of 2, but there are 1"),
@@ -82,6 +86,31 @@ def test_text_files_as_people_save_them(write):
 def test_what_gensim_takes_silently_is_reported(write, content, message):
     with pytest.raises(SatweedieError, match=message):
         load_vectors(write("vectors", content))
+
+
+def test_the_first_of_a_repeated_key_is_kept(write, caplog):
+    loaded = load_vectors(write("vectors", "a 1 2\nb 3 4\na 5 6\nc 7 8\n"))
+    assert (loaded.keys, loaded.vectors.tolist()) == (list("abc"), [[1, 2], [3, 4], [7, 8]])
+    assert "'a' in vectors 1 and 3" in caplog.text
+
+
+@pytest.mark.parametrize("numbers", [3, 6, 8], ids=["model 1 or 2", "model 3", "model 0"])
+def test_gloves_header_leaves_out_its_unknown_word(write, numbers):
+    rows = "".join(key + " 0.500000" * numbers + "\n" for key in ("the", "1990", "<unk>"))
+    loaded = load_vectors(write("vectors.txt", "2 3\n" + rows))
+    assert loaded.keys == ["the", "1990", "<unk>"]
+    assert loaded.vectors.tolist() == [[0.5] * numbers] * 3
+
+
+@pytest.mark.parametrize("row", [ONE, b"1.000000 1.000000 "], ids=["binary", "text"])
+@pytest.mark.parametrize("word", ["語" * 40, "a" + "ж" * 60, "a" * 97 + "é"])
+def test_keys_that_word2vec_cut_inside_a_character(write, caplog, word, row):
+    cut = word.encode()[:98]
+    content = b"3 2\n" + b"".join(key + b" " + row + b"\n" for key in (cut, b"</s>", "à".encode()))
+    loaded = load_vectors(write("vectors", content))
+    assert loaded.keys == [cut.decode(errors="replace"), "</s>", "à"]
+    assert loaded.vectors.tolist() == [[1, 1]] * 3
+    assert "cut inside a character" in caplog.text
 
 
 def test_a_pickle_cannot_run_code(write, tmp_path):
