@@ -3,6 +3,7 @@
 from satweedie.errors import first_line, quoted
 from satweedie.files.decoding import InputFile
 from satweedie.files.outputs import Output, changed_keys, fingerprint, write_text
+from satweedie.files.tables import Table
 from satweedie.runtime.devices import choose_device, has_bfloat16
 from satweedie.runtime.processes import process_map
 from satweedie.runtime.progress import Progress, silent
@@ -14,6 +15,7 @@ __all__ = [
     "Output",
     "Progress",
     "Settings",
+    "Table",
     "changed_keys",
     "choose_device",
     "fingerprint",

@@ -1,14 +1,21 @@
 """Files of scored word pairs, and of analogy questions."""
 
 import csv
+import logging
 import math
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from satweedie import SatweedieError
-from satweedie.toolkit import InputFile, quoted
+from satweedie.toolkit import InputFile, Table, quoted
+
+log = logging.getLogger(__name__)
+
+_WORD_HEADING = re.compile(r"(word|term|w)[ _]?[12ab]", re.IGNORECASE)
+_SCORE_HEADING = re.compile(r"score|sim(ilarity)?|simlex999|human \(mean\)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -42,35 +49,81 @@ def load_test_sets(
     return sets
 
 
-def _content(file: InputFile, comment: str) -> list[tuple[int, str]]:
-    lines = ((n, unicodedata.normalize("NFC", line).strip().lower()) for n, line in file.lines())
-    return [(n, line) for n, line in lines if line.strip(",;") and not line.startswith(comment)]
+def _content(file: InputFile, *comments: str) -> list[tuple[int, str]]:
+    lines = ((n, unicodedata.normalize("NFC", line).lower()) for n, line in file.lines())
+    lines = ((n, line.replace("\ufeff", "").strip()) for n, line in lines)
+    return [(n, line) for n, line in lines if line.strip(",;") and not line.startswith(comments)]
+
+
+def _split(line: str, width: int) -> list[str]:
+    """Each line by its own delimiter, because lists joined by hand mix them."""
+    delimiter = next((d for d in "\t;,|" if line.count(d) >= width - 1), " ")
+    try:
+        record = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return []
+    return [field.strip() for field in record]
 
 
 def _read_pairs(file: InputFile, name: str) -> TestSet:
     items: list[tuple[str, ...]] = []
     scores = []
-    for place, (number, line) in enumerate(_content(file, "#")):
-        delimiter = next((d for d in "\t;," if line.count(d) >= 2), " ")
-        try:
-            record = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            first, second, written = (field.strip() for field in record if field.strip())
-            if place == 0 and written[0].isalpha() and written not in ("nan", "inf"):
-                continue
-            score = float(written.replace(",", "."))
-        except (ValueError, csv.Error):
-            score = math.nan
-        if not math.isfinite(score):
+    lines, places = _under_header(file)
+    for number, line in lines:
+        pair = _parse_pair(line, places)
+        if pair is None:
             raise file.error(number, f"expected two words and a score, found {quoted(line)}")
-        items.append((first, second))
-        scores.append(score)
+        items.append(pair[:2])
+        scores.append(pair[2])
     return TestSet(name, items, scores)
+
+
+def _parse_pair(line: str, places: list[int] | None = None) -> tuple[str, str, float] | None:
+    fields = _split(line, 3)
+    try:
+        first, second, written = [fields[n] for n in places] if places else filter(None, fields)
+        score = float(written.replace(",", "."))
+    except (ValueError, IndexError):
+        return None
+    return (first, second, score) if first and second and math.isfinite(score) else None
+
+
+def _under_header(file: InputFile) -> tuple[list[tuple[int, str]], list[int] | None]:
+    """The lines of pairs, and the places of the words and the score if a header names them."""
+    table = Table(file, is_header=lambda names: bool(_named_places(names)), delimiters="\t;,| ")
+    lines = _content(file, "#", "sep=")
+    start = table.opening[0].line if table.opening else 0
+    above, below = [x for x in lines if x[0] < start], [x for x in lines if x[0] >= start]
+    names = _split(below[0][1], 3) if below else []
+    places = _named_places(names)
+    filled = list(filter(None, names))
+    if places:
+        below = below[1:]
+    elif len(filled) == 3 and filled[2][0].isalpha() and filled[2] not in ("nan", "inf", "n/a"):
+        log.info("%s, line %d: took %s for the header", file.path, below[0][0], quoted(below[0][1]))
+        below = below[1:]
+    # A pair written with another delimiter than the rest looks like a title to the table.
+    kept = [] if places else [(number, line) for number, line in above if _parse_pair(line)]
+    for number, line in above:
+        if (number, line) not in kept:
+            log.warning("%s, line %d: skipped %s as a title", file.path, number, quoted(line))
+    return kept + below, places
+
+
+def _named_places(names: list[str]) -> list[int] | None:
+    words = [place for place, name in enumerate(names) if _WORD_HEADING.fullmatch(name)]
+    words.sort(key=names.__getitem__)
+    scores = [place for place, name in enumerate(names) if _SCORE_HEADING.fullmatch(name)]
+    return words + scores if (len(words), len(scores)) == (2, 1) else None
 
 
 def _read_analogies(file: InputFile, name: str) -> TestSet:
     items = []
-    for number, line in _content(file, ":"):
-        items.append(tuple(line.split()))
-        if len(items[-1]) != 4:
+    for number, line in _content(file, ":", "# "):
+        words = line.split()
+        if len(words) != 4 or all(word.endswith((",", ";")) for word in words[:3]):
+            words = list(filter(None, _split(line, 4)))
+        if len(words) != 4:
             raise file.error(number, f"expected four words, found {quoted(line)}")
+        items.append(tuple(words))
     return TestSet(name, items)
