@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -31,7 +31,9 @@ app = new_app("Measure word and item vectors, satweedie's or anyone's.")
 Out = Annotated[Path, typer.Option(help="Folder for results.json and report.html.")]
 Pairs = Annotated[list[Path] | None, typer.Option(help="Two words and a score on each line.")]
 Analogies = Annotated[list[Path] | None, typer.Option(help="Four words on each line.")]
-Split = Annotated[Path | None, typer.Option(help="A column file, instead of --data.")]
+Split = Annotated[
+    Path | None, typer.Option(help="A column, CoNLL-U or JSON file, instead of --data.")
+]
 
 
 @app.command()
@@ -76,8 +78,20 @@ def ner(
         str | None, typer.Option(help="A folder or a Hub dataset. Default: CoNLL-2003 on the Hub.")
     ] = None,
     train: Split = None,
-    valid: Split = None,
+    valid: Annotated[
+        Path | None, typer.Option(help="Likewise. Default: a tenth of --train is held out.")
+    ] = None,
     test: Split = None,
+    tag_column: Annotated[
+        str | None,
+        typer.Option(help="The tags' column, counted from 1, or their field or CoNLL-U attribute."),
+    ] = None,
+    dataset_config: Annotated[
+        str | None, typer.Option(help="Of a dataset that has several, such as a language.")
+    ] = None,
+    dataset_revision: Annotated[
+        str | None, typer.Option(help="A branch, tag or commit of a Hub dataset.")
+    ] = None,
     encoding: Encoding = None,
     config: Config = None,
     overwrite: Overwrite = False,
@@ -86,13 +100,22 @@ def ner(
     """Train the same tagger on each embedding, and compare entity F1."""
     from evaluation.ner.data import load_splits
     from evaluation.ner.grid import run_grid
-    from evaluation.ner.report import comparison_table, differences_table
+    from evaluation.ner.report import comparison_table, differences_table, held_out_note
 
     settings = NerSettings.load(config, **options)
-    splits = load_splits(data, (train, valid, test), encoding)
+    splits = load_splits(
+        data,
+        (train, valid, test),
+        encoding,
+        tag_column=tag_column,
+        dataset_config=dataset_config,
+        dataset_revision=dataset_revision,
+    )
     with progress_display() as progress:
         results = run_grid(embedding, splits, out, settings, overwrite, progress)
     _show(comparison_table(results), differences_table(results), report=out)
+    if note := held_out_note(results):
+        say(note)
 
 
 @app.command()
@@ -142,13 +165,19 @@ def recommend(
     out: Out,
     trials: Annotated[int, typer.Option(min=1, help="Tuning fits for each system.")] = 24,
     seed: Annotated[int, typer.Option(min=0, help="Of the split and the search.")] = 0,
+    fields: Annotated[
+        str | None, typer.Option(help="ROW,COLUMN,VALUE in a wider table, or ROW,COLUMN for pairs.")
+    ] = None,
+    decimal: Annotated[
+        Literal["point", "comma"] | None, typer.Option(help="The decimal mark, where ambiguous.")
+    ] = None,
     encoding: Encoding = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Held-out NDCG@10 beside implicit's ALS and popularity, tuned with the same budget."""
     from evaluation.recommend.benchmark import ranking_table, run_recommenders
 
-    counts = satweedie.read_matrix(matrix, encoding=encoding).matrix
+    counts = satweedie.read_matrix(matrix, encoding=encoding, fields=fields, decimal=decimal).matrix
     with progress_display() as progress:
         results = run_recommenders(counts, out, trials, seed, overwrite, progress)
     _show(ranking_table(results), report=out)

@@ -1,17 +1,30 @@
 """Training, validation and test sentences, from files or through `datasets`."""
 
+import logging
+import random
 import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from evaluation.ner.columns import Sentence, read_columns
-from evaluation.ner.tags import TAG, retag
+from evaluation.ner.columns import Sentence, read_column_files
+from evaluation.ner.hub import open_dataset, read_split
+from evaluation.ner.records import is_json, read_json
 from satweedie import SatweedieError
-from satweedie.toolkit import first_line
+from satweedie.toolkit import InputFile, quoted
+
+log = logging.getLogger(__name__)
 
 DEFAULT_DATASET = "lhoestq/conll2003"
-CONLL_LABELS = ["O", *(f"{p}-{kind}" for kind in ("PER", "ORG", "LOC", "MISC") for p in "BI")]
-_FILE_NAMES = {"train": "train", "valid": "valid|validation|val|dev|testa", "test": "test|testb"}
+HELD_OUT_SHARE = 0.1
+# Not a run's seed: every run of a grid, those added later too, must see the same split.
+HELD_OUT_SEED = 0
+_SPLIT_NAMES = {
+    "train": "train",
+    "valid": "valid|validation|val|dev|devel|testa",
+    "test": "test|testb",
+}
+_LANGUAGE_PREFIX = re.compile(r"[a-z]{2,3}(-[a-z]+)*:")
+_Parts = dict[str, list[Sentence]]
 
 
 class Splits(NamedTuple):
@@ -19,74 +32,125 @@ class Splits(NamedTuple):
     valid: list[Sentence]
     test: list[Sentence]
 
+    def held_out(self) -> dict[str, Any] | None:
+        """How `valid` was taken from the training set, if the data had none of its own."""
+        return None
+
+
+class _HeldOutSplits(Splits):
+    def held_out(self) -> dict[str, Any]:
+        return {"from": "train", "share": HELD_OUT_SHARE, "seed": HELD_OUT_SEED}
+
 
 def load_splits(
-    data: str | None, files: tuple[Path | None, ...] = (), encoding: str | None = None
+    data: str | None,
+    files: tuple[Path | None, ...] = (),
+    encoding: str | None = None,
+    *,
+    tag_column: str | None = None,
+    dataset_config: str | None = None,
+    dataset_revision: str | None = None,
 ) -> Splits:
-    if any(files):
-        if data or not all(files):
-            raise SatweedieError("give either --data, or all of --train, --valid and --test")
-        return Splits(*(read_columns(file, encoding) for file in files if file))
-    folder = Path(data or DEFAULT_DATASET)
+    """`files` are the training, validation and test files, of which the second may be None."""
+    source = data or DEFAULT_DATASET
+    paths = {split: path for split, path in zip(_SPLIT_NAMES, files, strict=False) if path}
+    if paths and (data or not paths.keys() >= {"train", "test"}):
+        raise SatweedieError("give either --data, or --train and --test, with or without --valid")
+    if dataset_revision and (paths or Path(source).exists()):
+        raise SatweedieError("--dataset-revision is for a dataset on the Hub, not for local files")
+    paths = paths or _find_files(source)
+    if paths and dataset_config:
+        raise SatweedieError("--dataset-config is for a dataset, not for column or JSON files")
+    if paths:
+        source, parts = str(paths["train"]), _read_files(paths, encoding, tag_column)
+    else:
+        dataset = open_dataset(source, dataset_config, dataset_revision)
+        parts = _read_dataset(dataset, source, tag_column)
+    parts = _without_language_prefix(parts, source)
+    return Splits(**parts) if "valid" in parts else _hold_out(parts, source)
+
+
+def _find_files(source: str) -> dict[str, Path]:
+    """Each split's file in a folder, or nothing where `datasets` is to read the source."""
+    folder = Path(source)
     if folder.is_file():
-        raise SatweedieError(f"{data}: --data takes a folder; name files with --train and the like")
-    if not folder.is_dir() and not re.fullmatch(r"(\w[\w.-]*/)?\w[\w.-]*", data or DEFAULT_DATASET):
-        raise SatweedieError(f"{data}: no such folder")
-    dataset_files = ("dataset_dict.json", "**/*.parquet", "*.jsonl")
-    if folder.is_dir() and not any(any(folder.glob(pattern)) for pattern in dataset_files):
-        return Splits(*(read_columns(_find_file(folder, split), encoding) for split in _FILE_NAMES))
-    return _from_datasets(data or DEFAULT_DATASET)
+        raise SatweedieError(f"{source}: --data takes a folder; name files with --train and --test")
+    if not folder.is_dir():
+        if not re.fullmatch(r"(\w[\w.-]*/)?\w[\w.-]*", source):
+            raise SatweedieError(f"{source}: no such folder")
+        return {}
+    files = [path for path in sorted(folder.glob("[!.]*")) if path.is_file()]
+    found = {
+        split: [f for f in files if re.search(rf"(?<![a-z])({names})(?![a-z])", f.name.lower())]
+        for split, names in _SPLIT_NAMES.items()
+    }
+    unclear = [s for s, paths in found.items() if len(paths) > 1 or not (paths or s == "valid")]
 
+    def holds(*patterns: str) -> bool:
+        return any(any(folder.glob(pattern)) for pattern in patterns)
 
-def _find_file(folder: Path, split: str) -> Path:
-    pattern = re.compile(rf"(?<![a-z])({_FILE_NAMES[split]})(?![a-z])")
-    found = [f for f in sorted(folder.glob("[!.]*")) if pattern.search(f.name.lower())]
-    if len(found) != 1:
+    # A dataset card can name the labels, the configs and the files.
+    has_card = holds("README.md", "dataset_infos.json")
+    if (
+        holds("dataset_dict.json", "**/*.parquet")
+        or (holds("*.jsonl") and (has_card or unclear))
+        or (has_card and not found["train"])
+    ):
+        return {}
+    for split in unclear:
         raise SatweedieError(
-            f"{folder}: expected one {split} file, found {len(found)}; "
+            f"{folder}: expected one {split} file, found {len(found[split])}; "
             "name the files with --train, --valid and --test"
         )
-    return found[0]
+    return {split: paths[0] for split, paths in found.items() if paths}
 
 
-def _from_datasets(name: str) -> Splits:
-    import datasets
-
-    try:
-        saved = (Path(name) / "dataset_dict.json").exists()
-        loaded = datasets.load_from_disk(name) if saved else datasets.load_dataset(name)
-    except Exception as error:  # `datasets` and its HTTP clients share no base class.
-        raise SatweedieError(
-            f"{name}: could not load the dataset ({first_line(error)}); without a network, pass "
-            "--data the path of a folder of column files, or --train, --valid and --test"
-        ) from error
-    splits = []
-    for split, names in _FILE_NAMES.items():
-        found = next((key for key in names.split("|") if key in loaded), None)
-        if found is None:
-            raise SatweedieError(f"{name}: has no {split} split, only {', '.join(loaded)}")
-        splits.append(_sentences(loaded[found], name))
-    return Splits(*splits)
+def _read_files(paths: dict[str, Path], encoding: str | None, tag_column: str | None) -> _Parts:
+    files = {split: InputFile(path, encoding) for split, path in paths.items()}
+    parts = {split: read_json(file, tag_column) for split, file in files.items() if is_json(file)}
+    columns = {split: file for split, file in files.items() if split not in parts}
+    sentences = read_column_files(list(columns.values()), tag_column)
+    return parts | dict(zip(columns, sentences, strict=True))
 
 
-def _sentences(dataset: Any, name: str) -> list[Sentence]:
-    column = next((c for c in ("ner_tags", "tags", "labels") if c in dataset.column_names), None)
-    if column is None or "tokens" not in dataset.column_names:
-        raise SatweedieError(f"{name}: needs `tokens` and `ner_tags`, has {dataset.column_names}")
-    names = getattr(getattr(dataset.features[column], "feature", None), "names", None)
-    # Other datasets number their labels otherwise, so the order is assumed for this layout alone.
-    if not names and column == "ner_tags" and "conll" in name.lower():
-        names = CONLL_LABELS
-    labels = dict(enumerate(names or ()))
-    sentences = []
-    for number, record in enumerate(dataset, 1):
-        words, tags = record["tokens"], [str(labels.get(tag, tag)) for tag in record[column]]
-        if len(words) != len(tags) or not all(map(TAG.fullmatch, tags)):
-            raise SatweedieError(
-                f"{name}, record {number}: needs one named tag, such as O or B-PER, for each word"
-            )
-        if words and words[0] != "-DOCSTART-":
-            sentences.append(Sentence(words, retag(tags)))
-    if not sentences:
-        raise SatweedieError(f"{name}: a split holds no sentences")
-    return sentences
+def _read_dataset(dataset: Any, name: str, tag_column: str | None) -> _Parts:
+    parts = {}
+    for split, names in _SPLIT_NAMES.items():
+        found = next((key for key in names.split("|") if key in dataset), None)
+        if found:
+            parts[split] = read_split(dataset[found], name, tag_column)
+        elif split != "valid":
+            raise SatweedieError(f"{name}: has no {split} split, only {', '.join(dataset)}")
+    return parts
+
+
+def _without_language_prefix(parts: _Parts, source: str) -> _Parts:
+    """WikiANN writes every word with its language, as in `en:Paris`."""
+    stripped = {
+        split: [Sentence([w.partition(":")[2] or w for w in s.words], s.tags) for s in sentences]
+        for split, sentences in parts.items()
+        if all(_LANGUAGE_PREFIX.match(word) for sentence in sentences for word in sentence.words)
+    }
+    if stripped:
+        example = parts[next(iter(stripped))][0].words[0]
+        log.warning(
+            "%s: every word of %s starts with a language, as %s does; the prefix is dropped",
+            *(source, ", ".join(stripped), quoted(example)),
+        )
+    return parts | stripped
+
+
+def _hold_out(parts: _Parts, source: str) -> Splits:
+    sentences = parts["train"]
+    if len(sentences) < 2:
+        raise SatweedieError(f"{source}: one sentence is too few to hold any out; pass --valid")
+    # Of the module's methods, only random() is promised to stay the same across Python versions.
+    draw = random.Random(HELD_OUT_SEED)
+    order = sorted(range(len(sentences)), key=lambda _: draw.random())
+    count = max(1, round(HELD_OUT_SHARE * len(sentences)))
+    log.info(
+        "%s: no validation set, so %d of the %d training sentences are held out (seed %d)",
+        *(source, count, len(sentences), HELD_OUT_SEED),
+    )
+    valid, train = ([sentences[n] for n in sorted(part)] for part in (order[:count], order[count:]))
+    return _HeldOutSplits(train, valid, parts["test"])

@@ -92,12 +92,15 @@ def run_grid(
 
         records = [json.loads(run.record.read_text("utf-8"))["result"] for run in runs]
         counts = [
-            match_counts(splits.test, [s.tags for s in read_columns(run.predictions)])
+            match_counts(
+                splits.test, [s.tags for s in read_columns(run.predictions, tag_column="3")]
+            )
             for run in runs
         ]
         results = {
             "settings": settings.model_dump(),
             "data": {name: _size(split) for name, split in splits._asdict().items()},
+            "held_out": splits.held_out(),
             "embeddings": {
                 name: {"dim": table.vectors.shape[1], "coverage": coverage[name]}
                 for name, table in tables.items()

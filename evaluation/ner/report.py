@@ -65,14 +65,25 @@ def differences_table(results: Results) -> Table:
     )
 
 
+def held_out_note(results: Results) -> str:
+    """Empty if the data has a validation set of its own."""
+    held_out = results.get("held_out")
+    if not held_out:
+        return ""
+    return (
+        f"The data has no validation set, so {held_out['share']:.0%} of the training sentences "
+        f"were held out as one, drawn with seed {held_out['seed']}."
+    )
+
+
 def write_ner_report(folder: Path, results: Results) -> None:
     sizes = ", ".join(f"{size['sentences']:,} {name}" for name, size in results["data"].items())
     settings = results["settings"]
     summary = (
         f"One tagger for every embedding, trained for {settings['epochs']} epochs with seeds "
         f"{', '.join(map(str, settings['seeds']))}. The validation set picks the epoch. "
-        f"Sentences: {sizes}."
-    )
+        f"Sentences: {sizes}. {held_out_note(results)}"
+    ).strip()
     parts: list[Table | Chart] = [
         comparison_table(results),
         _scores_chart(results),

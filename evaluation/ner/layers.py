@@ -1,0 +1,37 @@
+"""Which column to read, where a file has several columns of tags."""
+
+from collections.abc import Mapping
+
+from evaluation.ner.tags import TAG, entities
+
+Layer = list[list[str]]
+"""One column's cells, sentence by sentence."""
+
+
+def entity_layers(columns: Mapping[int, Layer]) -> list[int]:
+    """The columns that hold entity tags. CoNLL's chunks have the same form, and are left out."""
+    found = []
+    for place, layer in columns.items():
+        cells = [cell for sentence in layer for cell in sentence]
+        tags = [cell for cell in cells if TAG.fullmatch(cell)]
+        is_chunks = place != max(columns) and any(tag[2:] == "NP" for tag in tags)
+        if 2 * len(tags) > len(cells) and not is_chunks:
+            found.append(place)
+    return found
+
+
+def is_nested(inner: Layer, outer: Layer) -> bool:
+    """Whether `inner` marks entities inside those of `outer`, rather than the same ones again."""
+    inner_count = outer_count = inside = same = 0
+    for inner_tags, outer_tags in zip(inner, outer, strict=True):
+        small, large = _spans(inner_tags), _spans(outer_tags)
+        inner_count += len(small)
+        outer_count += len(large)
+        inside += sum(any(a <= first and last <= b for a, b in large) for first, last in small)
+        same += len(small & large)
+    return inside >= 0.9 * inner_count and 2 * same < outer_count
+
+
+def _spans(cells: list[str]) -> set[tuple[int, int]]:
+    tags = [cell if TAG.fullmatch(cell) else "O" for cell in cells]
+    return {(first, last) for _, first, last in entities(tags)}
