@@ -99,7 +99,7 @@ def _publish(
         merge_files(parts, whole, meta, output.staging, progress)
     with Store(whole) as store:
         tokens, pairs = len(store.vocabulary), store.nonzeros
-        rare, min_count = not store.size, store.settings["min_count"]
+        rare, min_count = not store.width, store.settings["min_count"]
     if not pairs or rare:
         output.finish()
         names = ", ".join(source.name for source in inputs.sources[:3])

@@ -16,19 +16,19 @@ class Counts:
     def __init__(self, path: PathLike) -> None:
         self._store = store = Store(path)
         self.path = store.path
-        self.tokens: list[str] = store.vocabulary.tokens[: store.size]
-        self.frequencies: np.ndarray = store.vocabulary.frequencies[: store.size]
+        self.tokens: list[str] = store.vocabulary.tokens[: store.width]
+        self.frequencies: np.ndarray = store.vocabulary.frequencies[: store.width]
         self.settings: dict[str, Any] = store.settings
 
     def to_scipy(self) -> scipy.sparse.csr_matrix:
         """The raw weighted counts, as float64."""
         store = self._store
-        if not store.size:
+        if not store.width:
             return scipy.sparse.csr_matrix((0, 0))
         blocks = (
-            store.read_range(span.start, span.stop) for span in spans_of(store.size, BLOCK_ROWS)
+            store.read_range(span.start, span.stop) for span in spans_of(store.width, BLOCK_ROWS)
         )
-        return stacked_sparse([store.weighted(b, "none", np.float64) for b in blocks], store.size)
+        return stacked_sparse([store.weighted(b, "none", np.float64) for b in blocks], store.width)
 
     def close(self) -> None:
         self._store.close()

@@ -28,7 +28,7 @@ from satweedie.files.decoding import InputFile, PathLike
 from satweedie.files.limits import MAX_VOCABULARY
 from satweedie.files.versions import require_known_version
 from satweedie.matrices.block import Block
-from satweedie.matrices.matrix import TRANSFORMS, Matrix, Rows
+from satweedie.matrices.matrix import TRANSFORMS
 from satweedie.settings.history import ADDED_TO_COUNTS
 
 SQLITE_SIGNATURE = b"SQLite format 3\0"
@@ -54,7 +54,10 @@ class WordList(NamedTuple):
 
 
 class Store:
-    """All that a file holds, in integer units. Threads may share one."""
+    """All that a file holds, in integer units. Threads may share one.
+
+    `width` is how many pieces reach the minimum count. They lead the vocabulary.
+    """
 
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path).expanduser()
@@ -73,7 +76,8 @@ class Store:
             )
             self.nonzeros, self._tokenizer = int(self.meta["nonzeros"]), str(self.meta["tokenizer"])
             self.vocabulary = self._read_vocabulary()
-            self.size = int(np.sum(self.vocabulary.frequencies >= int(self.settings["min_count"])))
+            min_count = int(self.settings["min_count"])
+            self.width = int(np.sum(self.vocabulary.frequencies >= min_count))
             if self.scale < 1 or self.settings["window"] < 1:
                 raise ValueError("its window is not positive")
 
@@ -127,16 +131,9 @@ class Store:
 
     def weighted(self, block: Block, transform: str, dtype: type) -> Block:
         """From integer units to what is fitted, without the tokens below the minimum count."""
-        block = block.narrowed(self.size)
+        block = block.narrowed(self.width)
         values: np.ndarray = np.divide(block.values, self.scale, dtype=dtype)
         return block._replace(values=TRANSFORMS[transform](values))
-
-    def matrix(self, transform: str, cache_bytes: int = 0) -> Matrix:
-        def read(start: int, stop: int) -> Block:
-            return self.weighted(self.read_range(start, stop), transform, np.float32)
-
-        rows = Rows(self.size, read, cache_bytes)
-        return Matrix(rows, rows, by_frequency=True)
 
     def _query(self, query: str, *arguments: Any) -> list[Any]:
         with self._lock, explained(self.path, _DAMAGED):

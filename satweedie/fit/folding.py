@@ -70,7 +70,7 @@ class _WordFitter:
         uniform = not (np.ptp(columns.power) or np.ptp(columns.dispersion))
         on_cpu = settings.model_copy(update={"device": "cpu", "solver": "cg"} | factors.decided)
         power = 2 * float(columns.power[0]) if uniform else None
-        self.plan = make_plan((store.size, store.size), on_cpu, power, Cluster(join=False))
+        self.plan = make_plan((store.width, store.width), on_cpu, power, Cluster(join=False))
         place = self.plan.dtype, self.plan.device
         self.rows, self.columns = (
             Side.of(np.c_[side.vectors, side.biases], side.power, side.dispersion, *place)

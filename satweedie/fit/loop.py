@@ -16,7 +16,7 @@ from satweedie.fit.factors import Factors, StartingRows
 from satweedie.fit.paper.algorithm import PaperIteration, warn_if_slow
 from satweedie.fit.plan import Plan, make_plan
 from satweedie.fit.side import Side, rebalance, ridge_penalty
-from satweedie.fit.start import run_stages, stages, starting_coefficients
+from satweedie.fit.start import Step, run_stages, stages, starting_coefficients
 from satweedie.fit.stopping import History, Stop, StoppingRule, perfect_loss
 from satweedie.fit.sweep import Sweeper
 from satweedie.fit.variance import VarianceTerms
@@ -79,7 +79,7 @@ def fit_matrix(
         for arrays in zip(starts, variance.power, variance.dispersion, strict=True)
     )
     staged = settings.init == "staged" and settings.solver == "cg" and matrix.by_frequency
-    steps = stages(len(rows), settings.dim) if staged and not known else []
+    steps = stages(matrix, settings.dim) if staged and not known else []
     if settings.solver == "paper":
         rule = StoppingRule(settings.tol, plan.max_iter, measure="paper_loss")
     else:
@@ -116,7 +116,7 @@ class _Loop:
         self._state |= self._iteration.state
 
     def run(
-        self, steps: list[tuple[int, int]], rule: StoppingRule, progress: Progress
+        self, steps: list[Step], rule: StoppingRule, progress: Progress
     ) -> tuple[History, Stop]:
         checkpoint = self._checkpoint
         history: History = []
@@ -125,7 +125,7 @@ class _Loop:
             rule, steps = replace(rule, floor=floor), []
             log.info("Carrying on from a checkpoint of the fit, after iteration %d", len(history))
         cells = 2 * len(self._rows) * len(self._columns) * (rule.max_iter - len(history))
-        self._meter.start(progress, cells + sum(height * width for height, width in steps))
+        self._meter.start(progress, cells + sum(step.moving * step.fixed for step in steps))
         started = time.perf_counter() - (history[-1]["seconds"] if history else 0)
         if steps:
             run_stages(steps, self._matrix, self._rows, self._columns, self._sweeper)

@@ -1,7 +1,7 @@
 """Where a fit starts."""
 
-from collections.abc import Iterator
 from itertools import count, takewhile
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -13,7 +13,7 @@ from satweedie.matrices.matrix import Matrix
 from satweedie.settings.stages import FitSettings
 
 _SMALLEST_STAGE = 2048
-_FIRST_STAGE_STEPS, _STAGE_STEPS = 12, 2
+_FIRST_STAGE_SWEEPS = 6
 _MIRROR_SAMPLE = 4096
 # An empty row starts at a small mean instead of log 0.
 _LEAST_SHARE = 1e-9
@@ -34,38 +34,56 @@ def starting_coefficients(matrix: Matrix, settings: FitSettings) -> list[np.ndar
     return starts
 
 
-def stages(size: int, dim: int) -> list[tuple[int, int]]:
-    """Half sweeps on the leading tokens, as (moving, fixed) sizes. Empty for a small matrix.
+class Step(NamedTuple):
+    """Half a sweep, of the leading `moving` rows (or columns) against the leading `fixed`."""
 
-    The frequent corner is cheap and settles the geometry; rarer tokens then only join it.
+    on_rows: bool
+    moving: int
+    fixed: int
+
+
+def stages(matrix: Matrix, dim: int) -> list[Step]:
+    """For a matrix in order of frequency. Empty for a small one.
+
+    The frequent corner is cheap and settles the geometry; rarer rows and columns then only join it.
     """
-    halved = (size >> halvings for halvings in count(1))
-    corners = list(takewhile(lambda corner: corner >= max(_SMALLEST_STAGE, 8 * dim), halved))[::-1]
-    steps = [(corners[0], corners[0])] * (_FIRST_STAGE_STEPS - _STAGE_STEPS) if corners else []
-    for corner, larger in zip(corners, [*corners[1:], size], strict=False):
-        steps += [(corner, corner)] * _STAGE_STEPS + [(larger, corner)]
+    halved = ((matrix.shape[0] >> n, matrix.shape[1] >> n) for n in count(1))
+    least = max(_SMALLEST_STAGE, 8 * dim)
+    corners = list(takewhile(lambda corner: min(corner) >= least, halved))[::-1]
+    if not corners:
+        return []
+    repeats = [_FIRST_STAGE_SWEEPS] + [1] * (len(corners) - 1)
+    steps: list[Step] = []
+    for (height, width), (taller, wider), sweeps in zip(
+        corners, [*corners[1:], matrix.shape], repeats, strict=True
+    ):
+        steps += [Step(True, height, width), Step(False, width, height)] * sweeps
+        steps.append(Step(True, taller, width))
+        if not matrix.symmetric:
+            steps.append(Step(False, wider, height))
+    if matrix.symmetric:
+        # The sides take turns. Ending on the columns lets the first iteration start on the rows.
+        return [s._replace(on_rows=(len(steps) - n) % 2 == 0) for n, s in enumerate(steps)]
     return steps
 
 
 def run_stages(
-    steps: list[tuple[int, int]], matrix: Matrix, rows: Side, columns: Side, sweeper: Sweeper
+    steps: list[Step], matrix: Matrix, rows: Side, columns: Side, sweeper: Sweeper
 ) -> None:
-    """For symmetric counts in order of frequency."""
-    # Ending on the columns lets the first full iteration start on the rows.
-    for number, ((moving, fixed), (height, width)) in enumerate(
-        zip(_alternating(rows, columns, len(steps)), steps, strict=False)
-    ):
-        sweeper.update(moving[range(height)], fixed[range(width)], matrix.rows)
-        if height == width and number:
-            rebalance(rows[range(height)], columns[range(height)])
-        if number >= _FIRST_STAGE_STEPS // 2:
-            source = moving[range(height)]
-            mirrored = mirror(moving[range(width)], fixed[range(width)], source.coefficients)
-            fixed[range(height)].coefficients.copy_(mirrored)
-
-
-def _alternating(rows: Side, columns: Side, steps: int) -> Iterator[tuple[Side, Side]]:
-    return ((columns, rows) if left % 2 else (rows, columns) for left in range(steps, 0, -1))
+    for number, step in enumerate(steps):
+        moving, fixed, data = (
+            (rows, columns, matrix.rows) if step.on_rows else (columns, rows, matrix.columns)
+        )
+        moved, held = moving[range(step.moving)], fixed[range(step.fixed)]
+        sweeper.update(moved, held, data)
+        if matrix.symmetric:
+            if step.moving == step.fixed and number:
+                rebalance(rows[range(step.moving)], columns[range(step.moving)])
+            if number >= _FIRST_STAGE_SWEEPS:
+                mirrored = mirror(moving[range(step.fixed)], held, moved.coefficients)
+                fixed[range(step.moving)].coefficients.copy_(mirrored)
+        elif number and steps[number - 1] == Step(not step.on_rows, step.fixed, step.moving):
+            rebalance(*((moved, held) if step.on_rows else (held, moved)))
 
 
 def mirror(source: Side, target: Side, coefficients: Tensor) -> Tensor:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from satweedie.counts.store import Store
+from satweedie.counts.text_matrix import piece_matrix
 from satweedie.errors import SatweedieError
 from satweedie.fit.factors import Factors, StartingRows
 from satweedie.matrices.files import LabelledMatrix
@@ -34,21 +35,19 @@ class Fitter:
         from satweedie.fit.folding import fold_words
         from satweedie.fit.plan import cache_bytes
 
-        tokens = store.vocabulary.tokens[: store.size]
-        if not tokens:
+        if not store.width:
             raise SatweedieError(f"{store.path}: no token reaches the minimum count")
         transform = self.settings.transform or "root"
-        matrix = store.matrix(transform, cache_bytes(self.settings, self.cluster))
-        factors, contents = self._fit(matrix, transform, tokens, tokens)
+        matrix, *axes = piece_matrix(store, transform, cache_bytes(self.settings, self.cluster))
+        factors, contents = self._fit(matrix, transform, axes[0].ids, axes[1].ids)
         del matrix
         folded = None
         if self.cluster.is_leader:
             folded = fold_words(store, transform, factors, self.settings, self.progress)
         if strength := self.settings.whiten:
-            frequencies = store.vocabulary.frequencies[: store.size]
             rows, columns = (
-                whitening(side.vectors, frequencies, strength)
-                for side in (factors.rows, factors.columns)
+                whitening(side.vectors, axis.frequencies, strength)
+                for side, axis in zip((factors.rows, factors.columns), axes, strict=True)
             )
             contents = replace(contents, whitening=(rows, columns))
         settings = contents.settings | store.settings

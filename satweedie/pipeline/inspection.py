@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from satweedie.counts.store import Store, is_sqlite
+from satweedie.counts.text_matrix import piece_matrix
 from satweedie.errors import SatweedieError
 from satweedie.matrices.files import read_matrix
 from satweedie.matrices.matrix import Matrix, Moments, stacked_sparse
@@ -87,13 +88,19 @@ def _inspect_counts(path: Path, transform: str, reading: dict[str, Any]) -> Insp
         facts = {
             "kind": "counts",
             "format_version": store.meta["format_version"],
-            "tokens": store.size,
-            "tokens_below_min_count": len(tokens) - store.size,
+            "tokens": store.width,
+            "tokens_below_min_count": len(tokens) - store.width,
             "pieces_counted": int(store.vocabulary.frequencies.sum()),
             "nonzeros": store.nonzeros,
             "most_frequent": " ".join(tokens[:15]),
         }
-        diagnostics = _diagnose(store.matrix, transform, tokens, tokens) if store.size else None
+
+        def transformed_pieces(name: str) -> Matrix:
+            return piece_matrix(store, name).matrix
+
+        diagnostics = (
+            _diagnose(transformed_pieces, transform, tokens, tokens) if store.width else None
+        )
         return Inspection(facts, store.settings, [], diagnostics)
 
 

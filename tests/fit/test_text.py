@@ -1,5 +1,7 @@
 """What only fits of text do: staging, folding in, whitening, starting from an earlier model."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,11 @@ from satweedie import SatweedieError
 from satweedie.counts.store import Store
 from satweedie.fit import folding, start
 from satweedie.fit.fast import sampling
-from satweedie.matrices.matrix import stacked_sparse
+from satweedie.fit.loop import fit_matrix
+from satweedie.fit.variance import resolve_variance
+from satweedie.matrices.matrix import Matrix, stacked_sparse
+from satweedie.runtime.ranks import Cluster
+from satweedie.settings.stages import FitSettings
 from satweedie.vectors.whitening import whitened, whitening
 from tests.helpers import TOPICS, topical_text
 
@@ -31,6 +37,18 @@ def test_neighbours_share_a_topic(model_folder):
     for topic in TOPICS:
         for word in topic[:6]:
             assert {key for key, _ in model.similar(word, 3)} <= {*topic, "cafe"}
+
+
+def test_a_staged_start_needs_no_symmetry(zipf_counts, monkeypatch):
+    monkeypatch.setattr(start, "_SMALLEST_STAGE", 100)
+    cells = satweedie.open_counts(zipf_counts).to_scipy()[:450]
+    matrix = replace(Matrix.from_sparse(cells, "root"), by_frequency=True)
+    variance = resolve_variance(matrix, 1.05, 1.0, "fit")
+    staged, plain = (
+        fit_matrix(matrix, variance, FitSettings(dim=6, init=init, max_iter=2), Cluster()).history
+        for init in ("staged", "small")
+    )
+    assert staged[0]["loss"] < plain[1]["loss"]
 
 
 def test_a_staged_start_is_ahead_of_a_plain_one(zipf_counts, tmp_path, monkeypatch):
@@ -62,15 +80,15 @@ def test_folding_solves_each_words_regression(zipf_counts, tmp_path, monkeypatch
     model = satweedie.fit_counts(zipf_counts, tmp_path / "all", **options)
     with Store(zipf_counts) as store:
         rows = store.read_rows("words", store.frequent_words(3, 20).rows)
-        counts = stacked_sparse([store.weighted(rows, "none", float)], store.size)
+        counts = stacked_sparse([store.weighted(rows, "none", float)], store.width)
     exact = [model.fold_in(row)[0] for row in counts]
-    np.testing.assert_allclose(model.vectors[store.size :][:20], exact, atol=0.02)
+    np.testing.assert_allclose(model.vectors[store.width :][:20], exact, atol=0.02)
 
     monkeypatch.setattr(sampling, "_SAMPLED_COLUMNS", 120)
     monkeypatch.setattr(folding, "BLOCK_ROWS", 2)
     sampled = satweedie.fit_counts(zipf_counts, tmp_path / "sampled", **options)
     error = np.linalg.norm(sampled.vectors - model.vectors) / np.linalg.norm(
-        model.vectors[store.size :]
+        model.vectors[store.width :]
     )
     assert 0 < error < 0.25
 
