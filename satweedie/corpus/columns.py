@@ -3,7 +3,6 @@
 import logging
 import re
 from collections.abc import Iterator
-from functools import cached_property
 
 from satweedie.corpus.records import missing_field
 from satweedie.corpus.stretches import Passage
@@ -17,8 +16,23 @@ _TABLE_SUFFIXES = {".csv", ".tsv", ".tab", ".psv"}
 # A number, date, time, address or identifier, which no prose has at one place in every line.
 _DATUM = re.compile(r"[-+]?\d[\d.,:/TZ +-]*|https?://\S+|[A-Za-z_-]*\d[\w-]*")
 _HEADING = re.compile(r"[^\W\d][\w .()/-]{0,40}")
+# In prose, a comma or a semicolon has a space after it, unless it lies in a number.
+_UNSPACED = r"""(?![\s\u201d\u2019]|["'] |(?<=\d,)\d{3}\b)"""
 _FEWEST_ROWS = 3
 _LONGEST_HEADING = 60
+
+
+def is_table(file: InputFile, field: str, head: str) -> bool:
+    """A glance at `head` spares most prose the parsing, which adds up over many files."""
+    delimited = "\t" in head or "|" in head or re.search(f"[,;]{_UNSPACED}", head)
+    headed = f" {field.lower()}" in head[:1024].lower() or head.lower().startswith(field.lower())
+    if not (delimited or headed or _has_table_suffix(file)):
+        return False
+    return TextColumn(file, field).is_evident()
+
+
+def _has_table_suffix(file: InputFile) -> bool:
+    return any(suffix.lower() in _TABLE_SUFFIXES for suffix in file.path.suffixes)
 
 
 class TextColumn:
@@ -38,7 +52,7 @@ class TextColumn:
         body = self._rows[1:-1] or self._rows[1:]
         regular = [fields for fields in body if len(fields) == width]
         headed = bool(self._find(first))
-        if self._has_table_suffix and headed:
+        if _has_table_suffix(self._file) and headed:
             return True
         # Indented paragraphs have two fields too, but only one that is filled.
         if not any(sum(map(bool, fields)) > 1 for fields in regular):
@@ -46,17 +60,22 @@ class TextColumn:
         if len(regular) < (0.5 if headed else 0.9) * len(body):
             return False
         has_data = bool(_data_columns(regular))
-        named = self._has_table_suffix or (headed and max(map(len, first)) <= _LONGEST_HEADING)
+        named = _has_table_suffix(self._file) or (
+            headed and max(map(len, first)) <= _LONGEST_HEADING
+        )
         if named:
             return has_data or not self._is_punctuation()
         if len(self._rows) < _FEWEST_ROWS or self._is_punctuation():
             return False
         return has_data or _heads_longer_text(first, regular)
 
-    def passages(self) -> Iterator[Passage]:
+    def passages(self, announce: bool) -> Iterator[Passage]:
         if not self._rows:
             return
-        column, has_header = self._column
+        column, has_header = self._column()
+        if announce:
+            name = quoted(self._rows[0][column]) if has_header else column + 1
+            log.info("%s: counting the column %s", self._file.path, name)
         width, records = len(self._rows[0]), self._table.records()
         if has_header:
             next(records)
@@ -71,7 +90,6 @@ class TextColumn:
             if not (has_header and fields == self._rows[0]):
                 yield Passage(fields[column] + "\n")
 
-    @cached_property
     def _column(self) -> tuple[int, bool]:
         """Its place, and whether the table has a header."""
         line, first = self._table.opening[0]
@@ -82,7 +100,6 @@ class TextColumn:
                 "give --text-field the number of one, from 1"
             )
         if found:
-            log.info("%s: counting the column %s", self._file.path, quoted(first[found[0]]))
             return found[0], True
         if self._field.isdecimal() and 1 <= int(self._field) <= len(first):
             body = [fields for fields in self._rows[1:] if len(fields) == len(first)]
@@ -99,18 +116,11 @@ class TextColumn:
         exact = [n for n, name in enumerate(names) if name == self._field]
         return exact or [n for n, name in enumerate(names) if name.lower() == self._field.lower()]
 
-    @property
-    def _has_table_suffix(self) -> bool:
-        return any(suffix.lower() in _TABLE_SUFFIXES for suffix in self._file.path.suffixes)
-
     def _is_punctuation(self) -> bool:
-        """In prose, a comma or a semicolon has a space after it, unless it lies in a number."""
-        delimiter = self._table.delimiter
-        if delimiter not in ",;":
+        if self._table.delimiter not in ",;":
             return False
-        head = self._file.text_head()
-        bare = re.findall(rf"{delimiter}(?![\s\u201d\u2019]|[\"'] |(?<=\d,)\d{{3}}\b)", head)
-        return len(bare) < len(self._rows) / 2
+        unspaced = re.findall(self._table.delimiter + _UNSPACED, self._file.text_head())
+        return len(unspaced) < len(self._rows) / 2
 
 
 def _data_columns(rows: list[list[str]]) -> list[int]:

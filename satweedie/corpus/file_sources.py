@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
-from satweedie.corpus.columns import TextColumn
+from satweedie.corpus.columns import TextColumn, is_table
 from satweedie.corpus.parquet import ParquetStretch
 from satweedie.corpus.records import read_cirrus, read_json_lines
 from satweedie.corpus.stretches import Extent, Mark, Passage, Source, Stretch
@@ -41,6 +41,7 @@ class FileSource(Source):
         self.size = path.stat().st_size
         self._identity = identity or file_identity(path)
         self._settings = settings
+        self._was_read = False
 
     @property
     def identity(self) -> str:
@@ -72,14 +73,15 @@ class FileSource(Source):
         return [_ByteStretch(self.file, _read_plain_text, 0, self.size)]
 
     def _read(self, file: FileRange, mark: Mark) -> Iterator[Passage]:
-        field = self._settings.text_field
+        field, is_first_reading = self._settings.text_field, not self._was_read
+        self._was_read = True
         match self._format:
             case "jsonl":
                 return read_json_lines(file, field, mark)
             case "cirrus":
                 return read_cirrus(file, field, mark)
             case "csv":
-                return TextColumn(file, field).passages()
+                return TextColumn(file, field).passages(announce=is_first_reading)
             case "wikiextractor":
                 return read_wikiextractor(file, mark)
             case "mediawiki":
@@ -111,7 +113,7 @@ class FileSource(Source):
                 f"{self.name}: a JSON array, or markup that is not a MediaWiki dump; convert it "
                 "to text or JSON Lines, or pass --corpus-format text to count it as it is"
             )
-        return "csv" if TextColumn(self.file, self._settings.text_field).is_evident() else "text"
+        return "csv" if is_table(self.file, self._settings.text_field, head) else "text"
 
 
 class _WholeFile(Stretch):

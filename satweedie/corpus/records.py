@@ -1,5 +1,6 @@
 """Corpora with one document for each record: JSON Lines, and the Cirrus dumps written in it."""
 
+import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,7 +10,9 @@ from satweedie.errors import SatweedieError, quoted
 from satweedie.files.json_text import parse_json_object
 from satweedie.files.ranges import FileRange, LinePlace
 
-ARTICLE_FIELDS = ("title", "url")
+ARTICLE_FIELDS = frozenset({"title", "url"})
+# json.loads would build one for each record, which takes longer than decoding a short one.
+_DECODER = json.JSONDecoder(strict=False)
 
 
 def missing_field(field: str, names: list[str], place: object) -> SatweedieError:
@@ -28,7 +31,7 @@ def record_text(record: Mapping[str, Any], field: str, place: object) -> str:
     if not isinstance(text, str):
         text = _join_tokens(text, field, place)
     text = text.replace("\r", "\n") if "\r" in text else text
-    if all(name in record for name in ARTICLE_FIELDS):
+    if record.keys() >= ARTICLE_FIELDS:
         text = clean_article(text.removeprefix(f"{record['title']}\n\n"))
     return text + "\n"
 
@@ -67,8 +70,17 @@ def _json_records(file: FileRange, start: Mark) -> Iterator[tuple[dict[str, Any]
     for number, line, mark in file.marked_lines(start):
         if line := line.strip().lstrip("\ufeff"):
             place = LinePlace(file, number)
-            try:
-                record = parse_json_object(line, place)
-            except SatweedieError as error:
-                raise SatweedieError(f"{error}; put one whole JSON object on each line") from error
-            yield record, place, mark
+            yield _parse_record(line, place), place, mark
+
+
+def _parse_record(line: str, place: LinePlace) -> dict[str, Any]:
+    try:
+        record, end = _DECODER.raw_decode(line)
+        if end == len(line) and isinstance(record, dict):
+            return record
+    except (ValueError, RecursionError):
+        pass  # The slower parser words the error.
+    try:
+        return parse_json_object(line, place)
+    except SatweedieError as error:
+        raise SatweedieError(f"{error}; put one whole JSON object on each line") from error
