@@ -2,7 +2,9 @@
 
 from satweedie.errors import first_line, quoted
 from satweedie.files.decoding import InputFile
-from satweedie.files.outputs import Output, changed_keys, fingerprint, write_text
+from satweedie.files.identity import file_identity
+from satweedie.files.jobs import Job, changed_keys, fingerprint
+from satweedie.files.outputs import Output, write_text
 from satweedie.files.tables import Table
 from satweedie.runtime.devices import choose_device, has_bfloat16
 from satweedie.runtime.processes import process_map
@@ -12,12 +14,14 @@ from satweedie.settings.base import Settings
 
 __all__ = [
     "InputFile",
+    "Job",
     "Output",
     "Progress",
     "Settings",
     "Table",
     "changed_keys",
     "choose_device",
+    "file_identity",
     "fingerprint",
     "first_line",
     "has_bfloat16",

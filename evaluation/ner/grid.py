@@ -21,9 +21,9 @@ from evaluation.ner.tables import EmbeddingSpec, WordTable
 from evaluation.ner.training import train_tagger
 from satweedie import SatweedieError
 from satweedie.toolkit import (
+    Job,
     Output,
     Progress,
-    changed_keys,
     choose_device,
     fingerprint,
     process_map,
@@ -40,6 +40,7 @@ class _Run:
     name: str
     seed: int
     table: WordTable
+    job: Job
     folder: Path
 
     @property
@@ -70,22 +71,28 @@ def run_grid(
     lexicon = Lexicon(splits, settings)
     tables = {spec.name: WordTable.load(spec, lexicon, settings) for spec in specs}
     coverage = {name: table.coverage(name, splits, lexicon) for name, table in tables.items()}
-    recipe = settings.model_dump(exclude=_NOT_IN_THE_RECIPE) | {
-        "data": fingerprint(splits._asdict())
+    recipe, data = settings.model_dump(exclude=_NOT_IN_THE_RECIPE), fingerprint(splits._asdict())
+    jobs = {
+        name: Job("ner", {"data": data, "vectors": table.digest()}, recipe)
+        for name, table in tables.items()
     }
 
     with Output(out, overwrite, folder=True) as output:
         if not (out / "runs" / ".satweedie").exists():
             output.require_vacant()
-        runs = [_Run(name, seed, t, out) for name, t in tables.items() for seed in settings.seeds]
-        pending = _unfinished(runs, recipe, overwrite)
+        runs = [
+            _Run(name, seed, t, jobs[name], out)
+            for name, t in tables.items()
+            for seed in settings.seeds
+        ]
+        pending = _unfinished(runs, overwrite)
         for folder in ("runs", "predictions"):
             (out / folder).mkdir(exist_ok=True)
         (out / "runs" / ".satweedie").touch()
         for stale in ("results.json", "report.html") if pending else ():
             (out / stale).unlink(missing_ok=True)
         inner = progress if settings.jobs == 1 else silent
-        work = partial(_train, splits, lexicon, settings, recipe, inner)
+        work = partial(_train, splits, lexicon, settings, inner)
         progress("Runs", len(runs) - len(pending), len(runs))
         for done, _ in enumerate(process_map(work, pending, settings.jobs), 1):
             progress("Runs", len(runs) - len(pending) + done, len(runs))
@@ -112,15 +119,14 @@ def run_grid(
     return results
 
 
-def _unfinished(runs: list[_Run], recipe: dict[str, Any], overwrite: bool) -> list[_Run]:
+def _unfinished(runs: list[_Run], overwrite: bool) -> list[_Run]:
     pending = []
     for run in runs:
         if not (run.record.exists() and run.predictions.exists()):
             pending.append(run)
             continue
-        earlier = json.loads(run.record.read_text("utf-8"))["recipe"]
-        wanted = recipe | {"vectors": run.table.digest()}
-        if changed := changed_keys(earlier, wanted):
+        earlier = Job.from_record(json.loads(run.record.read_text("utf-8"))["recipe"], run.record)
+        if changed := run.job.differences(earlier):
             if not overwrite:
                 raise SatweedieError(
                     f"{run.folder}: holds a run of {run.name} with different {', '.join(changed)}; "
@@ -134,7 +140,6 @@ def _train(
     splits: Splits,
     lexicon: Lexicon,
     settings: NerSettings,
-    recipe: dict[str, Any],
     progress: Progress,
     run: _Run,
 ) -> None:
@@ -159,8 +164,8 @@ def _train(
     )
     run.record.unlink(missing_ok=True)
     write_text(run.predictions, "\n".join(sentences))
-    recipe = recipe | {"vectors": run.table.digest()}
-    write_text(run.record, json.dumps({"format_version": 1, "recipe": recipe, "result": result}))
+    record = {"format_version": 2, "recipe": run.job.record(), "result": result}
+    write_text(run.record, json.dumps(record))
 
 
 def _size(split: list[Sentence]) -> dict[str, int]:

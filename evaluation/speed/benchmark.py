@@ -1,7 +1,6 @@
 """Raw text to vectors for each system in turn, then their quality on one vocabulary."""
 
 import json
-import os
 import platform
 import re
 import tempfile
@@ -15,7 +14,16 @@ from evaluation.speed.settings import SpeedSettings
 from evaluation.speed.systems import Bench
 from evaluation.words.scoring import score_words
 from evaluation.words.test_sets import TestSet
-from satweedie.toolkit import Output, Progress, has_bfloat16, silent, thread_count, write_text
+from satweedie.toolkit import (
+    Job,
+    Output,
+    Progress,
+    file_identity,
+    has_bfloat16,
+    silent,
+    thread_count,
+    write_text,
+)
 
 
 def run_benchmark(
@@ -35,7 +43,9 @@ def run_benchmark(
     ):
         bench = Bench(corpus, settings, Path(scratch), glove_bin)
         systems = bench.systems()
-        output.begin(settings.model_dump(exclude={"systems"}) | {"corpus": corpus}, in_place=True)
+        files = [file_identity(Path(name)) for name in corpus if Path(name).is_file()]
+        recipe = settings.model_dump(exclude={"systems"})
+        output.begin(Job("speed", {"corpus": corpus, "files": files}, recipe), in_place=True)
         # Untimed: it warms the disk cache, as it would be for every system but the first.
         bench.tokenize()
         tokenizing = bench.tokenize()
@@ -85,7 +95,7 @@ def _assess(
         "settings": settings.model_dump(),
         "machine": {
             "processor": platform.processor() or platform.machine(),
-            "cores": os.cpu_count(),
+            "cores": thread_count(settings.threads),
             "bfloat16": has_bfloat16(),
         },
         "common_vocabulary": quality["common_vocabulary"],

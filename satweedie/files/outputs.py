@@ -13,8 +13,6 @@ from filelock import FileLock, Timeout
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import PathLike
 from satweedie.files.jobs import TOOL, Job
-from satweedie.files.jobs import changed_keys as changed_keys
-from satweedie.files.jobs import fingerprint as fingerprint
 from satweedie.files.json_text import parse_json_object
 
 _LOCK, _JOB, _PUBLISHING = "lock", "job.json", "publishing"
