@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from satweedie.corpus.sources import Corpus, pin_sources
+from satweedie.corpus.revisions import pin_sources
+from satweedie.corpus.sources import Corpus
 from satweedie.corpus.wordpiece import WordPiece
 from satweedie.counts.inputs import CountInputs
-from satweedie.counts.inputs import CountJob as CountJob
-from satweedie.counts.ledger import Ledger
+from satweedie.counts.ledger import Ledger, ledger_path
 from satweedie.counts.merging import merge_files
-from satweedie.counts.rank_counter import RankCounter, ledger_path
+from satweedie.counts.rank_counter import RankCounter
 from satweedie.counts.store import Store
 from satweedie.counts.windows import weight_scale
 from satweedie.errors import SatweedieError

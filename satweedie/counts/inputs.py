@@ -36,15 +36,6 @@ class CountInputs:
         return learn_tokenizer(blocks, size, cased, settings.min_count, progress)
 
 
-class CountJob(CountInputs):
-    def __init__(self, corpus: Corpus, settings: CountSettings, scratch: Path) -> None:
-        super().__init__(corpus, settings, scratch)
-        self.settings = settings
-
-    def tokenizer(self, progress: Progress) -> WordPiece:  # type: ignore[override]
-        return super().tokenizer(self.settings, progress)
-
-
 def _given_tokenizer(settings: CountSettings) -> WordPiece | None:
     name, cased = settings.tokenizer, settings.cased
     if name is None:

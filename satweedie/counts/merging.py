@@ -76,7 +76,7 @@ def merge_files(
 
 
 def _require_alike(first: Store, other: Store) -> None:
-    if first.wordpiece.json != other.wordpiece.json:
+    if not first.wordpiece.same_rules(other.wordpiece):
         raise SatweedieError(
             f"{other.path}: its tokenizer differs from that of {first.path}; "
             f"count every shard with the same one, such as --tokenizer {first.path}"

@@ -136,7 +136,9 @@ class FitSettings(StageSettings):
     )
     n_epoch: int = Field(1, ge=1, description="Steps on a row at each visit, for --solver paper.")
     num_chunks: int = Field(1, ge=1, description="Parts in which --solver paper sums information.")
-    fields: str | None = Field(None, description="ROW,COLUMN,VALUE names in a wider table.")
+    fields: str | None = Field(
+        None, description="ROW,COLUMN,VALUE of a table; or ROW,COLUMN to count each pair as 1."
+    )
     decimal: Literal["point", "comma"] | None = Field(
         None, description="The decimal mark of a table, where it is ambiguous."
     )

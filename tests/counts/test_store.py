@@ -86,3 +86,18 @@ def test_the_reader_runs_ahead_but_not_far_and_its_errors_surface():
         for number in prefetch(items(), ahead=2):
             assert ahead.wait(60)
             assert produced[-1] <= number + 2
+
+
+def test_counts_merge_however_their_tokenizer_was_named(corpus, vocab, write, tmp_path):
+    from transformers import AutoTokenizer
+
+    write("plain/vocab.txt", vocab.read_text("utf-8"))
+    folder = write("plain/config.json", '{"model_type": "bert"}').parent
+    AutoTokenizer.from_pretrained(folder).save_pretrained(tmp_path / "saved")
+    shards = [
+        satweedie.count(corpus, tmp_path / f"{n}.db", tokenizer=name).path
+        for n, name in enumerate([tmp_path / "saved" / "tokenizer.json", vocab])
+    ]
+    satweedie.merge(shards, tmp_path / "sum.db")
+    once, twice = (satweedie.open_counts(p).to_scipy() for p in (shards[1], tmp_path / "sum.db"))
+    assert (twice != 2 * once).nnz == 0
