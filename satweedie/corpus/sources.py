@@ -10,7 +10,6 @@ from pathlib import Path
 from satweedie.corpus.file_sources import FileSource
 from satweedie.corpus.folders import files_under
 from satweedie.corpus.hub import DatasetSource, is_saved_dataset
-from satweedie.corpus.revisions import pin_sources as pin_sources
 from satweedie.corpus.stretches import Source
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import CHUNK_BYTES, PathLike

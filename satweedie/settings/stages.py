@@ -62,7 +62,9 @@ class CountSettings(StageSettings):
         True, description="End sentences at . ! ? as at line ends."
     )
     corpus_format: CorpusFormat | None = Field(None, description="Default: told from content.")
-    text_field: str = Field("text", description="Of JSON Lines, CSV, Parquet and datasets.")
+    text_field: str = Field(
+        "text", description="Of records and tables; or a table's column number, from 1."
+    )
     dataset_config: str | None = Field(None, description="Of a Hub dataset, such as 20231101.en.")
     dataset_split: str = Field("train", description="Of a Hub dataset.")
     part_size: int | None = Field(
