@@ -47,17 +47,17 @@ def run_benchmark(
         recipe = settings.model_dump(exclude={"systems"})
         output.begin(Job("speed", {"corpus": corpus, "files": files}, recipe), in_place=True)
         # Untimed: it warms the disk cache, as it would be for every system but the first.
-        bench.tokenize()
-        tokenizing = bench.tokenize()
+        bench.tokenize("sentence")
+        tokenizing = {context: bench.tokenize(context) for context in bench.contexts(systems)}
         runs: list[dict[str, Any]] = []
         for system in systems:
             progress("Systems", len(runs), len(systems))
             name = re.sub(r"[^\w-]", "-", system)
-            ours = system.startswith("satweedie")
-            name += "" if ours else ".txt" if system == "glove" else ".bin"
+            peer = bench.peer(system)
+            name += "" if not peer else ".txt" if system.startswith("glove") else ".bin"
             record = output.checkpoints / f"{name}.json"
             if not record.exists():
-                stages = {} if ours else {"tokenize": tokenizing}
+                stages = {"tokenize": tokenizing[peer.context]} if peer else {}
                 stages |= bench.train(system, out / name)
                 write_text(record, json.dumps(stages))
             timed = json.loads(record.read_text("utf-8"))
@@ -106,6 +106,9 @@ def _assess(
 def _sweep_against_products(model: satweedie.Model, settings: SpeedSettings) -> dict[str, float]:
     used = model.settings
     products = 3 if used["cg_steps"] == 1 else 3 + 2 * used["cg_steps"]
-    shape = len(model.row_vectors), len(model.column_vectors), used["dim"]
+    height = len(model.row_vectors)
+    if used.get("rows") == "words":
+        height = min(len(model.keys), used["core_rows"])
+    shape = height, len(model.column_vectors), used["dim"]
     bare = bare_product_seconds(*shape, used["precision"], thread_count(settings.threads))
     return {"seconds": model.history[-1]["sweep_seconds"], "product_seconds": 2 * products * bare}

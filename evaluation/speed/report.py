@@ -68,7 +68,7 @@ def write_speed_report(folder: Path, results: Results) -> None:
         add_legend(panels[0], [run["system"] for run in runs])
     machine, settings = results["machine"], results["settings"]
     summary = (
-        f"{settings['dim']} dimensions, window {settings['window']}, on {machine['cores']} "
+        f"{settings['dim']} dimensions, peers on {settings['units']}, on {machine['cores']} "
         f"{machine['processor']} cores {'with' if machine['bfloat16'] else 'without'} bfloat16."
     )
     overall, *details = speed_tables(results)

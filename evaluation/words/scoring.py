@@ -1,7 +1,7 @@
 """Similarity and analogy scores for several tables, on the words they all hold."""
 
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,8 +29,16 @@ def score_words(
         for done, test in enumerate(sets, 1):
             usable = [n for n, item in enumerate(test.items) if all(w in place for w in item)]
             items = np.array([[place[word] for word in test.items[n]] for n in usable])
+            kinds = {}
             if test.scores is None:
-                score = _analogy_accuracy(unit, items)
+                solved = _solved_analogies(unit, items)
+                score = _mean(solved)
+                if test.syntactic:
+                    syntactic = np.array(test.syntactic)[usable]
+                    kinds = {
+                        "semantic": _mean(solved[~syntactic]),
+                        "syntactic": _mean(solved[syntactic]),
+                    }
             else:
                 score = _similarity(unit, items, [test.scores[n] for n in usable])
             own = np.mean([all(word in rows[name] for word in item) for item in test.items])
@@ -39,6 +47,7 @@ def score_words(
                 "used": len(usable),
                 "total": len(test.items),
                 "coverage": 100 * float(own),
+                **kinds,
             }
             progress(f"Scoring {name}", done, len(sets))
         systems[name] = {
@@ -64,18 +73,19 @@ def _similarity(unit: np.ndarray, pairs: np.ndarray, human: list[float]) -> floa
     return 100 * float(spearmanr(cosines, human).statistic) if np.ptp(cosines) else None
 
 
-def _analogy_accuracy(unit: np.ndarray, questions: np.ndarray) -> float | None:
+def _solved_analogies(unit: np.ndarray, questions: np.ndarray) -> np.ndarray:
+    """100 for each right answer, and 0 for each wrong one."""
     if not len(questions):
-        return None
-    correct = 0
+        return np.empty(0)
+    solved = []
     for batch in np.array_split(questions, len(questions) * len(unit) // _SCORES_AT_ONCE + 1):
         a, b, c, wanted = batch.T
         cosines = (unit[b] - unit[a] + unit[c]) @ unit.T
         np.put_along_axis(cosines, batch[:, :3], -np.inf, axis=1)
-        correct += int(np.sum(cosines.argmax(1) == wanted))
-    return 100 * correct / len(questions)
+        solved.append(cosines.argmax(1) == wanted)
+    return 100.0 * np.concatenate(solved)
 
 
-def _mean(scores: list[float | None]) -> float | None:
+def _mean(scores: Iterable[float | None]) -> float | None:
     known = [score for score in scores if score is not None]
     return float(np.mean(known)) if known else None

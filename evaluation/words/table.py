@@ -18,6 +18,10 @@ def words_table(results: dict[str, Any]) -> Table:
         ]
         for name, first in systems[0]["sets"].items()
     ]
+    for name, first in systems[0]["sets"].items():
+        for kind in sorted({"semantic", "syntactic"} & first.keys()):
+            scores = (shown(system["sets"][name][kind]) for system in systems)
+            rows.append([f"{name}, {kind}", "", *scores])
     for mean in ("similarity", "analogies"):
         rows.append([f"mean {mean}", "", *(shown(system[mean]) for system in systems)])
     title = f"Scores on {results['common_vocabulary']:,} common words (own coverage in brackets)"

@@ -20,13 +20,17 @@ _SCORE_HEADING = re.compile(r"score|sim(ilarity)?|simlex999|human \(mean\)", re.
 
 @dataclass(frozen=True)
 class TestSet:
-    """Words are in lower case. Pairs have human `scores`; analogies have none."""
+    """Words are in lower case. Pairs have human `scores`; analogies have none.
+
+    As in Google's file, an analogy is `syntactic` if its section's name begins with "gram".
+    """
 
     __test__ = False
 
     name: str
     items: list[tuple[str, ...]]
     scores: list[float] | None = None
+    syntactic: list[bool] | None = None
 
 
 def load_test_sets(
@@ -118,12 +122,16 @@ def _named_places(names: list[str]) -> list[int] | None:
 
 
 def _read_analogies(file: InputFile, name: str) -> TestSet:
-    items = []
-    for number, line in _content(file, ":", "# "):
+    items, syntactic, section = [], [], ""
+    for number, line in _content(file, "# "):
+        if line.startswith(":"):
+            section = line[1:].strip()
+            continue
         words = line.split()
         if len(words) != 4 or all(word.endswith((",", ";")) for word in words[:3]):
             words = list(filter(None, _split(line, 4)))
         if len(words) != 4:
             raise file.error(number, f"expected four words, found {quoted(line)}")
         items.append(tuple(words))
-    return TestSet(name, items)
+        syntactic.append(section.startswith("gram"))
+    return TestSet(name, items, syntactic=syntactic if any(syntactic) else None)

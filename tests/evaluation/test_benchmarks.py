@@ -26,7 +26,11 @@ def test_word_scores_agree_with_gensim(cli, write, tmp_path):
         "pairs.tsv", "".join("\t".join([*draw.sample(asked, 2), f"{n}\n"]) for n in range(60))
     )
     questions = write(
-        "q.txt", ": all\n" + "\n".join(" ".join(draw.sample(asked, 4)) for _ in range(300))
+        "q.txt",
+        "".join(
+            f": {section}\n" + "".join(" ".join(draw.sample(asked, 4)) + "\n" for _ in range(150))
+            for section in ("family", "gram8-plural")
+        ),
     )
     command = (
         "satweedie-eval",
@@ -42,6 +46,11 @@ def test_word_scores_agree_with_gensim(cli, write, tmp_path):
     assert found["similarity"] == pytest.approx(100 * spearman.statistic, abs=0.05)
     assert found["sets"]["pairs"]["coverage"] == pytest.approx(100 - unknown)
     assert found["analogies"] == pytest.approx(100 * keyed.evaluate_word_analogies(questions)[0])
+    for kind, section in zip(
+        ("semantic", "syntactic"), keyed.evaluate_word_analogies(questions)[1], strict=False
+    ):
+        right, wrong = len(section["correct"]), len(section["incorrect"])
+        assert found["sets"]["q"][kind] == pytest.approx(100 * right / (right + wrong))
     assert "Scores on 2 common words" in cli(*command, write("b.txt", "w1 1 2\nW2 2 1\nx 0 1")).out
 
 
@@ -112,11 +121,11 @@ def test_the_speed_run_scores_every_system(cli, corpus, vocab, write, tmp_path):
         "--pairs",
         pairs,
         "--systems",
-        "satweedie:max-iter=9,cbow",
+        "satweedie:max-iter=9,cbow:window=3:context=document",
     )
     assert cli("satweedie-eval", "speed", corpus, "--out", tmp_path / "s", *options).code == 0
     ours, cbow = json.loads((tmp_path / "s/results.json").read_text())["runs"]
-    assert set(ours["stages"]) == {"tokenize", "count", "fit", "fold", "other"}
+    assert set(ours["stages"]) == {"tokenize", "count", "fit", "fold", "spell", "other"}
     assert set(cbow["stages"]) == {"tokenize", "fit"}
     assert ours["similarity"] > 50
     assert cbow["similarity"] is not None
