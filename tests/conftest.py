@@ -68,7 +68,7 @@ def count_of(vocab, tmp_path):
     """Counts a corpus and returns {(token, token): count}."""
 
     def count(corpus, **options):
-        options = {"tokenizer": vocab, "min_count": 1} | options
+        options = {"tokenizer": vocab, "min_count": 1, "window": 10} | options
         with satweedie.count(corpus, tmp_path / "counts.db", overwrite=True, **options) as counts:
             cells = counts.to_scipy().todok()
             return {(counts.tokens[i], counts.tokens[j]): v for (i, j), v in cells.items()}

@@ -54,8 +54,10 @@ def brute_force_counts(text, window=10, keep=lambda piece: True):
 def stored_tables(path):
     """Everything counted, exactly as stored."""
     with closing(sqlite3.connect(path)) as database:
-        tables = ("vocabulary", "matrix", "words")
-        return [database.execute(f"SELECT * FROM {table}").fetchall() for table in tables]
+        listing = "SELECT name FROM sqlite_master WHERE type = 'table' AND name != 'meta'"
+        tables = [name for (name,) in database.execute(listing)]
+        held = {table: database.execute(f"SELECT * FROM {table}").fetchall() for table in tables}
+        return {table: records for table, records in held.items() if records}
 
 
 def planted_counts(height=40, width=30, rank=3, seed=0):

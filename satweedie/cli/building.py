@@ -86,7 +86,7 @@ def merge(
     _describe_counts(out)
 
 
-@with_settings(CountSettings, omit=("window", "memory", "part_size"))
+@with_settings(CountSettings, omit=("window", "neighbours", "rows", "memory", "part_size"))
 def tokenize(
     corpus: Corpus,
     out: Annotated[Path, typer.Option(help="The text file to write.")],

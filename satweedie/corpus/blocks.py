@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from satweedie.corpus.sentences import cut_blocks, prepare_block
-from satweedie.corpus.stretches import Mark, StreamDroppedError, Stretch
+from satweedie.corpus.sentences import SOFT_BREAK, cut_blocks, prepare_block
+from satweedie.corpus.stretches import Extent, Mark, StreamDroppedError, Stretch
 from satweedie.runtime.progress import Progress, Stage
+from satweedie.settings.stages import CountSettings
 
 
 @dataclass(frozen=True)
@@ -22,25 +23,28 @@ class Position:
 
 
 def read_blocks(
-    stretches: Sequence[Stretch], start: Position, split_sentences: bool, progress: Progress
+    stretches: Sequence[Stretch], start: Position, settings: CountSettings, progress: Progress
 ) -> Iterator[tuple[str, Position]]:
     """Each block from `start` on, with the position that follows it."""
+    crossing = settings.context == "document"
+    # Windows that cross sentences need their ends only for a word's neighbours.
+    split = settings.split_sentences and (not crossing or settings.neighbours > 0)
     sizes = [stretch.size for stretch in stretches]
     total, done = sum(sizes) if all(sizes) else None, sum(sizes[: start.stretch])
     for number, stretch in enumerate(stretches[start.stretch :], start.stretch):
         first = start if number == start.stretch else Position(number)
-        blocks = islice(_StretchReader(stretch, first).blocks(), first.blocks, None)
+        blocks = islice(_StretchReader(stretch, first, crossing).blocks(), first.blocks, None)
         for count, (block, position) in enumerate(blocks, 1):
             progress(Stage.READING, done + (stretch.bytes_read or count), total)
-            yield prepare_block(block, split_sentences), position
+            yield prepare_block(block, split, SOFT_BREAK if crossing else "\n"), position
         done += stretch.size
 
 
 class _StretchReader:
     """Keeps track of the marks in text that has been read, until blocks have passed them."""
 
-    def __init__(self, stretch: Stretch, start: Position) -> None:
-        self._stretch, self._start = stretch, start
+    def __init__(self, stretch: Stretch, start: Position, crossing: bool) -> None:
+        self._stretch, self._start, self._crossing = stretch, start, crossing
         # Characters are counted from the start's mark.
         self._read = 0
         self._marks = deque([(0, start.mark)])
@@ -60,7 +64,9 @@ class _StretchReader:
 
     def _texts(self) -> Iterator[str]:
         try:
-            for text, mark, _ in self._stretch.passages(self._start.mark):
+            for text, mark, extent in self._stretch.passages(self._start.mark):
+                if self._crossing:
+                    text = _with_soft_breaks(text, extent)
                 if mark is not None:
                     self._marks.append((self._read, mark))
                 counted_before = max(0, self._start.characters - self._read)
@@ -71,3 +77,12 @@ class _StretchReader:
                 raise
             # The documents that did arrive make one more block first.
             self._dropped = error
+
+
+def _with_soft_breaks(text: str, extent: Extent) -> str:
+    """A line feed stays only where a document ends."""
+    if extent is Extent.LINES:
+        return text
+    if extent is Extent.CONTINUES:
+        return text.replace("\n", SOFT_BREAK)
+    return text.removesuffix("\n").replace("\n", SOFT_BREAK) + "\n"

@@ -24,6 +24,19 @@ class Interner:
         free_bytes = len(self._arena) - int(self._offsets[self.size])
         return self.size + strings < len(self._offsets) and total_bytes <= free_bytes
 
+    @property
+    def nbytes(self) -> int:
+        return self._slots.nbytes + self._offsets.nbytes + self._arena.nbytes
+
+    def with_room(self, strings: int, total_bytes: int) -> "Interner":
+        """Itself, or a larger one that gives the same numbers."""
+        if self.has_room(strings, total_bytes):
+            return self
+        offsets = self._offsets[: self.size + 1].astype(np.int32)
+        larger = Interner(2 * self.size + strings + 1, 2 * int(offsets[-1]) + total_bytes)
+        larger.intern(np.frombuffer(self._arena.tobytes(), np.uint8), offsets[:-1], offsets[1:])
+        return larger
+
     def intern(self, data: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """The number of each span of `data`."""
         numbers = np.empty(len(starts), np.int32)
@@ -32,8 +45,8 @@ class Interner:
         )
         return numbers
 
-    def strings(self, first: int = 0) -> list[bytes]:
-        offsets = self._offsets[first : self.size + 1]
+    def strings(self, first: int = 0, stop: int | None = None) -> list[bytes]:
+        offsets = self._offsets[first : (stop or self.size) + 1]
         held = self._arena[offsets[0] : offsets[-1]].tobytes()
         edges = (offsets - offsets[0]).tolist()
         return [held[start:end] for start, end in itertools.pairwise(edges)]

@@ -1,18 +1,23 @@
 """Learning a WordPiece vocabulary from a corpus."""
 
+import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise, zip_longest
 
 import numpy as np
-from tokenizers import Tokenizer, models, normalizers, pre_tokenizers, trainers
+from tokenizers import Tokenizer, models, pre_tokenizers, trainers
 
-from satweedie.corpus.encoder import StringCache
+from satweedie.corpus.sentences import BLOCK_CHARACTERS, text_blocks
+from satweedie.corpus.stretches import Source, Stretch
+from satweedie.corpus.strings import StringCache, StringCutter
 from satweedie.corpus.wordpiece import UNKNOWN, WordPiece
 from satweedie.runtime.progress import Progress, Stage
 
 SAMPLE_CHARACTERS = 100_000_000
 _MAX_DISTINCT_STRINGS = 250_000
 _MAX_ALPHABET = 5000
+_PLACES = 8
 # The trainer takes text, not counts. Words this frequent become pieces whatever their count.
 _MAX_REPEATS = 200
 
@@ -26,7 +31,7 @@ def learn_tokenizer(
         for letter in word:
             letters[letter] += count
     alphabet = {letter for letter, _ in letters.most_common(_MAX_ALPHABET)}
-    usable = [word for word in words if len(word) <= 100 and alphabet.issuperset(word)]
+    usable = [word for word in words if alphabet.issuperset(word)]
     # The trainer numbers "##" letters in hash order and breaks ties by number. Naming them
     # first makes the vocabulary the same on every run.
     continuations = sorted({"##" + letter for word in usable for letter in word[1:]})
@@ -42,27 +47,45 @@ def learn_tokenizer(
     learner.train_from_iterator(repeated, trainer)
     progress(Stage.LEARNING, 1, 1)
     ids = learner.get_vocab()
-    return WordPiece.from_vocabulary(sorted(ids, key=ids.__getitem__), cased)
+    return WordPiece.for_any_language(sorted(ids, key=ids.__getitem__), cased)
+
+
+def sample_blocks(sources: Sequence[Source]) -> Iterator[str]:
+    """All the text, but read at several places in turn, so that any opening of it is a sample."""
+    pieces_each = math.ceil(_PLACES / len(sources))
+    stretches = [stretch for source in sources for stretch in source.split(pieces_each)]
+    edges = sorted({len(stretches) * place // _PLACES for place in range(_PLACES + 1)})
+    readers = [text_blocks(_texts(stretches[a:b]), False) for a, b in pairwise(edges)]
+    return (block for blocks in zip_longest(*readers) for block in blocks if block)
+
+
+def _texts(stretches: Sequence[Stretch]) -> Iterator[str]:
+    for stretch in stretches:
+        yield from (passage.text for passage in stretch.passages())
+        yield "\n"
 
 
 def _count_words(blocks: Iterable[str], cased: bool, progress: Progress) -> Counter[str]:
-    """Word counts of the corpus's opening, which bounds time and memory."""
-    cache = StringCache(split_punctuation=True)
+    """Word counts of the first blocks, which bounds time and memory."""
+    capacity = _MAX_DISTINCT_STRINGS + 2 * BLOCK_CHARACTERS
+    cache = StringCache(StringCutter(split_punctuation=True), capacity)
     strings: list[str] = []
     counts = np.zeros(0, np.int64)
     characters = 0
-    for block in blocks:
-        numbers, _, fresh = cache.number(block)
+    for done, block in enumerate(blocks, 1):
+        numbers, known, fresh = cache.number(block)
+        if known < len(strings):
+            break
         strings += fresh
         counts = np.pad(counts, (0, len(fresh))) + np.bincount(numbers, minlength=len(strings))
         characters += len(block)
         progress(Stage.LEARNING, characters, None)
-        if characters >= SAMPLE_CHARACTERS or len(strings) >= _MAX_DISTINCT_STRINGS:
+        is_enough = characters >= SAMPLE_CHARACTERS or len(strings) >= _MAX_DISTINCT_STRINGS
+        if is_enough and done >= _PLACES:
             break
-    normalizer = normalizers.BertNormalizer(lowercase=not cased)
-    splitter = pre_tokenizers.BertPreTokenizer()
+    rules = WordPiece.for_any_language([], cased)
     words: Counter[str] = Counter()
-    for text, count in zip(strings, counts.tolist(), strict=True):
-        for word, _ in splitter.pre_tokenize_str(normalizer.normalize_str(text)):
+    for text, count in sorted(zip(strings, counts.tolist(), strict=True)):
+        for word in rules.before_pieces(text):
             words[word] += count
     return words

@@ -1,4 +1,4 @@
-"""Text in bounded blocks, with one sentence on each line."""
+"""Text in bounded blocks, with the end of each sentence marked."""
 
 import re
 import unicodedata
@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 
 BLOCK_CHARACTERS = 2**19
+SOFT_BREAK = "\r"
+"""Ends a sentence but not the window, as a line feed would. No reader leaves one in its text."""
 
 _ABBREVIATIONS = (
     "Mr Mrs Ms Dr Prof St Mt Ft Gen Col Maj Lt Sgt Capt Adm Gov Sen Rep Rev Hon Fr Messrs "
@@ -25,7 +27,7 @@ _SENTENCE_END = re.compile(
 )
 _IDEOGRAPHIC_ENDS = "\u3002\uff01\uff1f"
 # In order of preference. Only the last two can fall inside a word.
-_CUTS = [re.compile(rf"(?s).*{end}") for end in (r"\n", r"\w[ \t]", r"[ \t]", r"\W", ".")]
+_CUTS = [re.compile(rf"(?s).*{end}") for end in (r"[\n\r]", r"\w[ \t]", r"[ \t]", r"\W", ".")]
 
 
 def text_blocks(texts: Iterable[str], split_sentences: bool = True) -> Iterator[str]:
@@ -33,18 +35,18 @@ def text_blocks(texts: Iterable[str], split_sentences: bool = True) -> Iterator[
     return (prepare_block(block, split_sentences) for block in cut_blocks(texts))
 
 
-def prepare_block(block: str, split_sentences: bool) -> str:
+def prepare_block(block: str, split_sentences: bool, sentence_end: str = "\n") -> str:
     # Line by line, because normalising is nearly free for a string that needs none.
     block = "\n".join([unicodedata.normalize("NFC", line) for line in block.split("\n")])
-    return _break_sentences(block) if split_sentences else block
+    return _break_sentences(block, sentence_end) if split_sentences else block
 
 
-def _break_sentences(text: str) -> str:
+def _break_sentences(text: str, sentence_end: str) -> str:
     parts = _SENTENCE_END.split(text)
-    parts[1::2] = [end + "\n" for end in parts[1::2]]
+    parts[1::2] = [end + sentence_end for end in parts[1::2]]
     text = "".join(parts)
     for end in _IDEOGRAPHIC_ENDS:
-        text = text.replace(end, end + "\n")
+        text = text.replace(end, end + sentence_end)
     return text
 
 

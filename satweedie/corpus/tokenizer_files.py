@@ -1,6 +1,5 @@
 """Finding a tokenizer from a Hub name, a folder, a vocab.txt or a tokenizer.json."""
 
-import json
 import re
 from pathlib import Path
 
@@ -14,7 +13,10 @@ _HUB_NAME = re.compile(r"(\w[\w.-]*/)?\w[\w.-]*(?<!\.txt)(?<!\.json)")
 
 
 def load_tokenizer(name: PathLike, cased: bool | None = None) -> WordPiece:
-    """With `cased` left open, the tokenizer's own setting, or its vocabulary, decides."""
+    """With `cased` left open, the tokenizer's own setting, or its vocabulary, decides.
+
+    A vocabulary without capitals stays uncased whatever is asked.
+    """
     path = Path(name).expanduser()
     if path.is_dir():
         wordpiece = _from_folder(path, cased)
@@ -22,15 +24,9 @@ def load_tokenizer(name: PathLike, cased: bool | None = None) -> WordPiece:
         wordpiece = _from_file(path, cased)
     else:
         wordpiece = _from_hub(str(name))
-    if cased and not (wordpiece.cased and _has_capitals(wordpiece.pieces)):
-        raise SatweedieError(f"{name}: --cased was given, but this tokenizer is uncased")
-    if cased is False and wordpiece.cased:
-        spec = json.loads(wordpiece.json)
-        steps = [step for step in (spec["normalizer"], {"type": "Lowercase"}) if step]
-        return WordPiece(
-            json.dumps(spec | {"normalizer": {"type": "Sequence", "normalizers": steps}}), name
-        )
-    return wordpiece
+    if cased and not _has_capitals(wordpiece.pieces):
+        return load_tokenizer(name)
+    return wordpiece.lowercased(name) if cased is False and wordpiece.cased else wordpiece
 
 
 def _has_capitals(pieces: list[str]) -> bool:

@@ -18,6 +18,13 @@ _SPACE = re.compile(r"[^\S\x1c-\x1f]")
 _WORD_SPLITTERS = {"BertPreTokenizer", "Whitespace", "WhitespaceSplit"}
 _CHARACTER_STEPS = {"BertNormalizer", "Lowercase", "StripAccents", "NFD", "NFC"}
 _WORD_STEPS = _CHARACTER_STEPS | {"NFKC", "NFKD", "Nmt", "Strip", "Punctuation", "Digits"}
+# WordPiece gives up on a run of over 100 characters, which is ordinary in Thai.
+_CUT_LONG_RUNS = {
+    "type": "Split",
+    "pattern": {"Regex": ".{1,100}"},
+    "behavior": "Isolated",
+    "invert": False,
+}
 
 
 class WordPiece:
@@ -34,7 +41,10 @@ class WordPiece:
         spec = json.loads(self._tokenizer.to_str())
         self.json = json.dumps(spec, ensure_ascii=False, sort_keys=True)
         self.ids: dict[str, int] = self._tokenizer.get_vocab()
-        steps = {s["type"] for s in _steps(spec["normalizer"]) + _steps(spec["pre_tokenizer"])}
+        splitters = _steps(spec["pre_tokenizer"])
+        if splitters[-1:] == [_CUT_LONG_RUNS]:
+            splitters.pop()
+        steps = {step["type"] for step in _steps(spec["normalizer"]) + splitters}
         added = [token["content"] for token in spec["added_tokens"] if not token["special"]]
         _require_supported(spec["model"], self.ids, steps, added, source)
 
@@ -59,6 +69,21 @@ class WordPiece:
         tokenizer.normalizer = normalizers.BertNormalizer(lowercase=not cased)
         tokenizer.pre_tokenizer = pre_tokenizers.BertPreTokenizer()
         return cls(tokenizer.to_str(), source)
+
+    @classmethod
+    def for_any_language(cls, pieces: Sequence[str], cased: bool) -> "WordPiece":
+        """BERT's rules, except that accents and marks stay and no run is too long."""
+        spec = json.loads(cls.from_vocabulary(pieces, cased).json)
+        spec["normalizer"]["strip_accents"] = False
+        splitters = [spec["pre_tokenizer"], _CUT_LONG_RUNS]
+        spec["pre_tokenizer"] = {"type": "Sequence", "pretokenizers": splitters}
+        return cls(json.dumps(spec))
+
+    def before_pieces(self, text: str) -> list[str]:
+        """The normalised runs within which pieces are looked for."""
+        return [
+            run for run, _ in self._tokenizer.pre_tokenizer.pre_tokenize_str(self.normalize(text))
+        ]
 
     def same_rules(self, other: "WordPiece") -> bool:
         """Whether both give the same ids and the same countable pieces, for any text."""
@@ -87,6 +112,17 @@ class WordPiece:
     def encode(self, texts: list[str]) -> list[list[int]]:
         encodings = self._tokenizer.encode_batch_fast(texts, add_special_tokens=False)
         return [encoding.ids for encoding in encodings]
+
+    def locate(self, texts: list[str]) -> list[tuple[list[int], list[tuple[int, int]]]]:
+        """The ids, and the characters that each piece stands for. Slower than `encode`."""
+        encodings = self._tokenizer.encode_batch(texts, add_special_tokens=False)
+        return [(encoding.ids, encoding.offsets) for encoding in encodings]
+
+    def lowercased(self, source: object) -> "WordPiece":
+        spec = json.loads(self.json)
+        steps = [step for step in (spec["normalizer"], {"type": "Lowercase"}) if step]
+        normalizer = {"type": "Sequence", "normalizers": steps}
+        return WordPiece(json.dumps(spec | {"normalizer": normalizer}), source)
 
     def normalize(self, text: str) -> str:
         normalizer = self._tokenizer.normalizer

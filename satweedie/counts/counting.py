@@ -27,6 +27,8 @@ from satweedie.settings.stages import CountSettings
 
 log = logging.getLogger(__name__)
 
+_LARGE_SHARE = 0.05
+
 
 def count_corpus(
     corpus: Corpus | CountInputs,
@@ -53,10 +55,10 @@ def count_corpus(
                 log.info("%s already holds these counts", output.path)
                 request.tidy_up(output)
                 return None
-            output.require_apart_from(source.name for source in inputs.sources)
             # Checkpoints depend on the number of ranks, and the result does not.
             begun = replace(request, data=request.data | {"ranks": cluster.size}).begin(output)
             request = replace(begun, data=request.data)
+            output.require_apart_from(source.name for source in inputs.sources)
             require_disk(output.work, min(sum(s.size for s in inputs.sources), 2**28), "counting")
             for part in output.checkpoints.glob("rank-*.db"):
                 with Store(part) as store:
@@ -67,14 +69,15 @@ def count_corpus(
         if planned is None:
             return
         inputs, request, tokenizer = planned
-        settings = request.settings
+        settings, wordpiece = request.settings, inputs.given or WordPiece(tokenizer)
+        if settings.rows == "words" and settings.cased is None:
+            settings = settings.model_copy(update={"cased": wordpiece.cased})
         meta = {
             "settings": settings.shaping(CountSettings),
             "tokenizer": tokenizer,
             "scale": weight_scale(settings.window),
             "job": request.job.record(),
         }
-        wordpiece = inputs.given or WordPiece(tokenizer)
         folder = output.checkpoints
         sources = cluster.on_leader(lambda: pin_sources(inputs.sources, folder))
         RankCounter(sources, wordpiece, settings, meta, folder, cluster, progress).run()
@@ -99,6 +102,7 @@ def _publish(
         merge_files(parts, whole, meta, output.staging, progress)
     with Store(whole) as store:
         tokens, pairs = len(store.vocabulary), store.nonzeros
+        uncounted = store.uncounted / max(store.seen, 1)
         rare, min_count = not store.width, store.settings["min_count"]
     if not pairs or rare:
         output.finish()
@@ -111,5 +115,20 @@ def _publish(
             else f"no token occurs {min_count} times; lower --min-count or add text"
         )
         raise SatweedieError(f"{names}: {cause}")
+    if uncounted:
+        _report_uncounted(uncounted, meta["settings"])
     os.replace(whole, output.path)
     output.finish()
+
+
+def _report_uncounted(share: float, settings: dict[str, Any]) -> None:
+    cause = "has no piece in the tokenizer" + (
+        " or lies outside --script" if settings["script"] else ""
+    )
+    if share < _LARGE_SHARE:
+        log.info("%.2g%% of the text %s, and went uncounted", 100 * share, cause)
+        return
+    remedy = "leave --tokenizer out to learn one for this text"
+    if not settings["tokenizer"]:
+        remedy = "put a typical file first, or name a --tokenizer that covers its scripts"
+    log.warning("%.0f%% of the text %s, and went uncounted; %s", 100 * share, cause, remedy)

@@ -6,12 +6,16 @@ import numpy as np
 import scipy.sparse
 
 from satweedie.counts.store import Store
+from satweedie.counts.text_matrix import piece_matrix
 from satweedie.files.decoding import PathLike
 from satweedie.matrices.matrix import BLOCK_ROWS, spans_of, stacked_sparse
 
 
 class Counts:
-    """The tokens at or above the minimum count, most frequent first, and their window counts."""
+    """The tokens at or above the minimum count, most frequent first, and their window counts.
+
+    `uncounted` is the share of the text that has no countable piece, if the file records that.
+    """
 
     def __init__(self, path: PathLike) -> None:
         self._store = store = Store(path)
@@ -19,16 +23,16 @@ class Counts:
         self.tokens: list[str] = store.vocabulary.tokens[: store.width]
         self.frequencies: np.ndarray = store.vocabulary.frequencies[: store.width]
         self.settings: dict[str, Any] = store.settings
+        self.uncounted: float | None = store.uncounted / store.seen if store.seen else None
 
     def to_scipy(self) -> scipy.sparse.csr_matrix:
         """The raw weighted counts, as float64."""
         store = self._store
         if not store.width:
             return scipy.sparse.csr_matrix((0, 0))
-        blocks = (
-            store.read_range(span.start, span.stop) for span in spans_of(store.width, BLOCK_ROWS)
-        )
-        return stacked_sparse([store.weighted(b, "none", np.float64) for b in blocks], store.width)
+        rows = piece_matrix(store, "none", np.float64).rows
+        blocks = [rows.read(span) for span in spans_of(store.width, BLOCK_ROWS)]
+        return stacked_sparse(blocks, store.width)
 
     def close(self) -> None:
         self._store.close()

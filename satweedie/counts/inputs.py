@@ -1,10 +1,10 @@
 """A corpus and a tokenizer, resolved: what a count would read, and what identifies it."""
 
+import logging
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from satweedie.corpus.learning import learn_tokenizer
-from satweedie.corpus.sentences import text_blocks
+from satweedie.corpus.learning import learn_tokenizer, sample_blocks
 from satweedie.corpus.sources import Corpus, find_sources
 from satweedie.corpus.tokenizer_files import load_tokenizer
 from satweedie.corpus.wordpiece import WordPiece
@@ -13,6 +13,10 @@ from satweedie.errors import SatweedieError
 from satweedie.files.jobs import fingerprint
 from satweedie.runtime.progress import Progress
 from satweedie.settings.stages import CountSettings
+
+log = logging.getLogger(__name__)
+
+Counting = TypeVar("Counting", bound=CountSettings)
 
 
 class CountInputs:
@@ -31,24 +35,49 @@ class CountInputs:
     def tokenizer(self, settings: CountSettings, progress: Progress) -> WordPiece:
         if self.given:
             return self.given
-        blocks = (b for source in self.sources for b in text_blocks(source.texts(), False))
         size, cased = settings.vocab_size, bool(settings.cased)
-        return learn_tokenizer(blocks, size, cased, settings.min_count, progress)
+        return learn_tokenizer(
+            sample_blocks(self.sources), size, cased, settings.min_count, progress
+        )
+
+
+def inherited(settings: Counting) -> Counting:
+    """With a counts file as the tokenizer, what was not asked for is as in that file."""
+    if not (path := _counts_file(settings.tokenizer)):
+        return settings
+    with Store(path) as store:
+        theirs = {key: store.settings[key] for key in CountSettings.shared_by_shards()}
+        # No preset had a say in counting when version 1 was written.
+        asked = settings.explicit if store.version == 1 else settings.model_fields_set
+    taken = {k: v for k, v in theirs.items() if k not in asked and v != getattr(settings, k)}
+    if taken:
+        log.info("Counting as %s was: %s", path, ", ".join(f"{k}={v}" for k, v in taken.items()))
+    settings = settings.with_defaults(taken)
+    if settings.neighbours and settings.rows == "pieces":
+        raise SatweedieError(
+            f"{path}: pass --rows words, or --neighbours 0; pieces have no neighbours"
+        )
+    return settings
+
+
+def _counts_file(name: str | None) -> Path | None:
+    path = Path(name or "").expanduser()
+    return path if path.is_file() and is_sqlite(path) else None
 
 
 def _given_tokenizer(settings: CountSettings) -> WordPiece | None:
     name, cased = settings.tokenizer, settings.cased
     if name is None:
         return None
-    path = Path(name).expanduser()
-    if not (path.is_file() and is_sqlite(path)):
-        return load_tokenizer(name, cased)
-    with Store(path) as store:
-        wordpiece = store.wordpiece
-    if cased is not None and cased != wordpiece.cased:
-        flag, kind = ("--cased", "uncased") if cased else ("--no-cased", "cased")
+    if path := _counts_file(name):
+        with Store(path) as store:
+            wordpiece = store.wordpiece
+        wordpiece = wordpiece.lowercased(name) if cased is False and wordpiece.cased else wordpiece
+    else:
+        wordpiece = load_tokenizer(name, cased)
+    if cased and not wordpiece.cased and settings.rows == "pieces":
         raise SatweedieError(
-            f"{name}: {flag} was given, but these counts are {kind}; leave the flag out, "
-            "or name another --tokenizer"
+            f"{name}: --cased was given, but its pieces are uncased; pass --rows words to keep "
+            "the capitals of words"
         )
     return wordpiece

@@ -23,8 +23,8 @@ def ledger_path(folder: Path, rank: int) -> Path:
 class Ledger:
     """Reading goes on at `position`, among the stretches that `dealing` gives this rank.
 
-    A part may end inside a sentence. `carry` then holds the last ids read: `carry_start` that
-    were counted already and are context only, and after them those that were not.
+    A part may end inside a sentence. `carry` then holds the last piece ids, or strings, that were
+    read: `carry_start` that were counted already and are context only, and then those still due.
 
     A change to the text that a reader gives changes the meaning of `position`, and so the format.
     """
@@ -33,7 +33,7 @@ class Ledger:
     """File names, each with how many rounds of merging made it."""
     dealing: int = BALANCED
     position: Position = field(default_factory=Position)
-    carry: list[int] = field(default_factory=list)
+    carry: list[Any] = field(default_factory=list)
     carry_start: int = 0
     parts_made: int = 0
 

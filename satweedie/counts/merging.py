@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from satweedie.counts.merge_rows import add_rows
 from satweedie.counts.store import Store
 from satweedie.counts.vocabulary import Vocabulary
 from satweedie.counts.windows import row_tasks
@@ -21,13 +20,15 @@ from satweedie.files.identity import file_identity
 from satweedie.files.jobs import Job
 from satweedie.files.limits import require_disk
 from satweedie.files.outputs import Output
-from satweedie.matrices.block import Block
+from satweedie.matrices.adding import add_rows
+from satweedie.matrices.block import Block, stacked
 from satweedie.runtime.progress import Progress, Stage, silent
-from satweedie.runtime.threads import prefetch
 from satweedie.settings.stages import CountSettings
 
 FAN_IN = 8
 _WORDS_AT_ONCE = 1024
+_Pairs = list[tuple[Any, list[int]]]
+"""For each store, the merged rows and its own rows that add to them."""
 
 
 def merge(
@@ -81,11 +82,12 @@ def _require_alike(first: Store, other: Store) -> None:
             f"{other.path}: its tokenizer differs from that of {first.path}; "
             f"count every shard with the same one, such as --tokenizer {first.path}"
         )
+    wanted, found = (store.settings | {"cased": store.cased} for store in (first, other))
     for key in CountSettings.shared_by_shards():
-        if first.settings.get(key) != other.settings.get(key):
+        if wanted.get(key) != found.get(key):
             raise SatweedieError(
-                f"{other.path}: its {key} is {other.settings.get(key)}, "
-                f"but that of {first.path} is {first.settings.get(key)}"
+                f"{other.path}: its {key} is {found.get(key)}, but that of {first.path} is "
+                f"{wanted.get(key)}; --tokenizer {first.path} counts a shard with the same settings"
             )
 
 
@@ -104,7 +106,11 @@ class _Merger:
         self._new_columns = [places[store.vocabulary.pieces] for store in stores]
 
     def write(self, path: Path, meta: dict[str, Any], progress: Progress) -> None:
-        rows, words = prefetch(self._rows(progress)), prefetch(self._words(progress))
+        rows, words = self._rows(progress), self._words(progress)
+        meta = meta | {
+            "seen": sum(store.seen for store in self._stores),
+            "uncounted": sum(store.uncounted for store in self._stores),
+        }
         write_counts(path, meta, self._vocabulary, rows, words)
 
     def _rows(self, progress: Progress) -> Iterator[Block]:
@@ -118,30 +124,47 @@ class _Merger:
             progress(Stage.MERGING, span.stop, len(vocabulary))
 
     def _words(self, progress: Progress) -> Iterator[WordRows]:
-        def listed(number: int) -> Iterator[tuple[bytes, int, int, int]]:
+        def listed(number: int) -> Iterator[tuple[Any, ...]]:
             return ((*word, number) for word in self._stores[number].all_words())
 
+        first = self._stores[0]
         merged = groupby(heapq.merge(*map(listed, range(len(self._stores)))), itemgetter(0))
         words = ((key, list(entries)) for key, entries in merged)
         done = 0
         while batch := list(islice(words, _WORDS_AT_ONCE)):
-            pairs: list[tuple[Any, list[int]]] = [([], []) for _ in self._stores]
+            pairs: _Pairs = [([], []) for _ in self._stores]
+            tallies = []
             for target, (_, entries) in enumerate(batch):
+                tallies.append([*map(sum, zip(*(entry[1] for entry in entries), strict=True))])
                 for _, _, row, number in entries:
                     pairs[number][0].append(target)
                     pairs[number][1].append(row)
-            frequencies = [sum(entry[1] for entry in entries) for _, entries in batch]
-            yield [key for key, _ in batch], frequencies, self._add("words", pairs, len(batch))
+            block = self._add(first.word_table.rows, pairs, len(batch))
+            around = (
+                self._add_neighbours(pairs, len(batch)) if first.settings["neighbours"] else None
+            )
+            yield WordRows([key for key, _ in batch], np.array(tallies), block, around)
             progress(Stage.MERGING_WORDS, done := done + len(batch), None)
         progress(Stage.MERGING_WORDS, 1, 1)
 
-    def _add(self, table: str, pairs: list[tuple[Any, list[int]]], height: int) -> Block:
-        """`pairs` holds, for each store, the merged rows and its own rows that add to them."""
+    def _add(self, table: str, pairs: _Pairs, height: int) -> Block:
         parts = []
         for store, columns, (targets, rows) in zip(
             self._stores, self._new_columns, pairs, strict=True
         ):
             block = store.read_rows(table, rows)
-            renumbered = Block(block.indptr, columns[block.columns], block.values.astype(np.int64))
-            parts.append((np.asarray(targets, np.int64), renumbered))
+            parts.append((targets, block._replace(columns=columns[block.columns])))
         return add_rows(parts, height, len(self._vocabulary))
+
+    def _add_neighbours(self, pairs: _Pairs, height: int) -> Block:
+        """Their numbers are the same in every file, but far too spread out for a dense row."""
+        blocks = [
+            s.read_rows("neighbours", rows)
+            for s, (_, rows) in zip(self._stores, pairs, strict=True)
+        ]
+        whole = stacked(blocks)
+        used, columns = np.unique(whole.columns, return_inverse=True)
+        targets = [target for own, _ in pairs for target in own]
+        part = targets, whole._replace(columns=columns.astype(np.int32))
+        total = add_rows([part], height, len(used))
+        return total._replace(columns=used[total.columns])

@@ -1,126 +1,60 @@
-"""Counting one stretch of piece ids, small enough for memory, into a counts file of its own."""
+"""A part is as much text as fits in memory. It is counted into a counts file of its own."""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numba import njit
 
-from satweedie.corpus.encoder import SENTENCE_BREAK
-from satweedie.corpus.interning import Interner
-from satweedie.corpus.wordpiece import WordPiece
-from satweedie.counts.vocabulary import Vocabulary, countable_pieces
-from satweedie.counts.windows import count_windows, distance_weights, group_by_row
-from satweedie.counts.writer import WordRows, write_counts
 from satweedie.matrices.block import Block
 
-
-class PartCounter:
-    def __init__(
-        self, wordpiece: WordPiece, window: int, scripts: str | None, threads: int
-    ) -> None:
-        self._wordpiece, self._window, self._threads = wordpiece, window, threads
-        self._countable = countable_pieces(wordpiece, scripts)
-        # The extra entry is for SENTENCE_BREAK, which indexes from the end.
-        self._continues = np.array([*map(wordpiece.continues, wordpiece.pieces), False])
-
-    def settled_end(self, ids: np.ndarray, start: int) -> int:
-        """Where centres must stop: at a word's start, with every window before it complete."""
-        if ids[-1] == SENTENCE_BREAK and ids[-2] == SENTENCE_BREAK:
-            return len(ids) - 1
-        end = max(start, len(ids) - 1 - self._window)
-        while end > start and self._continues[ids[end]]:
-            end -= 1
-        return end
-
-    def write(
-        self,
-        path: Path,
-        ids: np.ndarray,
-        centres: range,
-        meta: dict[str, Any],
-        on_fraction: Callable[[float], None],
-    ) -> None:
-        """Count the windows around `centres`. `ids` has a break at each end, and is overwritten."""
-        piece_count = len(self._countable)
-        frequencies = _frequencies(ids[centres.start : centres.stop], piece_count) * self._countable
-        # A neighbour from the part before or after needs a column, though it has no row here.
-        borrowed = np.r_[ids[: centres.start], ids[centres.stop :]]
-        vocabulary = Vocabulary.from_frequencies(
-            frequencies, self._wordpiece, _frequencies(borrowed, piece_count) * self._countable > 0
-        )
-        words = self._find_words(ids, centres)
-        _translate(ids, vocabulary.places(piece_count))
-
-        def count(edges: np.ndarray, firsts: np.ndarray, lasts: np.ndarray) -> Iterator[Block]:
-            weights = distance_weights(self._window)
-            return count_windows(ids, edges, firsts, lasts, weights, len(vocabulary), self._threads)
-
-        def piece_rows() -> Iterator[Block]:
-            edges, places = group_by_row(ids[centres.start : centres.stop], len(vocabulary))
-            places += centres.start
-            done = 0
-            for block in count(edges, places, places):
-                yield block
-                done += block.height
-                on_fraction(edges[done] / max(edges[-1], 1) * 0.4 + done / len(vocabulary) * 0.5)
-
-        def word_rows() -> Iterator[WordRows]:
-            keys, edges, firsts, lasts = words
-            done = 0
-            for block in count(edges, firsts, lasts):
-                rows = slice(done, done := done + block.height)
-                yield keys[rows], np.diff(edges[rows.start : done + 1]).tolist(), block
-
-        write_counts(path, meta, vocabulary, piece_rows(), word_rows())
-        on_fraction(1)
-
-    def _find_words(
-        self, ids: np.ndarray, centres: range
-    ) -> tuple[list[bytes], np.ndarray, np.ndarray, np.ndarray]:
-        """The distinct words of several pieces, in order, and their occurrences, grouped."""
-        firsts, lasts = _word_spans(
-            ids, centres.start, centres.stop, self._continues, self._countable
-        )
-        starts, ends = firsts * np.int64(ids.itemsize), (lasts + 1) * np.int64(ids.itemsize)
-        interner = Interner(len(firsts), int(np.sum(ends - starts)))
-        numbers = interner.intern(ids.view(np.uint8), starts, ends)
-        keys = interner.strings()
-        order = sorted(range(len(keys)), key=keys.__getitem__)
-        edges, grouped = group_by_row(np.argsort(order).astype(np.int32)[numbers], len(keys))
-        return [keys[number] for number in order], edges, firsts[grouped], lasts[grouped]
+OnFraction = Callable[[float], None]
 
 
-@njit(cache=True, nogil=True)
-def _frequencies(ids: np.ndarray, piece_count: int) -> np.ndarray:
-    counts = np.zeros(piece_count + 1, np.int64)
-    for piece in ids:
-        counts[piece] += 1
-    return counts[:-1]
+class Carry(NamedTuple):
+    """The last tokens of a part: `counted` that are context only now, and then those still due."""
+
+    tokens: list[Any]
+    counted: int
 
 
-@njit(cache=True, nogil=True)
-def _translate(ids: np.ndarray, table: np.ndarray) -> None:
-    for at in range(len(ids)):
-        ids[at] = table[ids[at]]
+class Part(Protocol):
+    def restart(self, carry: Carry) -> None: ...
+
+    def add(self, block: str) -> None: ...
+
+    def is_full(self) -> bool: ...
+
+    def write(self, path: Path, meta: dict[str, Any], on_fraction: OnFraction) -> Carry:
+        """Count every window that is complete."""
 
 
-@njit(cache=True, nogil=True)
-def _word_spans(
-    ids: np.ndarray, start: int, stop: int, continues: np.ndarray, countable: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The first and last position of each word that has several pieces, all of them countable."""
-    firsts, lasts = np.empty(len(ids) // 2, np.int32), np.empty(len(ids) // 2, np.int32)
-    found, at = 0, start
-    while at < stop:
-        first = at
-        usable = ids[at] != SENTENCE_BREAK and countable[ids[at]]
-        at += 1
-        while continues[ids[at]]:
-            usable = usable and countable[ids[at]]
-            at += 1
-        if usable and at - first > 1:
-            firsts[found], lasts[found] = first, at - 1
-            found += 1
-    return firsts[:found].copy(), lasts[:found].copy()
+class Tape:
+    """Numbers, appended into room that is set aside once."""
+
+    def __init__(self, room: int) -> None:
+        self._held, self._length = np.empty(room, np.int32), 0
+
+    def __len__(self) -> int:
+        return self._length
+
+    @property
+    def numbers(self) -> np.ndarray:
+        return self._held[: self._length]
+
+    def clear(self) -> None:
+        self._length = 0
+
+    def append(self, numbers: Any) -> None:
+        end = self._length + len(numbers)
+        if end > len(self._held):
+            self._held = np.concatenate([self.numbers, np.empty(len(numbers), np.int32)])
+        self._held[self._length : end] = numbers
+        self._length = end
+
+
+def with_rows(blocks: Iterator[Block]) -> Iterator[tuple[slice, Block]]:
+    """Consecutive blocks, each with the rows that it holds."""
+    done = 0
+    for block in blocks:
+        yield slice(done, done := done + block.height), block

@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,54 +20,94 @@ _VERSION_1 = {
     "matrix": "id INTEGER PRIMARY KEY, columns BLOB, counts BLOB",
     "words": "id INTEGER PRIMARY KEY, pieces BLOB, frequency INTEGER, columns BLOB, counts BLOB",
 }
-LAYOUTS = {1: _VERSION_1, 2: _VERSION_1}
-Record = tuple[bytes, bytes]
+# Words lie apart from their rows, so that listing them reads little.
+_VERSION_2 = _VERSION_1 | {
+    "written": "id INTEGER PRIMARY KEY, word TEXT, piece INTEGER, frequency INTEGER, "
+    "capitals INTEGER",
+    "windows": _VERSION_1["matrix"],
+    "neighbours": _VERSION_1["matrix"],
+}
+LAYOUTS = {1: _VERSION_1, 2: _VERSION_2}
+NEIGHBOUR_WIDTH = 2**31
+Blobs = tuple[bytes, bytes]
+
+
+class WordTable(NamedTuple):
+    """Where a file keeps its words. Records lie in order of key, and merging adds the tallies."""
+
+    name: str
+    key_types: dict[str, type]
+    tallies: tuple[str, ...]
+    rows: str
+    """The table that holds each record's row, under the same id."""
+
+    @property
+    def is_written(self) -> bool:
+        return self.name == "written"
+
+
+WORD_TABLES = {
+    "pieces": WordTable("words", {"pieces": bytes}, ("frequency",), "words"),
+    "words": WordTable(
+        "written", {"word": str, "piece": int}, ("frequency", "capitals"), "windows"
+    ),
+}
+"""By the setting `rows`."""
 
 
 def column_type(width: int) -> np.dtype:
     return np.dtype("<u2" if width <= 2**16 else "<u4")
 
 
-def pack(block: Block, width: int) -> list[Record]:
-    """Each row as two blobs. Counts take four bytes each, or eight in a row that needs them."""
+def pack(block: Block, width: int) -> list[Blobs]:
+    """Each row as two blobs. After the low halves of its counts come the few high halves."""
     columns = block.columns.astype(column_type(width)).tobytes()
     counts = block.values.astype("<u4").tobytes()
     size, edges = column_type(width).itemsize, block.indptr.tolist()
-    records = [
+    rows = [
         (columns[size * start : size * stop], counts[4 * start : 4 * stop])
         for start, stop in itertools.pairwise(edges)
     ]
-    large = np.searchsorted(block.indptr, np.flatnonzero(block.values >= 2**32), "right") - 1
-    for row in set(large.tolist()):
-        records[row] = (
-            records[row][0],
-            block.values[edges[row] : edges[row + 1]].astype("<u8").tobytes(),
-        )
-    return records
+    large = np.flatnonzero(block.values >= 2**32)
+    large_edges = np.searchsorted(large, block.indptr)
+    for row in np.flatnonzero(np.diff(large_edges)).tolist():
+        own = large[large_edges[row] : large_edges[row + 1]]
+        highs = np.column_stack([own - edges[row], block.values[own] >> 32]).astype("<u4")
+        rows[row] = rows[row][0], rows[row][1] + highs.tobytes()
+    return rows
 
 
-def unpack(records: Sequence[Record], width: int) -> Block:
+def unpack(rows: Sequence[Blobs], width: int, version: int = FORMAT_VERSION) -> Block:
     """Checks all that compiled code relies on, since the file may be a stranger's."""
     kind = column_type(width)
-    sizes = np.array([(len(columns), len(counts)) for columns, counts in records], np.int64)
+    sizes = np.array([(len(columns), len(counts)) for columns, counts in rows], np.int64)
     sizes = sizes.reshape(-1, 2)
     lengths = sizes[:, 0] // kind.itemsize
-    short = sizes[:, 1] == 4 * lengths
-    if np.any(sizes[:, 0] % kind.itemsize) or not np.all(short | (sizes[:, 1] == 8 * lengths)):
+    if np.any(sizes[:, 0] % kind.itemsize) or np.any(sizes[:, 1] < 4 * lengths):
         raise ValueError("a row's columns and counts differ in length")
-    columns = np.frombuffer(b"".join([record[0] for record in records]), kind)
+    columns = np.frombuffer(b"".join([row[0] for row in rows]), kind)
     if len(columns) and columns.max() >= width:
         raise ValueError("a column lies outside the vocabulary")
-    if short.all():
-        counts = np.frombuffer(b"".join([record[1] for record in records]), "<u4")
-    else:
-        types = np.where(short, "<u4", "<i8")
-        counts = np.concatenate(
-            [np.frombuffer(r[1], t) for r, t in zip(records, types, strict=True)]
-        )
-        if counts.min() < 0:
+    indptr = np.r_[0, lengths.cumsum()]
+    lows = (
+        memoryview(row[1])[:size] for row, size in zip(rows, (4 * lengths).tolist(), strict=True)
+    )
+    counts = np.frombuffer(b"".join(lows), "<u4")
+    if long := np.flatnonzero(sizes[:, 1] > 4 * lengths).tolist():
+        counts = counts.astype(np.int64)
+        for row in long:
+            _widen(counts[indptr[row] : indptr[row + 1]], rows[row][1], version)
+        if len(counts) and counts.min() < 0:
             raise ValueError("a count is negative")
-    return Block(np.r_[0, lengths.cumsum()], columns.astype(np.int32), counts)
+    return Block(indptr, columns.astype(np.int32), counts)
+
+
+def _widen(counts: np.ndarray, blob: bytes, version: int) -> None:
+    if version == 1:
+        counts[:] = np.frombuffer(blob, "<i8").reshape(len(counts))
+    else:
+        places, highs = np.frombuffer(blob, "<u4", offset=4 * len(counts)).reshape(-1, 2).T
+        counts[places] += highs.astype(np.int64) << 32
 
 
 @contextmanager

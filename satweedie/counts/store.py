@@ -18,7 +18,8 @@ from satweedie.counts.schema import (
     APPLICATION_ID,
     FORMAT_VERSION,
     LAYOUTS,
-    Record,
+    NEIGHBOUR_WIDTH,
+    WORD_TABLES,
     explained,
     unpack,
 )
@@ -28,11 +29,10 @@ from satweedie.files.decoding import InputFile, PathLike
 from satweedie.files.limits import MAX_VOCABULARY
 from satweedie.files.versions import require_known_version
 from satweedie.matrices.block import Block
-from satweedie.matrices.matrix import TRANSFORMS
 from satweedie.settings.history import ADDED_TO_COUNTS
 
 SQLITE_SIGNATURE = b"SQLite format 3\0"
-_DAMAGED = "the counts file is damaged"
+DAMAGED = "the counts file is damaged"
 
 
 def is_sqlite(path: PathLike) -> bool:
@@ -45,18 +45,21 @@ def read_only_address(path: PurePath) -> str:
     return f"file://{quote(os.fsencode(absolute), safe='/:')}?mode=ro&immutable=1"
 
 
-class WordList(NamedTuple):
-    """Words of several pieces, most frequent first."""
+class StoredWords(NamedTuple):
+    """Most frequent first. A word may have several `records`, whose rows add up to its own."""
 
-    rows: list[int]
-    pieces: list[list[int]]
-    frequencies: list[int]
+    keys: list[str]
+    records: list[list[int]]
+    frequencies: np.ndarray
+    capitals: np.ndarray
+    """How often each was written with a capital."""
 
 
 class Store:
     """All that a file holds, in integer units. Threads may share one.
 
-    `width` is how many pieces reach the minimum count. They lead the vocabulary.
+    `width` is how many pieces reach the minimum count. They lead the vocabulary. `seen` and
+    `uncounted` measure the text in characters, or in pieces if the rows are pieces.
     """
 
     def __init__(self, path: PathLike) -> None:
@@ -64,7 +67,7 @@ class Store:
         if not is_sqlite(self.path):
             raise SatweedieError(f"{self.path}: not a counts file; `satweedie count` makes one")
         self._lock = threading.Lock()
-        with explained(self.path, _DAMAGED):
+        with explained(self.path, DAMAGED):
             address = read_only_address(self.path.resolve())
             self._database = sqlite3.connect(address, uri=True, check_same_thread=False)
             self.close = weakref.finalize(self, self._database.close)
@@ -75,6 +78,8 @@ class Store:
                 int(self.meta["scale"]),
             )
             self.nonzeros, self._tokenizer = int(self.meta["nonzeros"]), str(self.meta["tokenizer"])
+            self.word_table = WORD_TABLES[self.settings["rows"]]
+            self.seen, self.uncounted = (int(self.meta.get(k, 0)) for k in ("seen", "uncounted"))
             self.vocabulary = self._read_vocabulary()
             min_count = int(self.settings["min_count"])
             self.width = int(np.sum(self.vocabulary.frequencies >= min_count))
@@ -92,58 +97,83 @@ class Store:
         wordpiece = WordPiece(self._tokenizer, self.path)
         known = [wordpiece.ids.get(token) for token in self.vocabulary.tokens]
         if known != self.vocabulary.pieces.tolist():
-            raise SatweedieError(f"{self.path}: {_DAMAGED} (vocabulary and tokenizer disagree)")
+            raise SatweedieError(f"{self.path}: {DAMAGED} (vocabulary and tokenizer disagree)")
         return wordpiece
 
-    def read_range(self, start: int, stop: int) -> Block:
-        query = "SELECT columns, counts FROM matrix WHERE id > ? AND id <= ? ORDER BY id"
-        return self._block(self._query(query, start, stop), stop - start)
+    @property
+    def cased(self) -> bool:
+        """Whether its words keep their capitals."""
+        return bool(self.settings["cased"]) if self.word_table.is_written else self.wordpiece.cased
 
     def read_rows(self, table: str, rows: Sequence[int]) -> Block:
         query = (
             f"SELECT columns, counts FROM json_each(?) AS wanted CROSS JOIN {table} AS held "
             "ON held.id = wanted.value + 1"
         )
-        return self._block(self._query(query, json.dumps(list(rows))), len(rows))
+        found = self._query(query, json.dumps(list(rows)))
+        width = NEIGHBOUR_WIDTH if table == "neighbours" else len(self.vocabulary)
+        with explained(self.path, DAMAGED):
+            if len(found) != len(rows):
+                raise ValueError("rows are missing")
+            return unpack(found, width, self.version)
 
-    def frequent_words(self, min_count: int, limit: int) -> WordList:
+    def written_words(self, min_count: int, limit: int) -> StoredWords:
+        query = (
+            "SELECT word, group_concat(id - 1), sum(frequency) AS total, sum(capitals) "
+            "FROM written GROUP BY word HAVING total >= ? ORDER BY total DESC, word LIMIT ?"
+        )
+        with explained(self.path, DAMAGED):
+            found = self._query(query, min_count, limit)
+            tallies = np.array([word[2:] for word in found], np.int64).reshape(-1, 2).T
+            records = [list(map(int, word[1].split(","))) for word in found]
+            return StoredWords([str(word[0]) for word in found], records, *tallies)
+
+    @cached_property
+    def words_of_one_piece(self) -> list[list[int]]:
+        """For each piece of the vocabulary, the records of the written words that stand for it."""
+        records: list[list[int]] = [[] for _ in self.vocabulary.tokens]
+        if self.word_table.is_written:
+            places = {piece: place for place, piece in enumerate(self.vocabulary.pieces.tolist())}
+            with explained(self.path, DAMAGED):
+                for record, piece in self._query(
+                    "SELECT id - 1, piece FROM written WHERE piece >= 0"
+                ):
+                    records[places[piece]].append(record)
+        return records
+
+    def words_of_several_pieces(
+        self, min_count: int, limit: int
+    ) -> tuple[list[int], list[list[int]], list[int]]:
+        """Of a file whose rows are pieces: each word's record, pieces and frequency."""
         query = (
             "SELECT id - 1, pieces, frequency FROM words WHERE frequency >= ? "
             "ORDER BY frequency DESC, id LIMIT ?"
         )
-        with explained(self.path, _DAMAGED):
+        with explained(self.path, DAMAGED):
             found = self._query(query, min_count, limit)
             pieces = [np.frombuffer(key, "<u4").tolist() for _, key, _ in found]
             known = set(self.vocabulary.pieces.tolist())
             if not all(word and known.issuperset(word) for word in pieces):
                 raise ValueError("a word has a piece outside the vocabulary")
-            return WordList([row for row, _, _ in found], pieces, [int(n) for _, _, n in found])
+            return [row for row, _, _ in found], pieces, [int(n) for _, _, n in found]
 
-    def all_words(self) -> Iterator[tuple[bytes, int, int]]:
-        """Key, frequency and row of every word, in order of key."""
-        query = "SELECT pieces, frequency, id - 1 FROM words WHERE id > ? ORDER BY id LIMIT 4096"
+    def all_words(self) -> Iterator[tuple[tuple[Any, ...], tuple[int, ...], int]]:
+        """The key, tallies and number of every record, in order of key."""
+        name, key_types, tallies, _ = self.word_table
+        fields, split = ", ".join([*key_types, *tallies]), len(key_types)
+        types = [*key_types.values(), *[int] * len(tallies), int]
+        query = f"SELECT {fields}, id - 1 FROM {name} WHERE id > ? ORDER BY id LIMIT 4096"
         after = 0
         while found := self._query(query, after):
-            if not all(type(key) is bytes and type(count) is int for key, count, _ in found):
-                raise SatweedieError(f"{self.path}: {_DAMAGED} (a word has no pieces or count)")
-            yield from found
-            after = found[-1][2] + 1
-
-    def weighted(self, block: Block, transform: str, dtype: type) -> Block:
-        """From integer units to what is fitted, without the tokens below the minimum count."""
-        block = block.narrowed(self.width)
-        values: np.ndarray = np.divide(block.values, self.scale, dtype=dtype)
-        return block._replace(values=TRANSFORMS[transform](values))
+            for record in found:
+                if list(map(type, record)) != types:
+                    raise SatweedieError(f"{self.path}: {DAMAGED} (a word has no key or count)")
+                yield record[:split], record[split:-1], record[-1]
+            after = found[-1][-1] + 1
 
     def _query(self, query: str, *arguments: Any) -> list[Any]:
-        with self._lock, explained(self.path, _DAMAGED):
+        with self._lock, explained(self.path, DAMAGED):
             return self._database.execute(query, arguments).fetchall()
-
-    def _block(self, records: list[Record], expected: int) -> Block:
-        with explained(self.path, _DAMAGED):
-            if len(records) != expected:
-                raise ValueError("rows are missing")
-            return unpack(records, len(self.vocabulary))
 
     def _checked_version(self) -> int:
         self._query("PRAGMA trusted_schema = OFF")

@@ -1,5 +1,6 @@
 """Which pieces are counted, and in what order."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +39,10 @@ class Vocabulary:
         return places
 
 
+def script_filter(scripts: str | None) -> Callable[[str], object]:
+    return script_pattern(scripts).fullmatch if scripts else bool
+
+
 def countable_pieces(wordpiece: WordPiece, scripts: str | None) -> np.ndarray:
-    in_script = script_pattern(scripts).fullmatch if scripts else bool
+    in_script = script_filter(scripts)
     return np.array([p not in wordpiece.special and bool(in_script(p)) for p in wordpiece.pieces])

@@ -12,14 +12,14 @@ import numpy as np
 from numba import njit
 
 from satweedie.corpus.encoder import SENTENCE_BREAK
-from satweedie.matrices.block import Block, add_to_row, drain_row, new_row
+from satweedie.matrices.block import Block, add_to_row, drain_row, mark_nonzeros, new_row
 from satweedie.runtime.cache_hints import prefetch_address
 from satweedie.runtime.threads import threaded_map
 
 DROPPED = -2
 _EXACT_DISTANCES = 22
 _NONZEROS_PER_TASK = 2**20
-_PREFETCH_DISTANCE = 6
+_PREFETCH_DISTANCE, _IDS_PER_LINE = 6, 16
 
 
 def weight_scale(window: int) -> int:
@@ -93,17 +93,24 @@ def _count(
     columns, values = np.empty(size, np.int32), np.empty(size, np.int64)
     sums, touched = new_row(width)
     for row in range(len(edges) - 1):
+        # A frequent row touches most columns, so noting which would cost more than looking.
+        is_dense = (edges[row + 1] - edges[row]) * len(weights) > width
         for occurrence in range(edges[row], edges[row + 1]):
             # Occurrences are scattered over the text, so each window would be a cache miss.
             coming = firsts[min(occurrence + _PREFETCH_DISTANCE, len(firsts) - 1)]
-            for offset in (-len(weights), len(weights)):
+            for offset in range(-len(weights), len(weights) + _IDS_PER_LINE, _IDS_PER_LINE):
                 prefetch_address(np.int64(text.ctypes.data) + (coming + offset) * text.itemsize)
             for edge, direction in ((firsts[occurrence], -1), (lasts[occurrence], 1)):
                 for distance in range(len(weights)):
                     column = text[np.uint64(edge + direction * (distance + 1))]
-                    if column >= 0:
+                    if column < 0:
+                        if column == SENTENCE_BREAK:
+                            break
+                    elif is_dense:
+                        sums[np.uint64(column)] += weights[distance]
+                    else:
                         add_to_row(sums, touched, column, weights[distance])
-                    elif column == SENTENCE_BREAK:
-                        break
+        if is_dense:
+            mark_nonzeros(sums, touched)
         indptr[row + 1] = drain_row(sums, touched, columns, values, indptr[row])
     return indptr, columns[: indptr[-1]], values[: indptr[-1]]

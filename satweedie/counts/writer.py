@@ -1,19 +1,37 @@
 """Writing a counts file, which appears only once it is whole."""
 
 import json
+import operator
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from satweedie.counts.schema import APPLICATION_ID, FORMAT_VERSION, LAYOUTS, explained, pack
+import numpy as np
+
+from satweedie.counts.schema import (
+    APPLICATION_ID,
+    FORMAT_VERSION,
+    LAYOUTS,
+    NEIGHBOUR_WIDTH,
+    WORD_TABLES,
+    explained,
+    pack,
+)
 from satweedie.counts.vocabulary import Vocabulary
 from satweedie.files.outputs import atomic_write
 from satweedie.matrices.block import Block
+from satweedie.runtime.threads import prefetch
 
-WordRows = tuple[list[bytes], list[int], Block]
-"""Words, as the bytes of their piece ids; their frequencies; and their rows."""
+
+class WordRows(NamedTuple):
+    """Some words, in order of key. `keys` and `tallies` follow the columns of a `WordTable`."""
+
+    keys: list[Any]
+    tallies: np.ndarray
+    block: Block
+    neighbours: Block | None = None
 
 
 def write_counts(
@@ -23,8 +41,26 @@ def write_counts(
     rows: Iterable[Block],
     words: Iterable[WordRows],
 ) -> None:
-    """`rows` follow the vocabulary's order, and `words` the order of their bytes."""
-    width = len(vocabulary)
+    """`rows` follow the vocabulary's order."""
+    width, table = len(vocabulary), WORD_TABLES[meta["settings"]["rows"]]
+    nonzeros = 0
+
+    def all_records() -> Iterator[tuple[str, list[Any]]]:
+        nonlocal nonzeros
+        for block in rows:
+            nonzeros += len(block.values)
+            yield "matrix", pack(block, width)
+        for keys, tallies, block, neighbours in words:
+            listed = [(*key, *tally) for key, tally in zip(keys, tallies.tolist(), strict=True)]
+            if not table.is_written:
+                yield table.name, list(map(operator.add, listed, pack(block, width)))
+                continue
+            nonzeros += len(block.values)
+            yield table.name, listed
+            yield table.rows, pack(block, width)
+            if neighbours:
+                yield "neighbours", pack(neighbours, NEIGHBOUR_WIDTH)
+
     with (
         explained(path, "could not be written; if the disk is full, make room and run it again"),
         atomic_write(path) as temporary,
@@ -33,19 +69,12 @@ def write_counts(
         # The rename at the end is the commit, so SQLite needs no journal of its own.
         for pragma in ("page_size = 32768", "journal_mode = OFF", "synchronous = OFF"):
             database.execute(f"PRAGMA {pragma}")
-        for table, columns in LAYOUTS[FORMAT_VERSION].items():
-            database.execute(f"CREATE TABLE {table} ({columns})")
+        for name, columns in LAYOUTS[FORMAT_VERSION].items():
+            database.execute(f"CREATE TABLE {name} ({columns})")
         entries = (vocabulary.tokens, vocabulary.pieces.tolist(), vocabulary.frequencies.tolist())
-        database.executemany(
-            "INSERT INTO vocabulary VALUES (NULL, ?, ?, ?)", zip(*entries, strict=True)
-        )
-        nonzeros = 0
-        for block in rows:
-            database.executemany("INSERT INTO matrix VALUES (NULL, ?, ?)", pack(block, width))
-            nonzeros += len(block.values)
-        for keys, frequencies, block in words:
-            records = zip(keys, frequencies, *zip(*pack(block, width), strict=True), strict=True)
-            database.executemany("INSERT INTO words VALUES (NULL, ?, ?, ?, ?)", records)
+        _insert(database, "vocabulary", list(zip(*entries, strict=True)))
+        for name, records in prefetch(all_records(), ahead=4):
+            _insert(database, name, records)
         meta = meta | {"nonzeros": nonzeros, "format_version": FORMAT_VERSION}
         database.executemany(
             "INSERT INTO meta VALUES (?, ?)", [(k, json.dumps(meta[k])) for k in meta]
@@ -53,3 +82,8 @@ def write_counts(
         database.commit()
         # Last of all: a file without this mark did not finish.
         database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+
+
+def _insert(database: sqlite3.Connection, table: str, records: list[Any]) -> None:
+    if records:
+        database.executemany(f"INSERT INTO {table} VALUES (NULL{', ?' * len(records[0])})", records)

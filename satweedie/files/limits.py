@@ -11,6 +11,8 @@ MAX_VOCABULARY = 5_000_000
 MAX_MATRIX_SIDE = 50_000_000
 MAX_DIMENSION = 8192
 MAX_WINDOW = 1000
+# Counts files number their neighbour columns by this, so it is part of their format.
+MAX_NEIGHBOURS = 3
 MAX_RECORD_CHARACTERS = 32 * 2**20
 MAX_NESTING = 100
 MAX_CONFIG_CHARACTERS = 2**20

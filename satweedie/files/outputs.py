@@ -87,7 +87,7 @@ class Output:
         """Refuse to replace a finished output, or another command's unfinished one."""
         earlier = self.unfinished_job()
         if earlier and earlier.kind != TOOL:
-            self._require_overwrite(earlier, ["kind"])
+            self.require_overwrite(earlier, ["kind"])
         self._require_no_result()
 
     def require_apart_from(self, inputs: Iterable[str]) -> None:
@@ -108,7 +108,7 @@ class Output:
         """`earlier` is the unfinished job, and `may_change` what its checkpoints do not rest on."""
         changed = [key for key in job.differences(earlier or job) if key not in may_change]
         if earlier and changed:
-            self._require_overwrite(earlier, changed)
+            self.require_overwrite(earlier, changed)
         self._require_no_result()
         keep = earlier and not changed
         for folder in (self.staging,) if keep else (self.staging, self.checkpoints):
@@ -116,7 +116,7 @@ class Output:
                 entry.unlink()
         write_text(self.work / _JOB, json.dumps(job.record()))
 
-    def _require_overwrite(self, earlier: Job, changed: list[str]) -> None:
+    def require_overwrite(self, earlier: Job, changed: list[str]) -> None:
         if self._overwrite:
             return
         found = f"an unfinished run has different {', '.join(changed)}"

@@ -17,6 +17,10 @@ class SideArrays:
     def take(self, rows: np.ndarray) -> "SideArrays":
         return SideArrays(**{name: array[rows] for name, array in vars(self).items()})
 
+    def joined(self, other: "SideArrays") -> "SideArrays":
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return SideArrays(*map(np.concatenate, pairs))
+
 
 @dataclass(frozen=True)
 class Factors:

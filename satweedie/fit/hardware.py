@@ -18,7 +18,7 @@ def check_hardware(settings: FitSettings, cluster: Cluster) -> None:
     device = choose_device(settings.device, cluster.local_rank)
     cluster.use_device(device)
     if settings.power != "held-out":
-        can_fuse(settings, device.type, None if settings.power == "table" else settings.power)
+        can_fuse(settings, device.type, None if settings.power == "table" else settings.power or 1)
 
 
 def can_fuse(settings: FitSettings, device_type: str, power: float | None) -> bool:

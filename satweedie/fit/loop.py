@@ -67,7 +67,9 @@ def fit_matrix(
     known: tuple[StartingRows, StartingRows] | None = None,
     progress: Progress = silent,
 ) -> Factors:
-    plan = make_plan(matrix.shape, settings, variance.single_power, cluster)
+    # Words take two sides' worth of staged steps, which leaves less for the iterations to do.
+    fewest = 2 if matrix.by_frequency and not matrix.symmetric else 3
+    plan = make_plan(matrix.shape, settings, variance.single_power, cluster, fewest)
     settings = settings.model_copy(update=plan.decided())
     if settings.solver != "cg" and plan.device.type == "cpu":
         warn_if_slow(matrix.shape, settings, plan.max_iter, plan.threads)
@@ -80,6 +82,9 @@ def fit_matrix(
     )
     staged = settings.init == "staged" and settings.solver == "cg" and matrix.by_frequency
     steps = stages(matrix, settings.dim) if staged and not known else []
+    if staged and known and not matrix.symmetric:
+        # An earlier model has no biases for its words, so their rows catch up with the columns.
+        steps = [Step(True, *matrix.shape)] * 2
     if settings.solver == "paper":
         rule = StoppingRule(settings.tol, plan.max_iter, measure="paper_loss")
     else:

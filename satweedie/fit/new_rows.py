@@ -32,9 +32,7 @@ def fit_new_rows(
     start[:, -1] = np.log(data.sums() + 1e-9) - np.logaddexp.reduce(columns.biases)
     place = torch.float64, torch.device("cpu")
     rows = Side.of(start, np.array([power]), np.array([dispersion]), *place)
-    fixed = Side.of(
-        np.c_[columns.vectors, columns.biases], columns.power, columns.dispersion, *place
-    )
+    fixed = Side.from_arrays(columns, torch.float64)
     solver = ExactSolver(ridge) if data.height <= _EXACT_ROWS else ConjugateSolver(ridge, _CG_STEPS)
     sweeper = Sweeper(solver, thread_count(None), Cluster(join=False))
     last = np.inf

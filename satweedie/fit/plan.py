@@ -40,7 +40,11 @@ class Plan:
 
 
 def make_plan(
-    shape: tuple[int, int], settings: FitSettings, power: float | None, cluster: Cluster
+    shape: tuple[int, int],
+    settings: FitSettings,
+    power: float | None,
+    cluster: Cluster,
+    fewest_iterations: int = 3,
 ) -> Plan:
     """`power` is None if p or phi varies from cell to cell."""
     device = choose_device(settings.device, cluster.local_rank)
@@ -70,7 +74,7 @@ def make_plan(
     )
     return Plan(
         ridge=ridge,
-        max_iter=settings.max_iter or min(max(_CELLS_TO_SPEND // cells, 3), 50),
+        max_iter=settings.max_iter or min(max(_CELLS_TO_SPEND // cells, fewest_iterations), 50),
         cg_steps=cg_steps,
         precision=precision,
         solver=solver,

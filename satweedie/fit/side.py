@@ -36,6 +36,12 @@ class Side:
         )
         return cls(own, *(term.expand(len(own)) for term in terms))
 
+    @classmethod
+    def from_arrays(cls, side: SideArrays, dtype: torch.dtype) -> "Side":
+        """On the CPU."""
+        coefficients = np.c_[side.vectors, side.biases]
+        return cls.of(coefficients, side.power, side.dispersion, dtype, torch.device("cpu"))
+
     def arrays(self) -> SideArrays:
         tensors = (self.vectors, self.biases, self.power, self.dispersion)
         return SideArrays(*(tensor.cpu().numpy().copy() for tensor in tensors))

@@ -9,11 +9,12 @@ from torch import Tensor
 
 from satweedie.fit.side import Side, rebalance
 from satweedie.fit.sweep import Sweeper
-from satweedie.matrices.matrix import Matrix
+from satweedie.matrices.matrix import Matrix, Rows
 from satweedie.settings.stages import FitSettings
 
 _SMALLEST_STAGE = 2048
 _FIRST_STAGE_SWEEPS = 6
+_MOST_KEPT_CELLS = 2**23
 _MIRROR_SAMPLE = 4096
 # An empty row starts at a small mean instead of log 0.
 _LEAST_SHARE = 1e-9
@@ -70,10 +71,13 @@ def stages(matrix: Matrix, dim: int) -> list[Step]:
 def run_stages(
     steps: list[Step], matrix: Matrix, rows: Side, columns: Side, sweeper: Sweeper
 ) -> None:
+    corners: dict[Step, Rows] = {}
     for number, step in enumerate(steps):
         moving, fixed, data = (
             (rows, columns, matrix.rows) if step.on_rows else (columns, rows, matrix.columns)
         )
+        if step.moving * step.fixed <= _MOST_KEPT_CELLS and steps.count(step) > 1:
+            data = corners.setdefault(step, data.corner(step.moving, step.fixed))
         moved, held = moving[range(step.moving)], fixed[range(step.fixed)]
         sweeper.update(moved, held, data)
         if matrix.symmetric:

@@ -34,6 +34,10 @@ class Block(NamedTuple):
     def row_sums(self) -> np.ndarray:
         return _row_sums(self.indptr, self.values)
 
+    def where(self, kept: np.ndarray) -> "Block":
+        """Only the nonzeros that `kept` marks."""
+        return Block(*_select(*self, kept))
+
     def narrowed(self, width: int) -> "Block":
         """Only the columns below `width`."""
         if not len(self.columns) or self.columns.max() < width:
@@ -57,20 +61,38 @@ def _row_sums(indptr: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 @njit(cache=True, nogil=True)
-def _narrow(
-    indptr: np.ndarray, columns: np.ndarray, values: np.ndarray, width: int
+def _select(
+    indptr: np.ndarray, columns: np.ndarray, values: np.ndarray, kept: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     new_indptr = np.zeros_like(indptr)
     new_columns, new_values = np.empty_like(columns), np.empty_like(values)
     filled = 0
     for row in range(len(indptr) - 1):
         for at in range(indptr[row], indptr[row + 1]):
-            if columns[at] >= width:
-                break
             new_columns[filled], new_values[filled] = columns[at], values[at]
-            filled += 1
+            filled += kept[at]
         new_indptr[row + 1] = filled
     return new_indptr, new_columns[:filled].copy(), new_values[:filled].copy()
+
+
+@njit(cache=True, nogil=True)
+def _narrow(
+    indptr: np.ndarray, columns: np.ndarray, values: np.ndarray, width: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    new_indptr = np.zeros_like(indptr)
+    for row in range(len(indptr) - 1):
+        kept = np.searchsorted(columns[indptr[row] : indptr[row + 1]], width)
+        new_indptr[row + 1] = new_indptr[row] + kept
+    new_columns = np.empty(new_indptr[-1], columns.dtype)
+    new_values = np.empty(new_indptr[-1], values.dtype)
+    for row in range(len(indptr) - 1):
+        own_columns, own_values = columns[indptr[row] :], values[indptr[row] :]
+        into = slice(new_indptr[row], new_indptr[row + 1])
+        into_columns, into_values = new_columns[into], new_values[into]
+        for at in range(len(into_columns)):
+            # The minimum matters only in a damaged file, whose columns may not ascend.
+            into_columns[at], into_values[at] = min(own_columns[at], width - 1), own_values[at]
+    return new_indptr, new_columns, new_values
 
 
 @njit(cache=True, nogil=True)
@@ -84,6 +106,15 @@ def add_to_row(sums: np.ndarray, touched: np.ndarray, column: int, value: int) -
     at = np.uint64(column)
     sums[at] += value
     touched[at >> np.uint64(6)] |= np.uint64(1) << (at & np.uint64(63))
+
+
+@njit(cache=True, nogil=True)
+def mark_nonzeros(sums: np.ndarray, touched: np.ndarray) -> None:
+    for word in range((len(sums) + 63) // 64):
+        own, bits = sums[64 * word : 64 * word + 64], np.uint64(0)
+        for bit in range(len(own)):
+            bits |= np.uint64(own[bit] != 0) << np.uint64(bit)
+        touched[word] = bits
 
 
 @njit(cache=True, nogil=True)

@@ -59,6 +59,12 @@ def choose_layout(table: Table, fields: str | None) -> Layout:
     times = [place for place, name in enumerate(names) if name and _holds_times(table, place)]
     places = _requested(table, fields) if fields else _inferred(table, times)
     layout = Layout(_has_header(table, places, fields), *places)
+    is_bare = layout.value is None and not (fields or layout.has_header or times)
+    if is_bare and table.delimiter == " " and all(name.isalpha() for name in names):
+        raise table.file.error(
+            table.opening[0].line,
+            f"{quoted(' '.join(names))} may be text for `train`; for pairs, pass --fields 1,2",
+        )
 
     def shown(place: int) -> str:
         return quoted(names[place]) if layout.has_header else f"field {place + 1}"

@@ -1,5 +1,6 @@
 """What the solvers read: a matrix by rows and by columns, in memory or on disk."""
 
+import sys
 from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -45,6 +46,14 @@ class Rows:
             self._cache_room -= block.nbytes
             self._cache[first] = block
         return block
+
+    def corner(self, height: int, width: int) -> "Rows":
+        """The leading rows and columns, all kept in memory once read."""
+
+        def read(start: int, stop: int) -> Block:
+            return self.read(range(start, stop)).narrowed(width)
+
+        return Rows(height, read, cache_bytes=sys.maxsize)
 
     def stream(self, spans: Iterable[range]) -> Generator[tuple[range, Block], None, None]:
         return prefetch(((span, self.read(span)) for span in spans), ahead=4)

@@ -1,4 +1,4 @@
-"""From counts or a matrix to the contents of a model."""
+"""From a matrix to the contents of a model."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -6,19 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from satweedie.counts.store import Store
-from satweedie.counts.text_matrix import piece_matrix
 from satweedie.errors import SatweedieError
 from satweedie.fit.factors import Factors, StartingRows
 from satweedie.matrices.files import LabelledMatrix
 from satweedie.matrices.matrix import Matrix
-from satweedie.pipeline.notices import idle_options, warn_of_an_unclean_stop
+from satweedie.pipeline.notices import TextKind, idle_options, warn_of_an_unclean_stop
 from satweedie.runtime.progress import Progress
 from satweedie.runtime.ranks import Cluster
-from satweedie.settings.stages import FitSettings
+from satweedie.settings.stages import POWER_FOR_WORDS, POWER_OTHERWISE, FitSettings
 from satweedie.vectors.contents import ModelContents
 from satweedie.vectors.model_folder import read_model
-from satweedie.vectors.whitening import whitening
 
 
 @dataclass(frozen=True)
@@ -31,28 +28,6 @@ class Fitter:
     checkpoint: Path | None = None
     terms: dict[str, Any] = field(default_factory=dict)
 
-    def fit_text(self, store: Store) -> ModelContents:
-        from satweedie.fit.folding import fold_words
-        from satweedie.fit.plan import cache_bytes
-
-        if not store.width:
-            raise SatweedieError(f"{store.path}: no token reaches the minimum count")
-        transform = self.settings.transform or "root"
-        matrix, *axes = piece_matrix(store, transform, cache_bytes(self.settings, self.cluster))
-        factors, contents = self._fit(matrix, transform, axes[0].ids, axes[1].ids)
-        del matrix
-        folded = None
-        if self.cluster.is_leader:
-            folded = fold_words(store, transform, factors, self.settings, self.progress)
-        if strength := self.settings.whiten:
-            rows, columns = (
-                whitening(side.vectors, axis.frequencies, strength)
-                for side, axis in zip((factors.rows, factors.columns), axes, strict=True)
-            )
-            contents = replace(contents, whitening=(rows, columns))
-        settings = contents.settings | store.settings
-        return replace(contents, settings=settings, wordpiece=store.wordpiece, folded=folded)
-
     def fit_labelled(self, labelled: LabelledMatrix, name: object) -> ModelContents:
         if not labelled.matrix.nnz:
             raise SatweedieError(f"{name} has no positive value to fit")
@@ -60,18 +35,26 @@ class Fitter:
             raise SatweedieError(f"side {self.settings.side} needs the same ids on both sides")
         transform = self.settings.transform or "log1p"
         matrix = Matrix.from_sparse(labelled.matrix, transform)
-        _, contents = self._fit(matrix, transform, labelled.row_ids, labelled.column_ids)
+        _, contents = self.fit(matrix, transform, labelled.row_ids, labelled.column_ids, None)
         return replace(contents, seen=labelled.matrix)
 
-    def _fit(
-        self, matrix: Matrix, transform: str, row_ids: list[str], column_ids: list[str]
+    def fit(
+        self,
+        matrix: Matrix,
+        transform: str,
+        row_ids: list[str],
+        column_ids: list[str],
+        text: TextKind | None,
     ) -> tuple[Factors, ModelContents]:
         from satweedie.fit.loop import fit_matrix
         from satweedie.fit.power_search import choose_power
         from satweedie.fit.variance import resolve_variance
 
         settings = self.settings.model_copy(update={"transform": transform})
-        idle = idle_options(self.settings, matrix.by_frequency)
+        if settings.power is None:
+            power = POWER_FOR_WORDS if text and text.by_word else POWER_OTHERWISE
+            settings = settings.model_copy(update={"power": power})
+        idle = idle_options(self.settings, text)
         known = known_start(settings, row_ids, column_ids)
         if settings.power == "held-out":
             power = self.cluster.on_leader(lambda: choose_power(matrix, settings, self.progress))
@@ -82,7 +65,7 @@ class Fitter:
             matrix, variance, settings, self.cluster, self.checkpoint, known, self.progress
         )
         if self.cluster.is_leader:
-            warn_of_an_unclean_stop(factors, self.settings, matrix.by_frequency)
+            warn_of_an_unclean_stop(factors, self.settings, text is not None)
         used = settings.shaping(FitSettings) | factors.decided | dict.fromkeys(idle)
         used |= dict.fromkeys(self.terms, "given")
         sides = factors.rows, factors.columns

@@ -9,7 +9,7 @@ import numpy as np
 from satweedie.corpus.sources import Corpus
 from satweedie.counts.counting import count_corpus
 from satweedie.counts.counts import Counts
-from satweedie.counts.inputs import CountInputs
+from satweedie.counts.inputs import CountInputs, inherited
 from satweedie.counts.store import Store, is_sqlite
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import PathLike
@@ -18,6 +18,7 @@ from satweedie.matrices.files import LabelledMatrix, read_matrix
 from satweedie.matrices.matrix import checked_sparse
 from satweedie.pipeline.fitting import Fitter
 from satweedie.pipeline.model_run import ModelRun
+from satweedie.pipeline.text_fitting import fit_text
 from satweedie.runtime.progress import Progress, silent
 from satweedie.runtime.ranks import Cluster
 from satweedie.settings.requests import Request
@@ -37,7 +38,14 @@ def count(
     **options: Any,
 ) -> Counts:
     """Count a corpus into an SQLite file. `options` are the flags of `satweedie count`."""
-    count_corpus(corpus, out, CountSettings.load(config, **options), overwrite, Cluster(), progress)
+    count_corpus(
+        corpus,
+        out,
+        inherited(CountSettings.load(config, **options)),
+        overwrite,
+        Cluster(),
+        progress,
+    )
     return Counts(out)
 
 
@@ -62,7 +70,7 @@ def fit_counts(
             return load(out)
         if is_text:
             with Store(path) as store:
-                return run.publish(run.fitter(request).fit_text(store), request, path)
+                return run.publish(fit_text(run.fitter(request), store), request, path)
         labelled = read_matrix(
             path, **settings.model_dump(include={"encoding", "fields", "decimal"})
         )
@@ -79,7 +87,7 @@ def train(
     **options: Any,
 ) -> Model:
     """Count and fit. The model folder keeps the counts, as counts.db."""
-    settings = TrainSettings.load(config, **options)
+    settings = inherited(TrainSettings.load(config, **options))
     with ModelRun(out, settings, overwrite, progress) as run:
         counts = run.output.work / COUNTS
 
@@ -95,7 +103,7 @@ def train(
         settled = CountSettings(**values)
         count_corpus(inputs, counts, settled, overwrite, run.cluster, run.progress)
         with Store(counts) as store:
-            contents = run.fitter(request).fit_text(store)
+            contents = fit_text(run.fitter(request), store)
         return run.publish(contents, request, counts)
 
 

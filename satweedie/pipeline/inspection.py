@@ -91,12 +91,13 @@ def _inspect_counts(path: Path, transform: str, reading: dict[str, Any]) -> Insp
             "tokens": store.width,
             "tokens_below_min_count": len(tokens) - store.width,
             "pieces_counted": int(store.vocabulary.frequencies.sum()),
+            "uncounted_share": round(store.uncounted / store.seen, 4) if store.seen else None,
             "nonzeros": store.nonzeros,
             "most_frequent": " ".join(tokens[:15]),
         }
 
         def transformed_pieces(name: str) -> Matrix:
-            return piece_matrix(store, name).matrix
+            return piece_matrix(store, name)
 
         diagnostics = (
             _diagnose(transformed_pieces, transform, tokens, tokens) if store.width else None

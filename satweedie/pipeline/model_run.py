@@ -26,7 +26,9 @@ from satweedie.vectors.model_folder import COUNTS, read_manifest, write_model
 
 log = logging.getLogger(__name__)
 
-_APPLIED_AFTER_THE_FIT = {"side", "whiten", "max_words", "word_min_count"}
+_APPLIED_AFTER_THE_FIT = {"side", "whiten", "spelling"}
+# These choose the rows that alternate, unless those are pieces.
+_CHOOSING_WORDS = {"max_words", "word_min_count"}
 
 
 class ModelRun:
@@ -64,6 +66,9 @@ class ModelRun:
                 request.tidy_up(self.output)
                 return None
         may_change = set(_APPLIED_AFTER_THE_FIT)
+        earlier = self.output.unfinished_job()
+        if earlier and earlier.settings.get("rows", "pieces") == "pieces":
+            may_change |= _CHOOSING_WORDS
         if not self._checkpoint.exists():
             may_change |= FitSettings.model_fields.keys() - CountSettings.model_fields.keys()
         return request.begin(self.output, may_change)

@@ -1,6 +1,7 @@
 """What a user should hear about a fit: options that did nothing, and an unclean stop."""
 
 import logging
+from typing import NamedTuple
 
 from satweedie.fit.factors import Factors
 from satweedie.settings.stages import FitSettings
@@ -8,7 +9,12 @@ from satweedie.settings.stages import FitSettings
 log = logging.getLogger(__name__)
 
 
-def idle_options(settings: FitSettings, is_text: bool) -> list[str]:
+class TextKind(NamedTuple):
+    by_word: bool
+    with_neighbours: bool
+
+
+def idle_options(settings: FitSettings, text: TextKind | None) -> list[str]:
     """Warn of each option that was given but cannot take effect, and return their names."""
     scopes = {
         "--power table": (
@@ -18,8 +24,13 @@ def idle_options(settings: FitSettings, is_text: bool) -> list[str]:
         "--solver cg": (settings.solver == "cg", ["cg_steps"]),
         "--solver paper": (settings.solver == "paper", ["n_epoch", "num_chunks"]),
         "--update fisher-lr or adam": (settings.update != "fisher", ["learning_rate"]),
-        "counts of text": (is_text, ["whiten", "max_words", "word_min_count"]),
-        "a table of triples": (not is_text, ["fields", "decimal"]),
+        "counts of text": (text, ["rows", "whiten", "max_words", "word_min_count"]),
+        "rows that are words": (text and text.by_word, ["core_rows", "spelling"]),
+        "counts with --neighbours": (
+            text and text.with_neighbours,
+            ["neighbour_words", "neighbour_weight", "shape_weight"],
+        ),
+        "a table of triples": (not text, ["fields", "decimal"]),
     }
     idle = []
     for scope, (applies, names) in scopes.items():

@@ -7,7 +7,7 @@ import numpy as np
 from satweedie.corpus.blocks import Position, read_blocks
 from satweedie.corpus.encoder import Encoder
 from satweedie.corpus.sources import Corpus
-from satweedie.counts.inputs import CountInputs
+from satweedie.counts.inputs import CountInputs, inherited
 from satweedie.counts.vocabulary import countable_pieces
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import PathLike
@@ -27,13 +27,21 @@ def tokenize(
     progress: Progress = silent,
     **options: Any,
 ) -> None:
-    """Write one sentence on each line, as `count` sees it. `whole_words` rejoins the pieces."""
-    settings = CountSettings.load(config, **options)
+    """Write a line for each sentence, or with `context="document"` for each document.
+
+    `whole_words` rejoins the pieces.
+    """
+    options.setdefault("context", "sentence")
+    settings = inherited(CountSettings.load(config, **options))
     with Output(out, overwrite) as output:
         output.require_vacant()
         inputs = CountInputs(corpus, settings, output.work)
         output.require_apart_from(source.name for source in inputs.sources)
         wordpiece = inputs.tokenizer(settings, progress)
+        if settings.cased and not wordpiece.cased:
+            raise SatweedieError(
+                f"{settings.tokenizer}: --cased was given, but its pieces are uncased"
+            )
         spellings = [
             piece.removeprefix(wordpiece.prefix)
             if whole_words and wordpiece.continues(piece)
@@ -43,7 +51,7 @@ def tokenize(
         table = np.array([*spellings, "\n"], object)
         table[:-1][~countable_pieces(wordpiece, settings.script)] = ""
         stretches = [stretch for source in inputs.sources for stretch in source.split(1)]
-        blocks = read_blocks(stretches, Position(), settings.split_sentences, progress)
+        blocks = read_blocks(stretches, Position(), settings, progress)
         encoder, ended, written = Encoder(wordpiece), True, False
         with output.publishing_file() as temporary, open(temporary, "wb") as file:
             for block, _ in prefetch(blocks, 4):

@@ -17,9 +17,11 @@ class Stage(StrEnum):
     COUNTING = "Counting", "count"
     MERGING = "Merging", "count"
     MERGING_WORDS = "Merging words", "count"
+    LOADING = "Loading counts", "fit"
     CHOOSING_POWER = "Choosing p", "fit"
     FITTING = "Fitting", "fit"
     FOLDING = "Folding in words", "fold"
+    SPELLING = "Learning spellings", "spell"
 
     def __new__(cls, label: str, phase: str) -> "Stage":
         stage = str.__new__(cls, label)

@@ -59,8 +59,11 @@ class Settings(BaseModel):
             loaded = cls(**{k: str(v) if isinstance(v, Path) else v for k, v in values.items()})
         except ValidationError as error:
             raise SatweedieError(_describe(error, config, options)) from None
-        if config is not None and not Path(config).is_file():
-            loaded._preset, loaded._defaulted = str(config), frozenset(filed.keys() - options)
+        is_preset = config is not None and not Path(config).is_file()
+        loaded._preset = str(config) if is_preset else None
+        loaded._defaulted = frozenset(
+            loaded.model_fields_set - set(options if is_preset else values)
+        )
         return loaded
 
     @classmethod

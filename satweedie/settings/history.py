@@ -3,8 +3,14 @@
 from typing import Any
 
 # Each setting added since version 1 of the formats, at the value that does what was done before.
-ADDED_TO_COUNTS: dict[str, Any] = {}
-ADDED_TO_FITS: dict[str, Any] = {}
+ADDED_TO_COUNTS: dict[str, Any] = {"rows": "pieces", "context": "sentence", "neighbours": 0}
+ADDED_TO_FITS: dict[str, Any] = {
+    "core_rows": 16_384,
+    "spelling": 0,
+    "neighbour_words": 3000,
+    "neighbour_weight": 1,
+    "shape_weight": 0,
+}
 ADDED = ADDED_TO_COUNTS | ADDED_TO_FITS
 
 # Version 1 did not record which settings were left to their defaults, so the defaults stand here.

@@ -42,7 +42,7 @@ class Request(Generic[Options]):
     def made(self, stored: object, place: object) -> bool:
         """Whether a finished output, whose `job` entry is `stored`, is this request's result."""
         if isinstance(stored, dict):
-            return self._continues(_with_added_settings(Job.from_record(stored, place)))
+            return not self._changes(_with_added_settings(Job.from_record(stored, place)))
         # Version 1 kept only a digest of the data and settings.
         values = dict(self._as_meant_by(Job(self.kind)).job.settings)
         as_before = all(values.pop(key) == ADDED[key] for key in ADDED.keys() & values.keys())
@@ -51,7 +51,7 @@ class Request(Generic[Options]):
     def tidy_up(self, output: Output) -> None:
         """Remove what this job left beside its result, but not another's unfinished work."""
         earlier = output.unfinished_job()
-        if not earlier or self._continues(_with_added_settings(earlier)):
+        if not earlier or not self._changes(_with_added_settings(earlier)):
             output.finish()
 
     def begin(self, output: Output, may_change: Collection[str] = ()) -> Self:
@@ -59,7 +59,9 @@ class Request(Generic[Options]):
         request = self
         if earlier := output.unfinished_job():
             earlier = _with_added_settings(earlier)
-            if self._continues(earlier, may_change):
+            if changed := self._changes(earlier, may_change):
+                output.require_overwrite(earlier, changed)
+            else:
                 request = self._as_meant_by(earlier)
         output.begin_job(request.job, earlier, may_change)
         if kept := request.job.differences(self.job):
@@ -67,8 +69,9 @@ class Request(Generic[Options]):
             log.info("Carrying on under the settings that this run began with: %s", listed)
         return request
 
-    def _continues(self, earlier: Job, may_change: Collection[str] = ()) -> bool:
-        return set(self._as_meant_by(earlier).job.differences(earlier)) <= set(may_change)
+    def _changes(self, earlier: Job, may_change: Collection[str] = ()) -> list[str]:
+        differences = self._as_meant_by(earlier).job.differences(earlier)
+        return [name for name in differences if name not in may_change]
 
     def _as_meant_by(self, earlier: Job) -> Self:
         """With the defaults of the release that stored `earlier`."""

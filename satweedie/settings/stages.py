@@ -4,13 +4,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from satweedie.files.limits import MAX_DIMENSION, MAX_VOCABULARY, MAX_WINDOW
+from satweedie.files.limits import MAX_DIMENSION, MAX_NEIGHBOURS, MAX_VOCABULARY, MAX_WINDOW
 from satweedie.settings.base import Settings
 from satweedie.settings.scripts import script_pattern
 
 VectorSide = Literal["row", "column", "sum", "concat"]
 Transform = Literal["root", "log1p", "none"]
 CorpusFormat = Literal["text", "jsonl", "csv", "parquet", "wikiextractor", "mediawiki", "cirrus"]
+POWER_FOR_WORDS, POWER_OTHERWISE = 1.2, 1.05
+_LARGEST_PART = 2**26
 # Measured: the interpreter, compiler, tokenizer and string cache.
 _FIXED_MB = 600
 SHAPES_COUNTS = object()
@@ -19,6 +21,9 @@ _RESOURCES = {"memory", "threads", "device", "part_size"}
 
 
 class StageSettings(Settings):
+    rows: Annotated[Literal["words", "pieces"], SHAPES_COUNTS] = Field(
+        "words", description="Of text: words as they are written, or the paper's symmetric pieces."
+    )
     encoding: str | None = Field(None, description="Of input files that are not UTF-8.")
     memory: int = Field(
         2048,
@@ -47,12 +52,18 @@ class CountSettings(StageSettings):
         description="Hub name, folder, vocab.txt, tokenizer.json or counts file. "
         "Default: learn one from the corpus.",
     )
-    cased: bool | None = Field(
+    cased: Annotated[bool | None, SHAPES_COUNTS] = Field(
         None, description="Keep capitals. Default: as the tokenizer has it; off when learning."
     )
     vocab_size: int = Field(30000, ge=1, le=MAX_VOCABULARY, description="Pieces to learn.")
     window: Annotated[int, SHAPES_COUNTS] = Field(
-        10, ge=1, le=MAX_WINDOW, description="Farthest distance counted."
+        30, ge=1, le=MAX_WINDOW, description="Farthest distance counted, in pieces."
+    )
+    context: Annotated[Literal["document", "sentence"], SHAPES_COUNTS] = Field(
+        "document", description="What a window stays within. Each line of plain text is a document."
+    )
+    neighbours: Annotated[int, SHAPES_COUNTS] = Field(
+        1, ge=0, le=MAX_NEIGHBOURS, description="Also count this many words on each side by place."
     )
     min_count: int = Field(5, ge=1, description="Least frequency of a piece that gets a vector.")
     script: Annotated[str | None, SHAPES_COUNTS] = Field(
@@ -71,6 +82,26 @@ class CountSettings(StageSettings):
         None, ge=1, description="Pieces between checkpoints. Default: from --memory."
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_windows_within_what_is_split(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """Naming `split_sentences` has always decided where windows end."""
+        return {"context": "sentence"} | given if "split_sentences" in given else given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _give_pieces_no_neighbours(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return {"neighbours": 0} | given if given.get("rows") == "pieces" else given
+
+    @model_validator(mode="after")
+    def _require_words_for_neighbours(self) -> Self:
+        if self.neighbours and self.rows == "pieces":
+            raise ValueError(f"neighbours is {self.neighbours}, which needs --rows words")
+        return self
+
+    def pieces_in_a_part(self, bytes_per_piece: int) -> int:
+        return min(self.part_size or _LARGEST_PART, self.bytes_for_data // bytes_per_piece)
+
     @classmethod
     def shared_by_shards(cls) -> list[str]:
         return [name for name, field in cls.model_fields.items() if SHAPES_COUNTS in field.metadata]
@@ -85,8 +116,10 @@ class CountSettings(StageSettings):
 
 class FitSettings(StageSettings):
     dim: int = Field(100, ge=1, le=MAX_DIMENSION, description="Numbers in a vector.")
-    power: Annotated[float, Field(ge=1, lt=2)] | Literal["table", "held-out"] = Field(
-        1.05, description="Tweedie's p, from 1 to below 2; or estimate it."
+    power: Annotated[float, Field(ge=1, lt=2)] | Literal["table", "held-out"] | None = Field(
+        None,
+        description="Tweedie's p, from 1 to below 2; or estimate it. "
+        f"Default: {POWER_FOR_WORDS} for words, else {POWER_OTHERWISE}.",
     )
     dispersion: float = Field(
         1.0, ge=1e-9, le=1e9, description="Tweedie's phi. Under --power table, 1 means estimated."
@@ -115,9 +148,25 @@ class FitSettings(StageSettings):
         description="How far to even out word vectors' directions; 0 for as fitted.",
     )
     max_words: int = Field(
-        400_000, ge=0, le=MAX_VOCABULARY, description="Whole words to fold in; 0 for none."
+        400_000, ge=0, le=MAX_VOCABULARY, description="Words beside the pieces; 0 for none."
     )
-    word_min_count: int = Field(3, ge=1, description="Least frequency of a folded-in word.")
+    word_min_count: int = Field(
+        3, ge=1, description="Least frequency of a word that gets a vector."
+    )
+    core_rows: int = Field(
+        16_384, ge=1, description="Words that alternate with the columns; the rest are folded in."
+    )
+    spelling: float = Field(
+        120,
+        ge=0,
+        le=1e9,
+        description="How many occurrences a word's spelling is worth; 0 for none.",
+    )
+    neighbour_words: int = Field(
+        500, ge=0, description="Neighbours with a column at each place; the rest go by shape."
+    )
+    neighbour_weight: float = Field(0.1, ge=0, le=100, description="What a neighbour counts for.")
+    shape_weight: float = Field(1, ge=0, le=100, description="What a word's own shape counts for.")
     start_from: str | None = Field(None, description="A model folder whose vectors to start from.")
     init: Literal["staged", "small", "uniform"] = Field(
         "staged", description="Fit frequent tokens first; or start all near 0, or within 0.5."
@@ -144,6 +193,12 @@ class FitSettings(StageSettings):
     decimal: Literal["point", "comma"] | None = Field(
         None, description="The decimal mark of a table, where it is ambiguous."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_vectors_as_fitted(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """`whiten=0` has always given the vectors as they were fitted."""
+        return {"spelling": 0} | given if given.get("whiten") in (0, "0", "0.0") else given
 
     @model_validator(mode="after")
     def _require_paper_solver(self) -> Self:

@@ -1,6 +1,7 @@
 """Running a command so that bad input ends in one line, not a traceback."""
 
 import errno
+import gc
 import logging
 import sys
 
@@ -35,6 +36,8 @@ def run_app(app: typer.Typer, *logger_names: str) -> None:
         logging.getLogger(name).setLevel(logging.INFO)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Counting and fitting hold millions of small tuples, which the collector would keep rescanning.
+    gc.set_threshold(100_000)
     try:
         app()
     except SatweedieError as error:

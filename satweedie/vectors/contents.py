@@ -9,6 +9,7 @@ import scipy.sparse
 from satweedie.corpus.wordpiece import WordPiece
 from satweedie.errors import SatweedieError, quoted
 from satweedie.fit.factors import FoldedWords, SideArrays
+from satweedie.vectors.spelling import Spelling
 from satweedie.vectors.whitening import whitened
 
 
@@ -25,6 +26,11 @@ class ModelContents:
     wordpiece: WordPiece | None = None
     folded: FoldedWords | None = None
     whitening: tuple[np.ndarray, np.ndarray] | None = None
+    cased_words: bool | None = None
+    """None unless the words are keyed as they are written."""
+    spelling: Spelling | None = None
+    spelled_rows: np.ndarray | None = None
+    """`rows.vectors`, drawn toward their spellings as the folded words' vectors are."""
     seen: scipy.sparse.csr_matrix | None = None
     seconds: dict[str, float] = field(default_factory=dict)
     job: object = None
@@ -32,8 +38,11 @@ class ModelContents:
     format_version: int | None = None
     """Of the folder that it was read from."""
 
+    def side(self, asked: str | None) -> str:
+        return asked or self.settings.get("side") or ("row" if self.wordpiece else "column")
+
     def table(self, side: str | None, whole_words: bool) -> tuple[list[str], np.ndarray]:
-        side = side or self.settings.get("side") or ("row" if self.wordpiece else "column")
+        side = self.side(side)
         if side not in ("row", "column", "sum", "concat"):
             raise SatweedieError(f"side is {quoted(side)}; use row, column, sum or concat")
         if side in ("sum", "concat") and self.row_ids != self.column_ids:
@@ -50,6 +59,8 @@ class ModelContents:
     def _half(self, half: int, folded: FoldedWords | None) -> np.ndarray:
         """The row (0) or column (1) vectors, as users see them."""
         vectors = (self.rows, self.columns)[half].vectors
+        if half == 0 and self.spelled_rows is not None:
+            vectors = self.spelled_rows
         if folded:
             vectors = np.vstack([vectors, (folded.row_vectors, folded.column_vectors)[half]])
         return whitened(vectors, self.whitening[half]) if self.whitening else vectors

@@ -1,15 +1,15 @@
 """Looking words up in a table of vectors, ours or anyone's."""
 
-import re
-import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
-from satweedie.corpus.wordpiece import WordPiece
 from satweedie.errors import SatweedieError, quoted
 from satweedie.vectors.compose import Composition, compose_pieces
+from satweedie.vectors.lookup import Lookup, WholeWords
+from satweedie.vectors.spelling import Spelling
 
 if TYPE_CHECKING:
     from gensim.models import KeyedVectors
@@ -22,8 +22,8 @@ class Embeddings:
         self,
         keys: Sequence[str],
         vectors: np.ndarray,
-        _wordpiece: WordPiece | None = None,
-        _exact_keys: bool = False,
+        _lookup: Lookup | None = None,
+        _spelling: Spelling | None = None,
     ) -> None:
         self.keys = [keys] if isinstance(keys, str) else list(keys)
         self.vectors = np.asarray(vectors, np.float32)
@@ -32,7 +32,7 @@ class Embeddings:
                 f"{len(self.keys):,} keys need as many rows of vectors, "
                 f"but the vectors have shape {self.vectors.shape}"
             )
-        self._wordpiece, self._exact_keys = _wordpiece, _exact_keys
+        self._lookup, self._spelling = _lookup or WholeWords(), _spelling
         self._index = {key: number for number, key in enumerate(self.keys)}
 
     def embed(self, words: Iterable[str], compose: Composition = "mean") -> np.ndarray:
@@ -41,11 +41,12 @@ class Embeddings:
             raise SatweedieError(
                 f"compose is {quoted(compose)}; use one of {get_args(Composition)}"
             )
-        found = self._find(words)
+        found = self._find(words, with_spelling=compose == "mean")
         embedded = np.zeros((len(found), self.vectors.shape[1]), np.float32)
         for row, parts in enumerate(found):
             if parts:
-                embedded[row] = compose_pieces(self.vectors[parts], compose)
+                vectors = [self.vectors[part] if isinstance(part, int) else part for part in parts]
+                embedded[row] = compose_pieces(np.array(vectors), compose)
         return embedded
 
     def covers(self, words: Iterable[str]) -> np.ndarray:
@@ -60,6 +61,8 @@ class Embeddings:
         if not parts:
             raise SatweedieError(f"{quoted(word)} is unknown, and so is every piece of it")
         query = self.embed([word], compose)[0]
+        itself = parts[0] if len(parts) == 1 and isinstance(parts[0], int) else None
+        wordpiece = getattr(self._lookup, "wordpiece", None)
         lengths = np.linalg.norm(self.vectors, axis=1) * np.linalg.norm(query)
         cosines = self.vectors @ query / np.maximum(lengths, 1e-30)
         nearest: list[tuple[str, float]] = []
@@ -67,7 +70,7 @@ class Embeddings:
             if len(nearest) >= count:
                 break
             key = self.keys[number]
-            if [number] != parts and not (self._wordpiece and self._wordpiece.continues(key)):
+            if number != itself and not (wordpiece and wordpiece.continues(key)):
                 nearest.append((key, float(cosines[number])))
         return nearest
 
@@ -78,37 +81,34 @@ class Embeddings:
         keyed.add_vectors(self.keys, self.vectors)
         return keyed
 
-    def _find(self, words: Iterable[str]) -> list[list[int]]:
-        """The rows that make up each word."""
-        words = [words] if isinstance(words, str) else [str(word) for word in words]
-        if self._exact_keys:
-            spellings = [[word] for word in words]
-        elif self._wordpiece is None:
-            spellings = [self._spell_whole(word) for word in words]
-        else:
-            spellings = self._spell_pieces(words, self._wordpiece)
-        return [[self._index[key] for key in keys if key in self._index] for keys in spellings]
+    def _find(
+        self, texts: Iterable[str], with_spelling: bool = True
+    ) -> list[list[int | np.ndarray]]:
+        """What makes up each text: rows of the table, and vectors guessed for unseen words."""
+        texts = [texts] if isinstance(texts, str) else [str(text) for text in texts]
+        found = self._lookup.find(texts, self._index)
+        unseen = {word.unseen for words in found for word in words if word.unseen}
+        spelled = self._spell(sorted(unseen)) if with_spelling else {}
+        made_of: list[list[int | np.ndarray]] = [[] for _ in texts]
+        for parts, words in zip(made_of, found, strict=True):
+            for word in words:
+                rows = [self._index[key] for key in word.keys if key in self._index]
+                if word.unseen not in spelled:
+                    parts += rows
+                elif rows and not word.are_pieces:
+                    parts.append((spelled[word.unseen] + self.vectors[rows].mean(0)) / 2)
+                else:
+                    parts.append(spelled[word.unseen])
+        return made_of
 
-    def _spell_whole(self, word: str) -> list[str]:
-        """As written, else in lower case, else in parts: the courtesy that pieces get."""
+    def _spell(self, words: list[str]) -> dict[str | None, np.ndarray]:
+        if not (self._spelling and words):
+            return {}
+        predicted, is_known = self._spelling.predict(words)
+        predicted *= self._usual_length
+        return {words[number]: predicted[number] for number in np.flatnonzero(is_known)}
 
-        def known(text: str) -> str | None:
-            forms = (text, text.lower(), unicodedata.normalize("NFC", text), text.title())
-            return next((form for form in forms if form in self._index), None)
-
-        if whole := known(word):
-            return [whole]
-        return [key for part in re.findall(r"[^\W_]+|\S", word) if (key := known(part))]
-
-    def _spell_pieces(self, words: list[str], wordpiece: WordPiece) -> list[list[str]]:
-        spellings = []
-        for word, parts in zip(words, wordpiece.split_words(words), strict=True):
-            keys = []
-            for pieces in parts:
-                whole = wordpiece.join(pieces)
-                keys += [whole] if whole in self._index else pieces
-            is_piece = word in self._index and wordpiece.continues(word)
-            spellings.append(
-                [word] if is_piece else [k for k in keys if k not in wordpiece.special]
-            )
-        return spellings
+    @cached_property
+    def _usual_length(self) -> float:
+        """Of the rarest keys, which an unseen word is most like."""
+        return float(np.median(np.linalg.norm(self.vectors[-1000:], axis=1)))

@@ -6,6 +6,7 @@ from satweedie.corpus.tokenizer_files import load_tokenizer
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import PathLike
 from satweedie.vectors.embeddings import Embeddings
+from satweedie.vectors.lookup import Pieces
 from satweedie.vectors.model import Model
 from satweedie.vectors.model_folder import read_model
 from satweedie.vectors.reading import read_vectors
@@ -33,4 +34,4 @@ def load_vectors(
     if side:
         raise SatweedieError(f"{path}: a vector file has no sides; pass the model folder")
     keys, vectors = read_vectors(path, encoding)
-    return Embeddings(keys, vectors, load_tokenizer(tokenizer) if tokenizer else None)
+    return Embeddings(keys, vectors, Pieces(load_tokenizer(tokenizer)) if tokenizer else None)

@@ -16,6 +16,7 @@ from satweedie.vectors.compose import Composition
 from satweedie.vectors.contents import ModelContents
 from satweedie.vectors.embeddings import Embeddings
 from satweedie.vectors.export import Format, export_vectors
+from satweedie.vectors.lookup import ExactKeys, Lookup, Pieces, WrittenWords
 from satweedie.vectors.model_folder import write_model
 
 
@@ -30,8 +31,11 @@ class Model(Embeddings):
     ) -> None:
         if side:
             contents = replace(contents, settings=contents.settings | {"side": side})
-        wordpiece = contents.wordpiece
-        super().__init__(*contents.table(side, whole_words), wordpiece, _exact_keys=not wordpiece)
+        lookup: Lookup = Pieces(contents.wordpiece) if contents.wordpiece else ExactKeys()
+        if contents.wordpiece and contents.cased_words is not None and whole_words:
+            lookup = WrittenWords(contents.wordpiece, contents.cased_words)
+        spelling = contents.spelling if whole_words and contents.side(side) == "row" else None
+        super().__init__(*contents.table(side, whole_words), lookup, spelling)
         self._contents, self._whole_words = contents, whole_words
         self.row_ids, self.column_ids = contents.row_ids, contents.column_ids
         self.row_vectors, self.row_biases = contents.rows.vectors, contents.rows.biases

@@ -22,12 +22,13 @@ from satweedie.fit.factors import FoldedWords, SideArrays
 from satweedie.settings.stages import Transform
 from satweedie.vectors.contents import ModelContents
 from satweedie.vectors.export import write_vectors
+from satweedie.vectors.spelling import Spelling
 
 FORMAT_VERSION = 2
 MANIFEST, COUNTS = "model.json", "counts.db"
 _PARAMETERS, _VOCABULARY, _TOKENIZER = "parameters.safetensors", "vocabulary.json", "tokenizer.json"
 _ROW_VECTORS = "rows.bin"
-_IN_THE_MANIFEST = ("settings", "history", "stopped", "seconds", "job")
+_IN_THE_MANIFEST = ("settings", "history", "stopped", "cased_words", "seconds", "job")
 
 
 def write_model(contents: ModelContents, output: Output, source: Path | None = None) -> None:
@@ -47,6 +48,9 @@ def write_model(contents: ModelContents, output: Output, source: Path | None = N
         write_text(folder / _TOKENIZER, contents.wordpiece.json)
     if contents.whitening:
         arrays["row_whitening"], arrays["column_whitening"] = contents.whitening
+    if contents.spelling and contents.spelled_rows is not None:
+        arrays |= {f"spelling_{key}": array for key, array in vars(contents.spelling).items()}
+        arrays["spelled_row_vectors"] = contents.spelled_rows
     if contents.seen is not None:
         arrays |= {"seen_indptr": contents.seen.indptr, "seen_indices": contents.seen.indices}
         tables[_ROW_VECTORS] = contents.table("row", whole_words=False)
@@ -83,7 +87,7 @@ def _remove_the_earlier_models_files(
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
-    """Version 1 has no `stopped`, and its `job` is a digest instead of a record."""
+    """Version 1 has no `stopped` or `cased_words`, and its `job` is only a digest."""
     if not (folder / MANIFEST).is_file():
         cause = f"not a model folder: it has no {MANIFEST}" if folder.exists() else "no such folder"
         if (folder / ".partial").is_dir():
@@ -124,7 +128,7 @@ def _assemble(folder: Path, manifest: dict[str, Any]) -> ModelContents:
         )
         for side in ("row", "column")
     )
-    extras: dict[str, Any] = {key: manifest.get(key) for key in ("job", "stopped")}
+    extras: dict[str, Any] = {key: manifest.get(key) for key in ("job", "stopped", "cased_words")}
     extras |= {"seconds": dict(manifest["seconds"]), "format_version": manifest["format_version"]}
     if "row_whitening" in arrays:
         maps = (checked(f"{side}_whitening", range(dim + 1)) for side in ("row", "column"))
@@ -134,6 +138,10 @@ def _assemble(folder: Path, manifest: dict[str, Any]) -> ModelContents:
         extras["wordpiece"] = WordPiece(text, folder / _TOKENIZER)
         vectors = (checked(f"word_{side}_vectors", ids["words"]) for side in ("row", "column"))
         extras["folded"] = FoldedWords(ids["words"], *vectors)
+        if "spelling_hashes" in arrays:
+            hashes = checked("spelling_hashes", range(max(1, len(arrays["spelling_hashes"]))))
+            extras["spelling"] = Spelling(hashes, checked("spelling_vectors", hashes))
+            extras["spelled_rows"] = checked("spelled_row_vectors", ids["rows"])
     else:
         pattern = (
             np.ones(len(arrays["seen_indices"]), bool),

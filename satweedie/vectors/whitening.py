@@ -22,3 +22,7 @@ def whitening(vectors: np.ndarray, frequencies: np.ndarray, strength: float) -> 
 
 def whitened(vectors: np.ndarray, affine: np.ndarray) -> np.ndarray:
     return vectors @ affine[:-1] + affine[-1]
+
+
+def unwhitened(vectors: np.ndarray, affine: np.ndarray) -> np.ndarray:
+    return (vectors - affine[-1]) @ np.linalg.inv(affine[:-1].astype(float)).astype(affine.dtype)

@@ -30,9 +30,13 @@ def test_an_idle_option_is_named_and_not_recorded(idle, caplog):
     assert f"--{name.replace('_', '-')} applies only to" in caplog.text
 
 
-def test_casing_is_not_ignored_beside_a_counts_file(model_folder, corpus, tmp_path):
-    with pytest.raises(SatweedieError, match="these counts are uncased"):
-        satweedie.count(corpus, tmp_path / "c.db", tokenizer=model_folder / "counts.db", cased=True)
+def test_casing_is_not_ignored_beside_a_counts_file(model_folder, write, tmp_path):
+    text, options = write("text", "Cat dog\n" * 9), {"tokenizer": model_folder / "counts.db"}
+    assert "Cat" in satweedie.train(text, tmp_path / "a", cased=True, dim=2, **options).keys
+    with pytest.raises(SatweedieError, match="its pieces are uncased"):
+        satweedie.count(text, tmp_path / "c.db", cased=True, rows="pieces", **options)
+    cased = satweedie.count(text, tmp_path / "cased.db", cased=True).path
+    assert "cat" in satweedie.train(text, tmp_path / "b", tokenizer=cased, cased=False, dim=2).keys
 
 
 def test_another_side_keeps_the_choice_of_words_and_is_saved(model_folder, tmp_path):

@@ -78,7 +78,7 @@ ARTICLES = st.lists(st.text("abc é.,\n", max_size=30).map("a b ".__add__), min_
 def test_every_format_counts_as_its_plain_text(count_of, write, articles, form, compress):
     content = form(articles)
     path = write("corpus", compress(content.encode() if isinstance(content, str) else content))
-    assert count_of(path) == brute_force_counts("\n".join(articles))
+    assert count_of(path, context="sentence") == brute_force_counts("\n".join(articles))
 
 
 @pytest.mark.parametrize("form", FORMATS[:-1])

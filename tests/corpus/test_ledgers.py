@@ -33,7 +33,12 @@ def version_1(source, blocks):
 def lines_left(corpus, folder, rank, ranks):
     ledger = Ledger.of_rank(folder, rank, ranks)
     stretches = deal(find_sources(corpus, CountSettings(), folder), rank, ranks, ledger.dealing)
-    return lines_of(block for block, _ in read_blocks(stretches, ledger.position, True, silent))
+    return lines_of(
+        block
+        for block, _ in read_blocks(
+            stretches, ledger.position, CountSettings(split_sentences=True), silent
+        )
+    )
 
 
 def lines_of(texts):

@@ -138,7 +138,9 @@ def test_real_datasets_go_on_from_every_position(repository, monkeypatch, saved,
     stretches = DatasetSource(str(repository), CountSettings(dataset_config="en")).split(count)
     text, position = "", Position()
     while position.stretch < count:
-        block, after = next(read_blocks(stretches, position, False, silent))
+        block, after = next(
+            read_blocks(stretches, position, CountSettings(split_sentences=False), silent)
+        )
         text += block
         after = Position(after.stretch, json.loads(json.dumps(after.mark)), after.characters)
         position = after if block.strip() else Position(after.stretch + 1)

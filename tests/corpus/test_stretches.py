@@ -74,7 +74,9 @@ def source_of(write, monkeypatch):
 
 
 def read(stretches, start=None):
-    return list(read_blocks(stretches, start or Position(), True, silent))
+    return list(
+        read_blocks(stretches, start or Position(), CountSettings(split_sentences=True), silent)
+    )
 
 
 def sentences_in(blocks):
@@ -95,7 +97,10 @@ def test_reading_goes_on_from_a_position(source_of, form, save, documents, count
     source = source_of(form, save(documents))
     blocks, position = [], Position()
     while step := list(
-        islice(read_blocks(source.split(count), position, True, silent), draw.randint(2, 9))
+        islice(
+            read_blocks(source.split(count), position, CountSettings(split_sentences=True), silent),
+            draw.randint(2, 9),
+        )
     ):
         blocks += step
         position = Position(**json.loads(json.dumps(asdict(step[-1][1]))))
@@ -141,7 +146,9 @@ def test_ranks_share_one_file_evenly(source_of, form):
 )
 def test_errors_name_the_line_in_the_file(source_of, end, form, content, message):
     last = source_of(form, content.replace(b"\n", end)).split(3)[-1:]
-    _, midway = list(islice(read_blocks(last, Position(), True, silent), 50))[-1]
+    _, midway = list(
+        islice(read_blocks(last, Position(), CountSettings(split_sentences=True), silent), 50)
+    )[-1]
     for start in (None, midway):
         with pytest.raises(SatweedieError, match=message):
             read(last, start)

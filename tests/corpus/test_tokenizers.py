@@ -67,8 +67,7 @@ def test_casing_follows_the_vocabulary_unless_told(write, vocab):
     assert load_tokenizer(cased, cased=False).split_words(["Cat"]) == [[["cat"]]]
     write("cased/tokenizer_config.json", json.dumps({"do_lower_case": True}))
     assert not load_tokenizer(cased.parent).cased
-    with pytest.raises(SatweedieError, match="uncased"):
-        load_tokenizer(vocab, cased=True)
+    assert load_tokenizer(vocab, cased=True).split_words(["Cat"]) == [[["cat"]]]
 
 
 def test_hub_names_go_through_transformers(vocab, monkeypatch):

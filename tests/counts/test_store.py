@@ -9,7 +9,8 @@ import pytest
 import satweedie
 from satweedie import SatweedieError
 from satweedie.counts.store import Store
-from satweedie.counts.text_matrix import piece_matrix
+from satweedie.counts.text_columns import TextColumns
+from satweedie.counts.text_matrix import TextReader
 from satweedie.matrices.matrix import spans_of
 from satweedie.runtime.threads import prefetch
 from tests.helpers import stored_tables, topical_text
@@ -35,7 +36,33 @@ def test_a_corpus_grows_in_place_with_the_learned_tokenizer(corpus, tmp_path):
     assert (satweedie.open_counts(first.path).to_scipy() != 2 * once).nnz == 0
 
 
-@pytest.mark.parametrize("change", [{"window": 3}, {"tokenizer": None}, {"script": "ascii"}])
+def test_a_counts_file_as_tokenizer_hands_on_its_settings(corpus, tmp_path):
+    options = {
+        "window": 4,
+        "neighbours": 2,
+        "cased": True,
+        "script": "latin",
+        "context": "sentence",
+    }
+    first = satweedie.count(corpus, tmp_path / "a.db", **options)
+    same = satweedie.count(corpus, tmp_path / "b.db", tokenizer=first.path)
+    assert stored_tables(same.path) == stored_tables(first.path)
+    wider = satweedie.count(corpus, tmp_path / "c.db", tokenizer=first.path, window=5)
+    assert options | {"window": 5} == {key: wider.settings[key] for key in options}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"window": 3},
+        {"tokenizer": None},
+        {"script": "ascii"},
+        {"context": "sentence"},
+        {"neighbours": 2},
+        {"cased": True},
+        {"rows": "pieces"},
+    ],
+)
 def test_unlike_counts_do_not_merge(corpus, vocab, model_folder, tmp_path, change):
     other = satweedie.count(corpus, tmp_path / "other.db", **{"tokenizer": vocab} | change)
     with pytest.raises(SatweedieError, match=f"its {next(iter(change))}"):
@@ -65,7 +92,9 @@ def test_a_damaged_file_is_refused(model_folder, tmp_path, tampering, message):
 def test_the_cache_size_does_not_change_what_is_read(model_folder, cache_bytes):
     expected = np.log1p(satweedie.open_counts(model_folder / "counts.db").to_scipy().data)
     with Store(model_folder / "counts.db") as store:
-        rows = piece_matrix(store, "log1p", cache_bytes).matrix.rows
+        rows = (
+            TextReader(store, TextColumns.pieces(store), "log1p").symmetric_matrix(cache_bytes).rows
+        )
         for _ in range(2):
             values = [block.values for _, block in rows.stream(spans_of(rows.height, 4))]
             np.testing.assert_allclose(np.concatenate(values), expected, rtol=1e-6)

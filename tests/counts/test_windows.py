@@ -18,15 +18,27 @@ WORDS = ["cat", "dog", "cats", "catdogs", "xyz", "жя", ",", "☃", "\n", "\x01
 TEXTS = st.lists(st.sampled_from(WORDS), max_size=80).map(lambda w: " ".join(["the"] * 3 + w))
 
 
+@pytest.mark.parametrize("rows", ["words", "pieces"])
 @given(TEXTS, st.integers(1, 22), st.integers(1, 3), st.sampled_from([None, "latin"]))
-def test_counts_equal_brute_force(count_of, write, text, window, min_count, script):
+def test_counts_equal_brute_force(count_of, write, rows, text, window, min_count, script):
     seen = Counter(piece for line in reference_pieces(text) for piece in line)
 
     def keep(piece):
         return seen[piece] >= min_count and (not script or piece.isascii())
 
-    counts = count_of(write("corpus", text), window=window, min_count=min_count, script=script)
+    counts = count_of(
+        write("corpus", text), window=window, min_count=min_count, script=script, rows=rows
+    )
     assert counts == brute_force_counts(text, window, keep)
+
+
+def test_the_paper_preset_counts_ten_pieces_within_sentences(vocab, write, tmp_path):
+    lines = [" ".join(topical_text(4, seed).split()).title() + "." for seed in range(9)]
+    options = {"config": "paper", "tokenizer": vocab, "min_count": 1}
+    counts = satweedie.count(write("corpus", " ".join(lines)), tmp_path / "c.db", **options)
+    cells = counts.to_scipy().todok().items()
+    found = {(counts.tokens[i], counts.tokens[j]): value for (i, j), value in cells}
+    assert found == brute_force_counts("\n".join(lines), window=10)
 
 
 def test_a_wide_window_rounds_weights_finely(count_of, write):
@@ -39,7 +51,13 @@ def test_a_wide_window_rounds_weights_finely(count_of, write):
 def test_no_pair_is_lost_between_blocks_or_parts(vocab, write, monkeypatch, text, window, size):
     path = write("corpus", text)
     whole, parted = path.with_name("whole.db"), path.with_name("parted.db")
-    options = {"tokenizer": vocab, "window": window, "min_count": 1, "overwrite": True}
+    options = {
+        "tokenizer": vocab,
+        "window": window,
+        "min_count": 1,
+        "overwrite": True,
+        "rows": "pieces",
+    }
     satweedie.count(path, whole, **options)
     with monkeypatch.context() as patch:
         patch.setattr(sentences, "BLOCK_CHARACTERS", 12)
@@ -47,9 +65,12 @@ def test_no_pair_is_lost_between_blocks_or_parts(vocab, write, monkeypatch, text
     assert stored_tables(parted) == stored_tables(whole)
 
 
-def test_one_huge_line_with_a_huge_word(count_of, write):
+@pytest.mark.parametrize("rows", ["words", "pieces"])
+def test_one_huge_line_with_a_huge_word(count_of, write, rows):
     pairs = 150_000
-    counts = count_of(write("text8", "z" * 2000 + " cat dog" * pairs), window=1, part_size=10**5)
+    counts = count_of(
+        write("text8", "z" * 2000 + " cat dog" * pairs), window=1, part_size=10**5, rows=rows
+    )
     assert counts == {("cat", "dog"): 2 * pairs - 1, ("dog", "cat"): 2 * pairs - 1}
 
 
@@ -59,7 +80,7 @@ def test_counts_stay_exact_beyond_float32(count_of, write):
     assert counts == {(".", "."): 2 * (tokens - 1) + (tokens - 2)}
 
 
-def test_word_rows_hold_the_pieces_around_each_word(vocab, write, tmp_path):
+def test_piece_rows_come_with_rows_for_words_of_several_pieces(vocab, write, tmp_path):
     text, expected = topical_text(40), defaultdict(float)
     for pieces in reference_pieces(text):
         starts = [n for n, piece in enumerate([*pieces, "end"]) if not piece.startswith("##")]
@@ -67,12 +88,14 @@ def test_word_rows_hold_the_pieces_around_each_word(vocab, write, tmp_path):
             for side in (pieces[:first][::-1], pieces[after:]):
                 for distance, piece in enumerate(side[:3], 1):
                     expected[" ".join(pieces[first:after]), piece] += 1 / distance
-    satweedie.count(write("corpus", text), tmp_path / "c.db", tokenizer=vocab, window=3)
+    satweedie.count(
+        write("corpus", text), tmp_path / "c.db", tokenizer=vocab, window=3, rows="pieces"
+    )
     with Store(tmp_path / "c.db") as store:
-        words = store.frequent_words(1, 100)
-        block, names = store.read_rows("words", words.rows), store.wordpiece.pieces
+        records, spellings, _ = store.words_of_several_pieces(1, 100)
+        block, names = store.read_rows("words", records), store.wordpiece.pieces
         found = {
-            (" ".join(names[p] for p in words.pieces[row]), store.vocabulary.tokens[column]): value
+            (" ".join(names[p] for p in spellings[row]), store.vocabulary.tokens[column]): value
             for row, column, value in zip(
                 block.row_numbers(), block.columns, block.values / store.scale, strict=True
             )
@@ -85,6 +108,11 @@ def test_rows_survive_packing_at_any_size(width):
     block = Block(np.array([0, 2, 2, 3]), np.array([0, width - 1, 5]), np.array([2**40, 7, 1]))
     for found, wanted in zip(unpack(pack(block, width), width), block, strict=True):
         assert found.tolist() == wanted.tolist()
+
+
+def test_version_1_widened_a_whole_row_for_one_large_count():
+    row = np.array([1, 4], "<u2").tobytes(), np.array([2**40, 7], "<u8").tobytes()
+    assert unpack([row], 100, version=1).values.tolist() == [2**40, 7]
 
 
 def test_a_vocabulary_of_400_thousand_spills_and_adds_up(write, tmp_path):

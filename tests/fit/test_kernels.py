@@ -7,6 +7,7 @@ from satweedie import factorize
 from satweedie.fit import dense
 from satweedie.fit.exact import ExactSolver
 from satweedie.fit.fast.conjugate import ConjugateSolver
+from satweedie.fit.fast.scattered import Scattered, padded
 from satweedie.fit.regressions import DenseRegressions, cells_between
 from satweedie.fit.side import Side, rebalance, ridge_penalty
 from satweedie.fit.sweep import Sweeper
@@ -27,7 +28,8 @@ def sides(power=1.3, device="cpu", dtype=torch.float32):
 
 @pytest.mark.parametrize("power", [1.0, 1.3])
 @pytest.mark.parametrize("kind", ["dense", torch.float32, torch.bfloat16])
-def test_regressions_agree_with_autograd(kind, power):
+@pytest.mark.parametrize("scatter", [False, True])
+def test_regressions_agree_with_autograd(kind, power, scatter):
     rows, columns = sides(power)
     y, anchor = torch.tensor(Y).float(), torch.full((9, 5), 0.1)
 
@@ -39,7 +41,15 @@ def test_regressions_agree_with_autograd(kind, power):
         return sum(row_objectives(coefficients)).sum()
 
     covariates = ConjugateSolver(2.0, 1, None if kind == "dense" else kind).covariates(columns)
-    ours = covariates.regress(rows, covariates.load(MATRIX.rows.read(range(9))), anchor)
+    block, extra = MATRIX.rows.read(range(9)), {}
+    if scatter and kind != "dense":
+        far, block = block.where(block.columns >= 20), block.where(block.columns < 20)
+        hidden = far.row_numbers(), far.columns
+        far = far._replace(values=far.values.astype(np.float32))
+        extra["scattered"] = Scattered(
+            far, padded(columns.vectors, kind), covariates.biases, hidden
+        )
+    ours = covariates.regress(rows, covariates.load(block), anchor, **extra)
     close = {"rtol": 0.02, "atol": 0.5} if kind == torch.bfloat16 else {"rtol": 1e-4, "atol": 1e-3}
     gradient = torch.autograd.functional.jacobian(total, rows.coefficients)
     direction = -gradient / gradient.norm(dim=1, keepdim=True)

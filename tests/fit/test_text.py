@@ -8,6 +8,9 @@ import pytest
 import satweedie
 from satweedie import SatweedieError
 from satweedie.counts.store import Store
+from satweedie.counts.text_columns import TextColumns
+from satweedie.counts.text_matrix import TextReader
+from satweedie.counts.text_rows import word_rows
 from satweedie.fit import folding, start
 from satweedie.fit.fast import sampling
 from satweedie.fit.loop import fit_matrix
@@ -51,20 +54,31 @@ def test_a_staged_start_needs_no_symmetry(zipf_counts, monkeypatch):
     assert staged[0]["loss"] < plain[1]["loss"]
 
 
-def test_a_staged_start_is_ahead_of_a_plain_one(zipf_counts, tmp_path, monkeypatch):
+@pytest.mark.parametrize("rows", ["words", "pieces"])
+def test_a_staged_start_is_ahead_of_a_plain_one(zipf_counts, tmp_path, monkeypatch, rows):
     monkeypatch.setattr(start, "_SMALLEST_STAGE", 100)
     losses = {
         init: satweedie.fit_counts(
-            zipf_counts, tmp_path / init, dim=6, init=init, max_iter=2
+            zipf_counts, tmp_path / init, dim=6, init=init, max_iter=2, rows=rows
         ).history
         for init in ("staged", "small")
     }
     assert losses["staged"][0]["loss"] < losses["small"][1]["loss"]
 
 
-@pytest.mark.parametrize("options", [{}, {"precision": "float32"}, {"power": "table"}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"precision": "float32", "core_rows": 300},
+        {"power": "table", "core_rows": 300},
+        {"rows": "pieces"},
+    ],
+)
 def test_a_folded_word_follows_its_contexts_not_its_pieces(zipf_counts, tmp_path, options):
-    model = satweedie.fit_counts(zipf_counts, tmp_path / "m", dim=6, max_iter=8, **options)
+    model = satweedie.fit_counts(
+        zipf_counts, tmp_path / "m", dim=6, max_iter=8, spelling=0, **options
+    )
     for side in ("row", "column"):
         word, its_topic, its_pieces_topic = model.with_side(side).embed(["w0x", "w301", "w300"])
         assert word @ its_topic > max(0, word @ its_pieces_topic)
@@ -75,22 +89,26 @@ def test_a_folded_word_follows_its_contexts_not_its_pieces(zipf_counts, tmp_path
 
 
 def test_folding_solves_each_words_regression(zipf_counts, tmp_path, monkeypatch):
-    monkeypatch.setattr(folding, "PULL", 0)
-    options = {"dim": 6, "max_iter": 8, "whiten": 0, "transform": "log1p"}
+    options = {"dim": 6, "max_iter": 8, "whiten": 0, "transform": "log1p", "core_rows": 500}
+    options |= {"neighbour_weight": 0, "shape_weight": 0}
     model = satweedie.fit_counts(zipf_counts, tmp_path / "all", **options)
     with Store(zipf_counts) as store:
-        rows = store.read_rows("words", store.frequent_words(3, 20).rows)
-        counts = stacked_sparse([store.weighted(rows, "none", float)], store.width)
-    exact = [model.fold_in(row)[0] for row in counts]
-    np.testing.assert_allclose(model.vectors[store.width :][:20], exact, atol=0.02)
+        rows = word_rows(store, FitSettings(**options))
+        folded = [row for row in rows.folded if row >= store.width][:20]
+        reader = TextReader(store, TextColumns.pieces(store), "none")
+        block = reader.rows([rows.stored[row] for row in folded]).read(range(20))
+    exact = [model.fold_in(row)[0] for row in stacked_sparse([block], store.width)]
+    np.testing.assert_allclose(model.vectors[folded], exact, atol=0.02)
 
     monkeypatch.setattr(sampling, "_SAMPLED_COLUMNS", 120)
+    monkeypatch.setattr(sampling, "_SAMPLED_PER_NONZERO", 1)
     monkeypatch.setattr(folding, "BLOCK_ROWS", 2)
-    sampled = satweedie.fit_counts(zipf_counts, tmp_path / "sampled", **options)
-    error = np.linalg.norm(sampled.vectors - model.vectors) / np.linalg.norm(
-        model.vectors[store.width :]
-    )
-    assert 0 < error < 0.25
+    for precision in ("float64", "float32"):
+        sampled = satweedie.fit_counts(
+            zipf_counts, tmp_path / precision, precision=precision, **options
+        )
+        errors = (sampled.vectors - model.vectors)[rows.folded]
+        assert 0.001 < np.linalg.norm(errors) / np.linalg.norm(model.vectors[rows.folded]) < 0.25
 
 
 def test_full_whitening_gives_a_round_weighted_covariance():

@@ -10,7 +10,7 @@ from gensim.models import KeyedVectors
 
 import satweedie
 from satweedie.corpus import sentences
-from satweedie.settings.history import ADDED, VERSION_1_DEFAULTS
+from satweedie.settings.history import ADDED, VERSION_1_DEFAULTS, VERSION_1_PRESETS
 from satweedie.settings.stages import TrainSettings
 from tests.helpers import brute_force_counts, stored_tables
 
@@ -48,6 +48,23 @@ def test_models(stored, name):
     model = satweedie.load(stored / name)
     written = KeyedVectors.load_word2vec_format(stored / name / "vectors.bin", binary=True)
     np.testing.assert_allclose(model.embed(written.index_to_key), written.vectors, atol=1e-6)
+
+
+def test_old_counts_fit_as_they_did(runs):
+    model = satweedie.fit_counts(
+        "best-finished/counts.db", "refitted", dim=3, max_iter=6, tol=0, **VERSION_1_PRESETS["best"]
+    )
+    np.testing.assert_allclose(model.vectors, satweedie.load("best-finished").vectors, atol=1e-4)
+
+
+@pytest.mark.parametrize("config", [None, "best"])
+def test_a_new_shard_merges_with_old_counts(runs, config):
+    old = "counting-finished/counts.db"
+    satweedie.count("text.txt", "new.db", tokenizer=old, config=config)
+    assert stored_tables("new.db") == stored_tables(old)
+    satweedie.merge([old, "new.db"], "both.db", min_count=10)
+    once, twice = (satweedie.open_counts(path).to_scipy() for path in (old, "both.db"))
+    assert (twice != 2 * once).nnz == 0
 
 
 def test_a_count_checkpoint(stored, monkeypatch, caplog):

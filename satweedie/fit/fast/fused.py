@@ -13,11 +13,15 @@ import torch
 from torch import Tensor
 
 from satweedie.fit.fast import kernels
+from satweedie.fit.fast.scattered import Scattered
+from satweedie.fit.fast.simd import as_array
 from satweedie.fit.side import Side
 from satweedie.matrices.block import Block
 from satweedie.matrices.matrix import BLOCK_ROWS, Rows
 
 _MAX_BLOCK_CELLS = 2**25
+# A product so low that its cell adds nothing to any sum.
+_NO_MEAN = -1e4
 
 
 class Workspace(threading.local):
@@ -51,14 +55,24 @@ class FusedCovariates:
         return data.stream(spans)
 
     def regress(
-        self, rows: Side, counts: Block, anchor: Tensor | float = 0.0
+        self,
+        rows: Side,
+        counts: Block,
+        anchor: Tensor | float = 0.0,
+        scattered: Scattered | None = None,
     ) -> "FusedRegressions":
-        return FusedRegressions(rows, self, counts.narrowed(len(self.biases)), anchor)
+        scattered = scattered or Scattered.none(rows.vectors, self.transposed.dtype)
+        return FusedRegressions(rows, self, counts.narrowed(len(self.biases)), anchor, scattered)
 
 
 class FusedRegressions:
     def __init__(
-        self, moving: Side, fixed: FusedCovariates, block: Block, anchor: Tensor | float
+        self,
+        moving: Side,
+        fixed: FusedCovariates,
+        block: Block,
+        anchor: Tensor | float,
+        scattered: Scattered,
     ) -> None:
         self._penalised, self._fixed = (moving.coefficients - anchor)[:, :-1], fixed
         self._dispersion = float(moving.dispersion[0]) * fixed.dispersion
@@ -75,14 +89,21 @@ class FusedRegressions:
             block.values.astype(np.float32, copy=False),
             np.float32(float(moving.power[0]) + fixed.power),
         )
-        bias_gradient, weight_sums = kernels.write_gradient(*self._cells, _as_array(self._work))
+        p = self._cells[-1]
+        self._cells[0][scattered.hidden] = as_array(products.new_full((1,), _NO_MEAN))
+        self._scattered, self._terms = scattered, scattered.terms(moving.coefficients.numpy(), p)
+        dense, sparse, _ = self._terms
+        self._weights = (2 - p) * dense + (p - 1) * sparse
+        bias_gradient, weight_sums = kernels.write_gradient(*self._cells, as_array(self._work))
+        weight_sums += scattered.cells._replace(values=self._weights).row_sums()
         self.weight_sums = torch.from_numpy(weight_sums) / self._dispersion
-        self.gradient = self._gather(bias_gradient, self._penalised)
+        self.gradient = self._gather(bias_gradient, dense - sparse, self._penalised)
 
     def curvature_times(self, direction: Tensor) -> Tensor:
         shifts = self._spread(direction[:, :-1], self._work)
         sums = kernels.weigh_shifts(*self._cells, shifts, direction[:, -1].contiguous().numpy())
-        return self._gather(sums, direction[:, :-1])
+        weighted = self._weights * self._scattered.predictors(direction.numpy())
+        return self._gather(sums, weighted, direction[:, :-1])
 
     def search(self, direction: Tensor) -> tuple[Tensor, Tensor]:
         moves, ridge = direction[:, :-1], self._ridge * self._dispersion
@@ -93,22 +114,22 @@ class FusedRegressions:
             ((self.gradient * direction).sum(1) * self._dispersion).numpy(),
             (ridge * (self._penalised * moves).sum(1)).numpy(),
             (ridge * moves.square().sum(1)).numpy(),
+            self._scattered.cells.indptr,
+            self._terms,
+            self._scattered.predictors(direction.numpy()),
         )
         return torch.from_numpy(lengths), torch.from_numpy(losses) / self._dispersion
 
     def _spread(self, vectors: Tensor, cells: Tensor) -> np.ndarray:
         """From vectors to cells."""
         torch.mm(vectors.to(cells.dtype), self._fixed.transposed, out=cells)
-        return _as_array(cells)
+        return as_array(cells)
 
-    def _gather(self, bias_part: np.ndarray, penalised: Tensor) -> Tensor:
-        """From the working cells back to coefficients."""
+    def _gather(self, bias_part: np.ndarray, scattered: np.ndarray, penalised: Tensor) -> Tensor:
+        """From the working cells, and the scattered ones, back to coefficients."""
         vector_part = torch.mm(self._fixed.transposed, self._work.T).T.float()
         both = torch.cat([vector_part, torch.from_numpy(bias_part)[:, None]], dim=1)
+        self._scattered.gather(scattered, both.numpy())
         both /= self._dispersion
         both[:, :-1] += self._ridge * penalised
         return both
-
-
-def _as_array(cells: Tensor) -> np.ndarray:
-    return (cells.view(torch.uint16) if cells.dtype == torch.bfloat16 else cells).numpy()

@@ -128,44 +128,75 @@ def search(
     slopes: np.ndarray,
     ridge_slopes: np.ndarray,
     ridge_bends: np.ndarray,
+    scattered_indptr: np.ndarray,
+    scattered_terms: np.ndarray,
+    scattered_shifts: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The line search of `DenseRegressions.search`."""
+    """The line search of `DenseRegressions.search`, over the block and its scattered cells."""
     lengths, losses = np.zeros_like(biases), np.empty(len(biases))
     scratch = np.empty((5, len(offsets)), f32)
-    two_minus_p, one_minus_p = f32(2) - p, f32(1) - p
     for i in range(len(biases)):
         columns, y = all_columns[indptr[i] : indptr[i + 1]], all_y[indptr[i] : indptr[i + 1]]
         dense, sparse, eta = _terms(products[i], biases[i], offsets, columns, y, p, scratch)
         shift, sparse_shift = scratch[3], scratch[4, : len(y)]
-        row, bias_shift, dense_bend, sparse_bend = shifts[i], bias_shifts[i], f32(0), f32(0)
+        row, bias_shift, dense_bend = shifts[i], bias_shifts[i], f32(0)
         for j in range(len(dense)):
             shift[j] = widen(row[j]) + bias_shift
             dense_bend += dense[j] * shift[j] * shift[j]
         for k in range(len(y)):
             sparse_shift[k] = shift[columns[k]]
-        for k in range(len(y)):
-            sparse_bend += sparse[k] * sparse_shift[k] * sparse_shift[k]
-        sparse_loss = (
-            _change(sparse, eta, f32(1), one_minus_p) if p == 1 else _total(sparse) / one_minus_p
-        )
-        losses[i] = float(_total(dense)) / two_minus_p - sparse_loss
+        own = slice(scattered_indptr[i], scattered_indptr[i + 1])
+        far_dense, far_sparse = scattered_terms[0][own], scattered_terms[1][own]
+        far_shift = scattered_shifts[own]
+        dense_bend += _bend(far_dense, far_shift)
+        sparse_bend = _bend(sparse, sparse_shift) + _bend(far_sparse, far_shift)
+        losses[i] = _loss(dense, sparse, eta, p)
+        losses[i] += _loss(far_dense, far_sparse, scattered_terms[2][own], p)
 
-        length = f32(
-            -slopes[i] / (two_minus_p * dense_bend - one_minus_p * sparse_bend + ridge_bends[i])
-        )
+        bend = (f32(2) - p) * dense_bend - (f32(1) - p) * sparse_bend + ridge_bends[i]
+        length = f32(-slopes[i] / bend)
         if not 0 < length < 1e30:
             continue
-        length = min(length, f32(MAX_RISE) / _highest(shift))
+        length = min(length, f32(MAX_RISE) / max(_highest(shift), _highest(far_shift)))
         for _ in range(SHORTENINGS):
-            change = _change(dense, shift, length, two_minus_p) - _change(
-                sparse, sparse_shift, length, one_minus_p
-            )
+            change = _loss_change(dense, shift, sparse, sparse_shift, length, p)
+            change += _loss_change(far_dense, far_shift, far_sparse, far_shift, length, p)
             if change + length * (ridge_slopes[i] + length * ridge_bends[i] / 2) <= 0:
                 lengths[i] = length
                 losses[i] += change
                 break
             length *= f32(SHORTENING)
     return lengths, losses
+
+
+@_kernel
+def _bend(terms: np.ndarray, shifts: np.ndarray) -> np.float32:
+    total = f32(0)
+    for j in range(len(terms)):
+        total += terms[j] * shifts[j] * shifts[j]
+    return total
+
+
+@_kernel
+def _loss(dense: np.ndarray, sparse: np.ndarray, eta: np.ndarray, p: np.float32) -> float:
+    one_minus_p = f32(1) - p
+    sparse_loss = (
+        _change(sparse, eta, f32(1), one_minus_p) if p == 1 else _total(sparse) / one_minus_p
+    )
+    return float(_total(dense)) / (f32(2) - p) - sparse_loss
+
+
+@_kernel
+def _loss_change(
+    dense: np.ndarray,
+    dense_shift: np.ndarray,
+    sparse: np.ndarray,
+    sparse_shift: np.ndarray,
+    length: np.float32,
+    p: np.float32,
+) -> float:
+    rise = _change(dense, dense_shift, length, f32(2) - p)
+    return rise - _change(sparse, sparse_shift, length, f32(1) - p)
 
 
 @_kernel

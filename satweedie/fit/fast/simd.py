@@ -3,11 +3,16 @@
 from typing import Any
 
 import numpy as np
+import torch
 from numba import njit, types
 from numba.extending import intrinsic, overload
 
 f32 = np.float32
 FAST = {"reassoc", "contract", "nsz", "arcp"}
+
+
+def as_array(cells: torch.Tensor) -> np.ndarray:
+    return (cells.view(torch.uint16) if cells.dtype == torch.bfloat16 else cells).numpy()
 
 
 def _bitcast(source: Any, target: Any) -> Any:

@@ -1,6 +1,7 @@
-"""Adding rows from several count files, whose columns are numbered differently."""
+"""Adding sparse rows of integers, whose columns may come in any order and repeat."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -9,12 +10,13 @@ from satweedie.errors import SatweedieError
 from satweedie.matrices.block import Block, add_to_row, drain_row, new_row, stacked
 
 
-def add_rows(parts: Sequence[tuple[np.ndarray, Block]], height: int, width: int) -> Block:
-    """Each part gives a block in the merged numbering, and the merged row for each of its rows."""
-    targets = np.concatenate([rows for rows, _ in parts])
+def add_rows(parts: Sequence[tuple[Any, Block]], height: int, width: int) -> Block:
+    """Each part gives the rows of the sum that its own rows add to, and its block."""
+    targets = np.concatenate([np.asarray(rows, np.int64) for rows, _ in parts])
     order = np.argsort(targets, kind="stable")
     edges = np.searchsorted(targets[order], np.arange(height + 1))
-    total = Block(*_add(*stacked([block for _, block in parts]), order, edges, width))
+    indptr, columns, values = stacked([block for _, block in parts])
+    total = Block(*_add(indptr, columns, values.astype(np.int64, copy=False), order, edges, width))
     if len(total.values) and total.values.min() < 0:
         raise SatweedieError("a merged count is too large for 64 bits")
     return total

@@ -1,0 +1,157 @@
+"""A part whose rows are pieces, as in the paper, and words of several pieces."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from satweedie.corpus.encoder import SENTENCE_BREAK, Encoder
+from satweedie.corpus.interning import Interner
+from satweedie.corpus.sentences import BLOCK_CHARACTERS
+from satweedie.corpus.wordpiece import WordPiece
+from satweedie.counts.part import Carry, OnFraction, Tape, with_rows
+from satweedie.counts.vocabulary import Vocabulary, countable_pieces
+from satweedie.counts.windows import count_windows, distance_weights, group_by_row
+from satweedie.counts.writer import WordRows, write_counts
+from satweedie.files.limits import require_memory
+from satweedie.matrices.block import Block
+from satweedie.runtime.threads import thread_count
+from satweedie.settings.stages import CountSettings
+
+# Its id, its place in the sort, and its part of the word table.
+_BYTES_PER_PIECE = 24
+
+
+class PiecePart:
+    def __init__(self, wordpiece: WordPiece, settings: CountSettings) -> None:
+        self._wordpiece, self._encoder = wordpiece, Encoder(wordpiece)
+        self._window, self._threads = settings.window, thread_count(settings.threads)
+        self._countable = countable_pieces(wordpiece, settings.script)
+        # The extra entry is for SENTENCE_BREAK, which indexes from the end.
+        self._continues = np.array([*map(wordpiece.continues, wordpiece.pieces), False])
+        self._most_pieces = settings.pieces_in_a_part(_BYTES_PER_PIECE)
+        self._tape, self._start = Tape(self._most_pieces + BLOCK_CHARACTERS), 1
+
+    def restart(self, carry: Carry) -> None:
+        self._tape.clear()
+        self._tape.append([SENTENCE_BREAK, *carry.tokens])
+        self._start = 1 + carry.counted
+
+    def add(self, block: str) -> None:
+        self._tape.append(self._encoder.encode(block))
+
+    def is_full(self) -> bool:
+        return len(self._tape) >= self._most_pieces
+
+    def write(self, path: Path, meta: dict[str, Any], on_fraction: OnFraction) -> Carry:
+        self._tape.append([SENTENCE_BREAK])
+        ids = self._tape.numbers
+        needed = len(ids) * _BYTES_PER_PIECE
+        require_memory(needed, "counting", "lower --memory and run the same command again")
+        end = self._settled_end(ids, self._start)
+        context = max(1, end - self._window)
+        carry = Carry(ids[context:-1].tolist(), end - context)
+        self._write(path, ids, range(self._start, end), meta, on_fraction)
+        return carry
+
+    def _settled_end(self, ids: np.ndarray, start: int) -> int:
+        """Where centres must stop: at a word's start, with every window before it complete."""
+        if ids[-1] == SENTENCE_BREAK and ids[-2] == SENTENCE_BREAK:
+            return len(ids) - 1
+        end = max(start, len(ids) - 1 - self._window)
+        while end > start and self._continues[ids[end]]:
+            end -= 1
+        return end
+
+    def _write(
+        self,
+        path: Path,
+        ids: np.ndarray,
+        centres: range,
+        meta: dict[str, Any],
+        on_fraction: OnFraction,
+    ) -> None:
+        """Count the windows around `centres`. `ids` has a break at each end, and is overwritten."""
+        piece_count = len(self._countable)
+        seen = _frequencies(ids[centres.start : centres.stop], piece_count)
+        frequencies = seen * self._countable
+        meta = meta | {"seen": int(seen.sum()), "uncounted": int(seen.sum() - frequencies.sum())}
+        # A neighbour from the part before or after needs a column, though it has no row here.
+        borrowed = np.r_[ids[: centres.start], ids[centres.stop :]]
+        vocabulary = Vocabulary.from_frequencies(
+            frequencies, self._wordpiece, _frequencies(borrowed, piece_count) * self._countable > 0
+        )
+        words = self._find_words(ids, centres)
+        _translate(ids, vocabulary.places(piece_count))
+
+        def count(edges: np.ndarray, firsts: np.ndarray, lasts: np.ndarray) -> Iterator[Block]:
+            weights = distance_weights(self._window)
+            return count_windows(ids, edges, firsts, lasts, weights, len(vocabulary), self._threads)
+
+        def piece_rows() -> Iterator[Block]:
+            edges, places = group_by_row(ids[centres.start : centres.stop], len(vocabulary))
+            places += centres.start
+            for rows, block in with_rows(count(edges, places, places)):
+                yield block
+                done = rows.stop
+                on_fraction(edges[done] / max(edges[-1], 1) * 0.4 + done / len(vocabulary) * 0.5)
+
+        def word_rows() -> Iterator[WordRows]:
+            keys, edges, firsts, lasts = words
+            tallies = np.diff(edges)[:, None]
+            for rows, block in with_rows(count(edges, firsts, lasts)):
+                yield WordRows([(key,) for key in keys[rows]], tallies[rows], block)
+
+        write_counts(path, meta, vocabulary, piece_rows(), word_rows())
+        on_fraction(1)
+
+    def _find_words(
+        self, ids: np.ndarray, centres: range
+    ) -> tuple[list[bytes], np.ndarray, np.ndarray, np.ndarray]:
+        """The distinct words of several pieces, in order, and their occurrences, grouped."""
+        firsts, lasts = _word_spans(
+            ids, centres.start, centres.stop, self._continues, self._countable
+        )
+        starts, ends = firsts * np.int64(ids.itemsize), (lasts + 1) * np.int64(ids.itemsize)
+        interner = Interner(len(firsts), int(np.sum(ends - starts)))
+        numbers = interner.intern(ids.view(np.uint8), starts, ends)
+        keys = interner.strings()
+        order = sorted(range(len(keys)), key=keys.__getitem__)
+        edges, grouped = group_by_row(np.argsort(order).astype(np.int32)[numbers], len(keys))
+        return [keys[number] for number in order], edges, firsts[grouped], lasts[grouped]
+
+
+@njit(cache=True, nogil=True)
+def _frequencies(ids: np.ndarray, piece_count: int) -> np.ndarray:
+    counts = np.zeros(piece_count + 1, np.int64)
+    for piece in ids:
+        counts[piece] += 1
+    return counts[:-1]
+
+
+@njit(cache=True, nogil=True)
+def _translate(ids: np.ndarray, table: np.ndarray) -> None:
+    for at in range(len(ids)):
+        ids[at] = table[ids[at]]
+
+
+@njit(cache=True, nogil=True)
+def _word_spans(
+    ids: np.ndarray, start: int, stop: int, continues: np.ndarray, countable: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first and last position of each word that has several pieces, all of them countable."""
+    firsts, lasts = np.empty(len(ids) // 2, np.int32), np.empty(len(ids) // 2, np.int32)
+    found, at = 0, start
+    while at < stop:
+        first = at
+        usable = ids[at] != SENTENCE_BREAK and countable[ids[at]]
+        at += 1
+        while continues[ids[at]]:
+            usable = usable and countable[ids[at]]
+            at += 1
+        if usable and at - first > 1:
+            firsts[found], lasts[found] = first, at - 1
+            found += 1
+    return firsts[:found].copy(), lasts[:found].copy()

@@ -1,0 +1,108 @@
+"""Which keys of a table make up a text. Each kind of table has its own way."""
+
+import re
+import unicodedata
+from collections.abc import Container, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from satweedie.corpus.wordpiece import WordPiece
+from satweedie.corpus.words import find_words, word_key
+
+
+class Word(NamedTuple):
+    """`keys` stand for it. If it has no key of its own, `unseen` is the word itself."""
+
+    keys: list[str]
+    unseen: str | None = None
+    are_pieces: bool = False
+
+
+class Lookup(Protocol):
+    def find(self, texts: Sequence[str], keys: Container[str]) -> list[list[Word]]:
+        """The words of each text. Their keys need not all be in the table."""
+
+
+class ExactKeys:
+    def find(self, texts: Sequence[str], keys: Container[str]) -> list[list[Word]]:
+        return [[Word([text])] for text in texts]
+
+
+class WholeWords:
+    """As written, else in other cases, else in parts: the courtesy that pieces get."""
+
+    def find(self, texts: Sequence[str], keys: Container[str]) -> list[list[Word]]:
+        def known(text: str) -> list[str]:
+            forms = (text, text.lower(), unicodedata.normalize("NFC", text), text.title())
+            return [form for form in forms if form in keys][:1]
+
+        return [
+            [
+                Word(
+                    known(text)
+                    or [k for part in re.findall(r"[^\W_]+|\S", text) for k in known(part)]
+                )
+            ]
+            for text in texts
+        ]
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """A table of pieces, which may also hold words."""
+
+    wordpiece: WordPiece
+
+    def find(self, texts: Sequence[str], keys: Container[str]) -> list[list[Word]]:
+        wordpiece, found = self.wordpiece, []
+        for text, words in zip(texts, wordpiece.split_words(texts), strict=True):
+            own = [key for key in (text, word_key(text, wordpiece.cased)) if key in keys][:1]
+            if not own or own[0] in wordpiece.special:
+                own = []
+                for pieces in words:
+                    whole = wordpiece.join(pieces)
+                    own += [whole] if whole in keys else pieces
+            found.append([Word([key for key in own if key not in wordpiece.special])])
+        return found
+
+
+@dataclass(frozen=True)
+class WrittenWords:
+    """A table of words as they are written, beside their pieces."""
+
+    wordpiece: WordPiece
+    cased: bool
+
+    def find(self, texts: Sequence[str], keys: Container[str]) -> list[list[Word]]:
+        found = [self._words(unicodedata.normalize("NFC", text), keys) for text in texts]
+        unseen = sorted({w.unseen for words in found for w in words if w.unseen and not w.keys})
+        pieces = dict(zip(unseen, Pieces(self.wordpiece).find(unseen, keys), strict=True))
+        return [
+            [
+                Word(pieces[word.unseen][0].keys, word.unseen, are_pieces=True)
+                if word.unseen and not word.keys
+                else word
+                for word in words
+            ]
+            for words in found
+        ]
+
+    def _words(self, text: str, keys: Container[str]) -> list[Word]:
+        """An unseen word has the keys of its other casings, or of its parts."""
+        if own := self._own(text, keys):
+            return [Word(own)]
+        words: list[Word] = []
+        takes_parts = False
+        for start, end, is_part in find_words(text):
+            word = text[start:end]
+            own = self._own(word, keys)
+            near = own or [form for form in (word.title(), word.lower()) if form in keys][:1]
+            if not is_part:
+                words.append(Word(near, None if own else word_key(word, self.cased)))
+                takes_parts = not near
+            elif takes_parts:
+                words[-1].keys.extend(near)
+        return words
+
+    def _own(self, word: str, keys: Container[str]) -> list[str]:
+        return [key for key in (word, word_key(word, self.cased)) if key in keys][:1]
