@@ -5,6 +5,7 @@ import operator
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,6 +24,8 @@ from satweedie.counts.vocabulary import Vocabulary
 from satweedie.files.outputs import atomic_write
 from satweedie.matrices.block import Block
 from satweedie.runtime.threads import prefetch
+
+_RECORDS_AT_ONCE = 200
 
 
 class WordRows(NamedTuple):
@@ -85,5 +88,8 @@ def write_counts(
 
 
 def _insert(database: sqlite3.Connection, table: str, records: list[Any]) -> None:
-    if records:
-        database.executemany(f"INSERT INTO {table} VALUES (NULL{', ?' * len(records[0])})", records)
+    """Many to a statement: each one lets go of the interpreter, and must wait to regain it."""
+    for start in range(0, len(records), _RECORDS_AT_ONCE):
+        batch = records[start : start + _RECORDS_AT_ONCE]
+        values = ", ".join([f"(NULL{', ?' * len(batch[0])})"] * len(batch))
+        database.execute(f"INSERT INTO {table} VALUES {values}", list(chain.from_iterable(batch)))

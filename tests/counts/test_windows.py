@@ -118,7 +118,7 @@ def test_version_1_widened_a_whole_row_for_one_large_count():
 def test_a_vocabulary_of_400_thousand_spills_and_adds_up(write, tmp_path):
     size = 400_000
     words = [f"w{number}" for number in range(size)]
-    options = {"window": 1, "min_count": 1, "part_size": 150_000}
+    options = {"window": 1, "min_count": 1, "part_size": 150_000, "rows": "pieces"}
     counts = satweedie.count(
         write("corpus", " ".join(words)),
         tmp_path / "c.db",
