@@ -48,7 +48,7 @@ def count(
     overwrite: Overwrite = False,
     **options: Any,
 ) -> None:
-    """Count how often word pieces occur near each other."""
+    """Count the word pieces around each word."""
     with progress_display() as progress:
         satweedie.count(
             corpus, out, config=config, overwrite=overwrite, progress=progress, **options

@@ -17,7 +17,9 @@ Compose = Annotated[
     Literal["first", "mean", "positional", "rotary"],
     typer.Option(help="How pieces make a word that has no vector of its own."),
 ]
-WholeWords = Annotated[bool, typer.Option(help="Use the vectors of folded-in words.")]
+WholeWords = Annotated[
+    bool, typer.Option(help="Use the vectors of whole words, not only of pieces.")
+]
 Top = Annotated[int, typer.Option(min=1, help="How many to show.")]
 
 

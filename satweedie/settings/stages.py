@@ -65,7 +65,7 @@ class CountSettings(StageSettings):
     neighbours: Annotated[int, SHAPES_COUNTS] = Field(
         1, ge=0, le=MAX_NEIGHBOURS, description="Also count this many words on each side by place."
     )
-    min_count: int = Field(5, ge=1, description="Least frequency of a piece that gets a vector.")
+    min_count: int = Field(5, ge=1, description="Least frequency of a piece that is kept.")
     script: Annotated[str | None, SHAPES_COUNTS] = Field(
         None, description="Keep only pieces in these scripts: ascii, or such as latin,greek."
     )
@@ -134,7 +134,7 @@ class FitSettings(StageSettings):
         None, ge=0, le=1e12, description="Penalty on vectors. Default: 1 to 7, rising with size."
     )
     max_iter: int | None = Field(
-        None, ge=1, description="Most iterations. Default: 3 for large counts, up to 50 for small."
+        None, ge=1, description="Most iterations. Default: 2 or 3 for large counts, up to 50."
     )
     tol: float = Field(1e-4, ge=0, description="Stop below this relative change in deviance.")
     seed: int = Field(0, ge=0, lt=2**63, description="Of the starting vectors.")
