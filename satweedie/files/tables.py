@@ -106,22 +106,28 @@ class Table:
     def _split_across_lines(
         self, lines: Iterable[tuple[int, str]], delimiter: str, checked: bool
     ) -> Iterator[tuple[int, list[str]]]:
-        taken: list[int] = []
+        taken: list[tuple[int, str]] = []
 
         def texts() -> Iterator[str]:
             for number, line in lines:
-                taken.append(number)
-                yield line.lstrip("\ufeff") + "\n"
+                taken.append((number, line.lstrip("\ufeff")))
+                yield taken[-1][1] + "\n"
 
         # Unless it is strict, csv lets one stray quote swallow the rows after it.
         reader = csv.reader(texts(), delimiter=delimiter, skipinitialspace=True, strict=checked)
-        try:
-            for fields in reader:
-                yield taken[0], fields
-                taken.clear()
-        except csv.Error as error:
-            cause = f"a field's quotes do not pair up ({error}); double each quote inside a field"
-            raise self.file.error(taken[0], cause) from error
+        while True:
+            try:
+                fields = next(reader)
+            except StopIteration:
+                return
+            except csv.Error as error:
+                # Many TSV files quote nothing, so a field may simply begin with a quotation.
+                if delimiter != "\t" or len(taken) > 1:
+                    cause = f"a field's quotes do not pair up ({error}); double each one inside it"
+                    raise self.file.error(taken[0][0], cause) from error
+                fields = taken[0][1].split(delimiter)
+            yield taken[0][0], fields
+            taken.clear()
 
     def _plausibility(self, rows: list[Record], delimiter: str) -> tuple[bool | int, ...]:
         body = _body(rows)

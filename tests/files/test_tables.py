@@ -63,3 +63,9 @@ def test_quoted_fields_span_lines_only_where_allowed(write):
 def test_a_stray_quote_does_not_swallow_later_rows(write):
     with pytest.raises(SatweedieError, match=r"line 2: .*quotes do not pair up"):
         records(write("table", 'id,text\n1,"open\n2,b\n'), multiline=True)
+
+
+def test_a_tsv_field_may_begin_with_a_quotation(write):
+    rows = [["id", "text"], ["1", '"Hi," she said'], ["2", "two\nlines"], ["3", 'a "b"']]
+    file = InputFile(write("t.tsv", 'id\ttext\n1\t"Hi," she said\n2\t"two\nlines"\n3\ta "b"\n'))
+    assert [fields for _, fields in Table(file, multiline=True).records()] == rows
