@@ -69,7 +69,9 @@ class WordTable:
             side=options.get("side"),
             whole_words=options.get("words") != "pieces",
         )
-        if settings.lowercase and sum(key.istitle() for key in embeddings.keys[:5000]) > 250:
+        if settings.lowercase and sum(map(str.istitle, embeddings.keys)) > max(
+            250, len(embeddings.keys) / 20
+        ):
             log.warning("%s is cased; pass --no-lowercase to make use of that", spec.name)
         unjoined = Path(spec.source).is_file() and "tokenizer" not in options
         if unjoined and sum(key.startswith("##") for key in embeddings.keys[:5000]) > 100:

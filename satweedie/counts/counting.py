@@ -73,7 +73,7 @@ def count_corpus(
         if settings.rows == "words" and settings.cased is None:
             settings = settings.model_copy(update={"cased": wordpiece.cased})
         meta = {
-            "settings": settings.shaping(CountSettings),
+            "settings": settings.shaping(CountSettings) | dict.fromkeys(inputs.idle),
             "tokenizer": tokenizer,
             "scale": weight_scale(settings.window),
             "job": request.job.record(),
@@ -108,7 +108,9 @@ def _publish(
         output.finish()
         names = ", ".join(source.name for source in inputs.sources[:3])
         cause = (
-            "the corpus is empty: no article text or no known token was found"
+            "the tokenizer has no piece for any of this text; leave --tokenizer out to learn one"
+            if uncounted == 1 and inputs.given and not meta["settings"]["script"]
+            else "the corpus is empty: no article text or no known token was found"
             if not tokens
             else "no two tokens share a sentence; is there one word on each line?"
             if not pairs

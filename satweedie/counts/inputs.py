@@ -23,6 +23,9 @@ class CountInputs:
     def __init__(self, corpus: Corpus, settings: CountSettings, scratch: Path) -> None:
         self.given = _given_tokenizer(settings)
         self.sources = find_sources(corpus, settings, scratch)
+        self.idle = ["vocab_size"] if self.given and "vocab_size" in settings.explicit else []
+        if self.idle:
+            log.warning("--vocab-size applies only to a learned vocabulary, and was not used")
         self.identity = {
             "tokenizer": self.given and fingerprint({"json": self.given.json}),
             "inputs": fingerprint({"sources": [source.identity for source in self.sources]}),

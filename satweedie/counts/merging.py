@@ -107,9 +107,11 @@ class _Merger:
 
     def write(self, path: Path, meta: dict[str, Any], progress: Progress) -> None:
         rows, words = self._rows(progress), self._words(progress)
+        # A file that did not measure its text leaves the sum unmeasured.
+        measured = [] if any(store.version == 1 for store in self._stores) else self._stores
         meta = meta | {
-            "seen": sum(store.seen for store in self._stores),
-            "uncounted": sum(store.uncounted for store in self._stores),
+            "seen": sum(store.seen for store in measured),
+            "uncounted": sum(store.uncounted for store in measured),
         }
         write_counts(path, meta, self._vocabulary, rows, words)
 

@@ -31,6 +31,8 @@ _BYTES_PER_PIECE, _BYTES_FOR_NEIGHBOURS = 20, 14
 _FREE_LEXICON_BYTES = 80 * 2**20
 # Sorting the words and expanding the tables take as much again as the lexicon itself.
 _LEXICON_COPIES = 2
+# Its tables have 32-bit offsets.
+_MOST_LEXICON_BYTES = 2**31
 
 
 class WordPart:
@@ -47,7 +49,7 @@ class WordPart:
         self._pieces = self._counted = 0
 
     def restart(self, carry: Carry) -> None:
-        if self._lexicon_bytes() > self._settings.bytes_for_data / 2:
+        if self._lexicon_bytes() > min(self._settings.bytes_for_data / 2, _MOST_LEXICON_BYTES):
             self._lexicon.clear()
         self._tape.clear()
         self._pieces, self._counted = 0, carry.counted

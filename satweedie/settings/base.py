@@ -25,26 +25,6 @@ class Settings(BaseModel):
     _preset: str | None = PrivateAttr(None)
     _defaulted: frozenset[str] = PrivateAttr(frozenset())
 
-    @property
-    def preset(self) -> str | None:
-        return self._preset
-
-    @property
-    def explicit(self) -> set[str]:
-        """The fields that flags, keywords or the user's own file set. A preset sets defaults."""
-        return self.model_fields_set - self._defaulted
-
-    def with_defaults(self, defaults: Mapping[str, Any]) -> Self:
-        """A copy in which `defaults` replace the values that were not explicit."""
-        changed = {
-            key: value
-            for key, value in defaults.items()
-            if key not in self.explicit and value != getattr(self, key)
-        }
-        copy = self.model_copy(update=changed)
-        copy._defaulted = self._defaulted | changed.keys()
-        return copy
-
     @classmethod
     def load(cls, config: PathLike | None = None, **options: Any) -> Self:
         filed = _read_config(config) if config is not None else {}

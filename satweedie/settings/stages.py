@@ -1,5 +1,6 @@
 """Every option of counting and fitting. Each is a flag, a TOML key and a keyword argument."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -36,6 +37,26 @@ class StageSettings(Settings):
     def _keys_allowed_in_files(cls) -> set[str]:
         """One file can serve `count`, `fit` and `train`."""
         return set(TrainSettings.model_fields)
+
+    @property
+    def preset(self) -> str | None:
+        return self._preset
+
+    @property
+    def explicit(self) -> set[str]:
+        """The fields that flags, keywords or the user's own file set. A preset sets defaults."""
+        return self.model_fields_set - self._defaulted
+
+    def with_defaults(self, defaults: Mapping[str, Any]) -> Self:
+        """A copy in which `defaults` replace the values that were not explicit."""
+        changed = {
+            key: value
+            for key, value in defaults.items()
+            if key not in self.explicit and value != getattr(self, key)
+        }
+        copy = self.model_copy(update=changed)
+        copy._defaulted = self._defaulted | changed.keys()
+        return copy
 
     @property
     def bytes_for_data(self) -> int:

@@ -92,6 +92,11 @@ def test_uncounted_text_is_measured_and_a_large_share_is_announced(
     assert f"{share:.0%} of the text has no piece" in caplog.text
 
 
+def test_a_tokenizer_that_knows_none_of_the_text_is_named(vocab, write, tmp_path):
+    with pytest.raises(satweedie.SatweedieError, match="no piece for any of this text"):
+        satweedie.count(write("text", "ประเทศ ไทย"), tmp_path / "c.db", tokenizer=vocab)
+
+
 @pytest.mark.parametrize("files", [1, 20])
 def test_a_vocabulary_is_learned_from_all_through_the_corpus(write, tmp_path, monkeypatch, files):
     monkeypatch.setattr(sentences, "BLOCK_CHARACTERS", 256)

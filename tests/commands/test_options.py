@@ -30,6 +30,12 @@ def test_an_idle_option_is_named_and_not_recorded(idle, caplog):
     assert f"--{name.replace('_', '-')} applies only to" in caplog.text
 
 
+def test_a_vocabulary_size_beside_a_tokenizer_is_named_too(corpus, vocab, tmp_path, caplog):
+    counts = satweedie.count(corpus, tmp_path / "c.db", tokenizer=vocab, vocab_size=9)
+    assert counts.settings["vocab_size"] is None
+    assert "--vocab-size applies only to" in caplog.text
+
+
 def test_casing_is_not_ignored_beside_a_counts_file(model_folder, write, tmp_path):
     text, options = write("text", "Cat dog\n" * 9), {"tokenizer": model_folder / "counts.db"}
     assert "Cat" in satweedie.train(text, tmp_path / "a", cased=True, dim=2, **options).keys
