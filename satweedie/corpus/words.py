@@ -8,7 +8,7 @@ import regex
 
 MAX_WORD_CHARACTERS = 100
 """A longer run is unsegmented text or an address. Its parts and pieces still count."""
-JOINERS = "-'&.,:"
+JOINERS = "-'&./,:"
 """ASCII punctuation that belongs to a word only between two of its letters or digits."""
 AFFIXES = "_#@+"
 """ASCII punctuation that may belong to a word at its edge too."""
@@ -16,7 +16,7 @@ AFFIXES = "_#@+"
 _LETTER = r"[\p{L}\p{N}\p{M}]"
 # Invisible joiners are part of the spelling in Persian and in Indic scripts.
 _RUN = rf"{_LETTER}+(?:[\u200c\u200d]{_LETTER}+)*"
-_JOINER = r"_+|[-'&.\u2019\u2010\u2011\u00b7\u05be\u05f3\u05f4]|(?<=\d)[,:](?=\d)"
+_JOINER = r"_+|[-'&./\u2019\u2010\u2011\u00b7\u05be\u05f3\u05f4]|(?<=\d)[,:](?=\d)"
 _TAG = rf"(?<!{_LETTER})[#@](?=\p{{L}})"
 # The last dot of "u.s.", and the ends of "c++" and "c#".
 _ENDING = rf"(?<={_LETTER}\.\p{{L}})\.|(?<=\p{{L}})(?:\+\+|#)(?!{_LETTER})|_+"

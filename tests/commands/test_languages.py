@@ -16,7 +16,7 @@ WORDS = {
     "marks": "कुल कल पुल पल می\u200cروم מִלָּה",
     "hangul": "서울 부산 학교 한국",
     "chinese": "北京 上海 大学 学生 東京タワー",
-    "phrases": "new_york e-mail covid-19 didn't l\u2019eau u.s. 3.14 1,000 c++ #monday @us at&t",
+    "phrases": "new_york e-mail covid-19 didn't l\u2019eau u.s. 3.14 1,000 c++ #monday @us km/h",
 }
 PARTS = {"chinese": "北 学 タワー", "phrases": "new york mail covid 19 monday"}
 

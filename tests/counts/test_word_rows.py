@@ -13,6 +13,8 @@ from tokenizers import BertWordPieceTokenizer, pre_tokenizers
 import satweedie
 from satweedie.corpus import sentences
 from satweedie.corpus.shapes import SHAPES
+from satweedie.corpus.strings import StringCutter
+from satweedie.corpus.words import find_words
 from satweedie.counts import word_part
 from satweedie.counts.neighbours import Features
 from satweedie.counts.store import Store
@@ -265,3 +267,13 @@ def test_the_fitted_matrix_and_its_transpose_equal_brute_force(
 )
 def test_a_window_crosses_sentences_but_never_documents(count_of, write, corpus, options, crosses):
     assert (("cat", "dog") in count_of(write("corpus", corpus), **options)) == crosses
+
+
+@given(st.text("aB3\u00e9\u0301\u4e2d -_'&./,:#@+!\u2019", max_size=30))
+def test_cutting_text_into_strings_never_changes_its_words(text):
+    def words(text):
+        return [(text[start:end], is_part) for start, end, is_part in find_words(text)]
+
+    data, starts, ends = StringCutter(split_punctuation=True, keep_words=True).cut(text)
+    strings = [data[start:end].tobytes().decode() for start, end in zip(starts, ends, strict=True)]
+    assert [word for string in strings for word in words(string)] == words(text)
