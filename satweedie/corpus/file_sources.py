@@ -85,9 +85,10 @@ class FileSource(Source):
             case "wikiextractor":
                 return read_wikiextractor(file, mark)
             case "mediawiki":
-                from satweedie.corpus.wiki.dumps import read_mediawiki
+                from satweedie.corpus.wiki.first_dumps import read_as_first_counted
 
-                return map(Passage, read_mediawiki(file, thread_count(self._settings.threads)))
+                workers = thread_count(self._settings.threads)
+                return map(Passage, read_as_first_counted(file, workers))
             case _:
                 return _read_plain_text(file, mark)
 

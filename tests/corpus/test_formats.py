@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 from satweedie import SatweedieError
 from satweedie.corpus.sentences import text_blocks
-from satweedie.corpus.wiki import dumps
-from satweedie.corpus.wiki.wikitext import strip_markup
+from satweedie.corpus.wiki import first_dumps
+from satweedie.corpus.wiki.first_wikitext import strip_markup
 from satweedie.files import decoding
 from satweedie.files.decoding import InputFile, zstd
 from tests.helpers import brute_force_counts, topical_text
@@ -182,7 +182,7 @@ def test_leftover_extractor_tags_are_not_counted(count_of, write):
 
 
 def test_worker_processes_keep_a_dump_whole(count_of, write, monkeypatch):
-    monkeypatch.setattr(dumps, "_BATCHES_BEFORE_WORKERS", 0)
+    monkeypatch.setattr(first_dumps, "_BATCHES_BEFORE_WORKERS", 0)
     assert count_of(write("dump.xml", as_dump(TEXT.splitlines())), threads=2) == EXPECTED
 
 

@@ -1,4 +1,4 @@
-"""Prose from MediaWiki markup."""
+"""Prose from MediaWiki markup, exactly as a version 1 ledger counted it. It must not change."""
 
 import re
 

@@ -1,10 +1,10 @@
-"""MediaWiki XML dumps."""
+"""The text of a MediaWiki XML dump, exactly as a version 1 ledger counted it."""
 
 from collections.abc import Iterator
 from itertools import islice
 from xml.parsers import expat
 
-from satweedie.corpus.wiki.wikitext import HIDDEN_NAMESPACES, strip_markup
+from satweedie.corpus.wiki.first_wikitext import HIDDEN_NAMESPACES, strip_markup
 from satweedie.files.decoding import InputFile
 from satweedie.files.limits import MAX_NESTING, MAX_RECORD_CHARACTERS
 from satweedie.runtime.processes import process_map
@@ -80,10 +80,12 @@ class _ArticleParser:
 
 
 def _strip_batch(batch: _Batch) -> list[str]:
-    return [strip_markup(article, batch[1]) + "\n" for article in batch[0]]
+    # A carriage return was then a space at which no block was cut, as the line separator still is.
+    texts = (strip_markup(article, batch[1]) for article in batch[0])
+    return [text.replace("\r", "\u2028") + "\n" for text in texts]
 
 
-def read_mediawiki(file: InputFile, workers: int) -> Iterator[str]:
+def read_as_first_counted(file: InputFile, workers: int) -> Iterator[str]:
     """Article prose. Stripping markup is slow Python, so a long dump goes to worker processes."""
     batches = (batch for batch in _ArticleParser(file).batches() if batch[0])
     for batch in islice(batches, _BATCHES_BEFORE_WORKERS):
