@@ -3,6 +3,7 @@
 SATWEEDIE_FUZZ_ROUNDS makes the run longer.
 """
 
+import bz2
 import gzip
 import io
 import json
@@ -46,6 +47,11 @@ def read_corpus(path):
     return list(text_blocks(FileSource(path, CountSettings(threads=1)).texts()))
 
 
+def read_in_stretches(path):
+    stretches = FileSource(path, CountSettings(threads=1)).split(3)
+    return [passage for stretch in stretches for passage in stretch.passages()]
+
+
 def read_ner(path):
     return load_splits(None, (path, None, path))
 
@@ -68,6 +74,13 @@ SAMPLES = {
         read_corpus,
         '<?xml version="1.0" encoding="utf-8"?><mediawiki><page><ns>0</ns>'
         "<text>[[a|b]] {{c}} &amp;#65; &lt;ref&gt;d&lt;/ref&gt;</text></page></mediawiki>",
+    ),
+    "multistream": (
+        read_in_stretches,
+        b"".join(
+            bz2.compress(part.encode())
+            for part in ["<mediawiki>", *["<page><text>a b</text></page>"] * 3, "</mediawiki>"]
+        ),
     ),
     "triples": (satweedie.read_matrix, 'user;item;n\na;"b c";1,5\nd;e;2\n'),
     "titled": (satweedie.read_matrix, "sep=;\nPlays;;\n# note\nuser;item;date\na;b;1.2.2024\n"),

@@ -54,6 +54,10 @@ class FileSource(Source):
         if self._format == "parquet":
             whole = ParquetStretch(self.file, self._settings.text_field, self.size)
             return whole.split(count) if count > 1 else [whole]
+        if self._format == "mediawiki":
+            from satweedie.corpus.wiki.dumps import split_dump
+
+            return split_dump(self.file, count, thread_count(self._settings.threads))
         cuts, file = [], FileRange(self.file)
         if count > 1 and self._format in _DOCUMENT_ENDS and file.can_seek():
             cuts = file.cuts(count, _DOCUMENT_ENDS[self._format])
@@ -63,6 +67,8 @@ class FileSource(Source):
     def first_dealing(self, number: int, rank: int, ranks: int) -> list[Stretch]:
         if number % ranks != rank:
             return []
+        if self._format == "mediawiki":
+            return [_ByteStretch(self.file, self._read_dump_as_first_counted, 0, self.size)]
         if self._format != "csv":
             return self.split(1)
         log.warning(
@@ -71,6 +77,11 @@ class FileSource(Source):
             self.name,
         )
         return [_ByteStretch(self.file, _read_plain_text, 0, self.size)]
+
+    def _read_dump_as_first_counted(self, file: FileRange, _: Mark) -> Iterator[Passage]:
+        from satweedie.corpus.wiki.first_dumps import read_as_first_counted
+
+        return map(Passage, read_as_first_counted(file, thread_count(self._settings.threads)))
 
     def _read(self, file: FileRange, mark: Mark) -> Iterator[Passage]:
         field, is_first_reading = self._settings.text_field, not self._was_read
@@ -84,11 +95,6 @@ class FileSource(Source):
                 return TextColumn(file, field).passages(announce=is_first_reading)
             case "wikiextractor":
                 return read_wikiextractor(file, mark)
-            case "mediawiki":
-                from satweedie.corpus.wiki.first_dumps import read_as_first_counted
-
-                workers = thread_count(self._settings.threads)
-                return map(Passage, read_as_first_counted(file, workers))
             case _:
                 return _read_plain_text(file, mark)
 

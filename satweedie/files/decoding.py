@@ -74,6 +74,12 @@ class InputFile:
     def error(self, line: int, cause: str) -> SatweedieError:
         return SatweedieError(f"{self.path}, line {self._line_in_file(line)}: {cause}")
 
+    def damaged_archive(self, offset: int, cause: str) -> SatweedieError:
+        return SatweedieError(
+            f"{self.path}: the archive is truncated or damaged near byte {offset:,} ({cause}); "
+            "download or copy it again"
+        )
+
     def _line_in_file(self, line: int) -> int:
         return line
 
@@ -96,14 +102,15 @@ class InputFile:
                 with opener(raw) as stream:
                     yield raw, stream
             except (EOFError, OSError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
-                raise SatweedieError(
-                    f"{self.path}: the archive is truncated or damaged near byte "
-                    f"{raw.tell():,} ({first_line(error)})"
-                ) from error
+                raise self.damaged_archive(raw.tell(), first_line(error)) from error
 
     def head(self, size: int = 65536) -> bytes:
         with self.binary() as stream:
             return stream.read(size)
+
+    def is_utf8(self) -> bool:
+        encoding = self._detect_encoding(self.head(CHUNK_BYTES))
+        return codecs.lookup(encoding).name in ("utf-8", "utf-8-sig")
 
     def text_head(self) -> str:
         head = self.head(CHUNK_BYTES)

@@ -1,6 +1,5 @@
 """Part of a text file, read from a byte offset."""
 
-import codecs
 import io
 import re
 from collections.abc import Iterator
@@ -38,10 +37,7 @@ class FileRange(InputFile):
 
     def can_seek(self) -> bool:
         with self.binary() as stream:
-            if not isinstance(stream, io.BufferedReader):
-                return False
-            encoding = self._detect_encoding(stream.read(decoding.CHUNK_BYTES))
-        return codecs.lookup(encoding).name in ("utf-8", "utf-8-sig")
+            return isinstance(stream, io.BufferedReader) and self.is_utf8()
 
     def cuts(self, count: int, boundary: re.Pattern[bytes]) -> list[int]:
         """Up to `count` - 1 offsets, about evenly spaced, each just after a `boundary`."""

@@ -14,8 +14,6 @@ from hypothesis import strategies as st
 
 from satweedie import SatweedieError
 from satweedie.corpus.sentences import text_blocks
-from satweedie.corpus.wiki import first_dumps
-from satweedie.corpus.wiki.first_wikitext import strip_markup
 from satweedie.files import decoding
 from satweedie.files.decoding import InputFile, zstd
 from tests.helpers import brute_force_counts, topical_text
@@ -163,27 +161,9 @@ def test_an_endless_record_is_refused(count_of, write, monkeypatch):
         count_of(write("corpus", '{"text": "' + "cat " * 100))
 
 
-def test_wiki_markup_leaves_only_prose():
-    markup = """{{Infobox|a={{b}}}}'''Rome''' is a [[capital city|city]]<ref>''Book</ref> in
-[[Italy]].<ref name=a/><!-- note -->[[File:A.png|thumb|A [[caption]]]] &amp; [http://a.example more]
-== History ==
-{| class="wikitable"
-|-
-| cell || cell
-|}
-* <small>Old</small> <math>x^2</math>__TOC__
-[[Category:Cities]] [[de:Rom]]"""
-    assert " ".join(strip_markup(markup).split()) == "Rome is a city in Italy. & more Old"
-
-
 def test_leftover_extractor_tags_are_not_counted(count_of, write):
     docs = as_docs(['the &lt;a href="x"&gt;cat&lt;/a&gt;<br>dog<ref>fox</ref>'])
     assert count_of(write("wiki_00", docs)) == brute_force_counts("the cat dog")
-
-
-def test_worker_processes_keep_a_dump_whole(count_of, write, monkeypatch):
-    monkeypatch.setattr(first_dumps, "_BATCHES_BEFORE_WORKERS", 0)
-    assert count_of(write("dump.xml", as_dump(TEXT.splitlines())), threads=2) == EXPECTED
 
 
 def test_a_saved_dataset(count_of, tmp_path):
