@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 import satweedie
+from evaluation.dump.settings import DumpSettings
 from evaluation.ner.settings import NerSettings
 from evaluation.simulation.settings import SimulationSettings
 from evaluation.speed.settings import SpeedSettings
@@ -181,6 +182,19 @@ def recommend(
     with progress_display() as progress:
         results = run_recommenders(counts, out, trials, seed, overwrite, progress)
     _show(ranking_table(results), report=out)
+
+
+@app.command()
+@with_settings(DumpSettings)
+def dump(out: Out, config: Config = None, overwrite: Overwrite = False, **options: Any) -> None:
+    """Time counting a Wikipedia dump beside bzcat, WikiExtractor and gensim's WikiCorpus."""
+    from evaluation.dump.benchmark import readers_table, run_readers, skipped_notes
+
+    with progress_display() as progress:
+        results = run_readers(out, DumpSettings.load(config, **options), overwrite, progress)
+    _show(readers_table(results), report=out)
+    for note in skipped_notes(results):
+        say(note)
 
 
 def _show(*tables: "Table", report: Path | None = None) -> None:

@@ -1,0 +1,29 @@
+import bz2
+import json
+
+from evaluation.dump import benchmark, excerpt
+from satweedie.corpus.file_sources import FileSource
+from satweedie.settings.stages import CountSettings
+
+
+def test_the_excerpt_is_repeated_as_a_dump_that_splits(tmp_path, monkeypatch, write):
+    pages = "".join(f"  <page><text>hen {number}</text></page>\n" for number in range(150))
+    small = write("excerpt", bz2.compress(f"<mediawiki>\n{pages}</mediawiki>\n".encode()))
+    monkeypatch.setattr(excerpt, "_EXCERPT", str(small))
+    size = excerpt.write_dump(tmp_path / "dump", 3 * len(pages))
+    assert size == len(bz2.decompress((tmp_path / "dump").read_bytes()))
+    stretches = FileSource(tmp_path / "dump", CountSettings(threads=1)).split(2)
+    texts = [passage.text for stretch in stretches for passage in stretch.passages()]
+    assert (len(stretches), texts) == (2, [f"hen {number}\n" for number in range(150)] * 3)
+
+
+def test_readers_are_timed_and_a_missing_one_is_named(cli, vocab, tmp_path, monkeypatch):
+    monkeypatch.setattr(benchmark, "find_spec", lambda _: None)
+    options = ["--megabytes", 0.05, "--tokenizer", vocab, "--threads", 1]
+    ran = cli("satweedie-eval", "dump", "--out", tmp_path / "dump", *options)
+    assert ran.code == 0
+    assert "pip install wikiextractor" in " ".join((ran.out + ran.err).split())
+    results = json.loads((tmp_path / "dump" / "results.json").read_text())
+    assert {"satweedie", "WikiCorpus"} <= set(results["seconds"])
+    assert "bzcat" in results["seconds"] | results["skipped"]
+    assert "WikiCorpus" in (tmp_path / "dump" / "report.html").read_text()
