@@ -4,7 +4,6 @@ Threads decompress it, one parser reads its XML, and threads strip the markup fr
 """
 
 import logging
-import re
 from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
@@ -23,8 +22,6 @@ from satweedie.runtime.threads import prefetch, threaded_map
 log = logging.getLogger(__name__)
 
 _FILE_AND_CATEGORY_KEYS = ("-2", "6", "14")
-# MediaWiki writes neither, and within them a page's tag would not be one.
-_COMMENT_OR_CDATA = re.compile(rb"<!--|<!\[CDATA\[")
 # More would only hold text in memory, waiting for the one parser.
 _MOST_THREADS = 8
 
@@ -51,9 +48,10 @@ def split_dump(file: InputFile, count: int, threads: int) -> list[Stretch]:
 
 def _read_header(dump: DumpBytes) -> _Header:
     parser, is_regular = PageParser(partial(dump.where, Place(), read_to=0)), True
-    for chunk in dump.between(Place(), None, threads=1):
-        parser.feed(chunk.data)
-        is_regular = is_regular and not _COMMENT_OR_CDATA.search(chunk.data)
+    for text in dump.file.chunks():
+        parser.feed(text.encode())
+        # MediaWiki writes neither, and within them a page's tag would not be one.
+        is_regular = is_regular and "<!--" not in text and "<![CDATA[" not in text
         if parser.around_pages is not None:
             break
     return _Header(parser.namespaces, is_regular and parser.around_pages == ["mediawiki"])
