@@ -24,4 +24,4 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 
 fuzz: $(INSTALLED)
-	SATWEEDIE_FUZZ_ROUNDS=5000 $(BIN)/pytest tests/test_fuzzing.py
+	SATWEEDIE_FUZZ_ROUNDS=5000 $(BIN)/pytest tests/test_fuzzing.py tests/corpus/test_wikitext.py

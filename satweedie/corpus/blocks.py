@@ -52,7 +52,7 @@ class _StretchReader:
 
     def blocks(self) -> Iterator[tuple[str, Position]]:
         end, marks = self._start.characters, self._marks
-        for block in cut_blocks(self._texts()):
+        for block in cut_blocks(self._texts(), "\n" + SOFT_BREAK * self._crossing):
             # The line feed that closes the last block was never read.
             end = min(end + len(block), self._read)
             while len(marks) > 1 and marks[1][0] <= end:

@@ -7,7 +7,7 @@ from itertools import groupby
 
 BLOCK_CHARACTERS = 2**19
 SOFT_BREAK = "\r"
-"""Ends a sentence but not the window, as a line feed would. No reader leaves one in its text."""
+"""Ends a sentence but not the window, as a line feed would."""
 
 _ABBREVIATIONS = (
     "Mr Mrs Ms Dr Prof St Mt Ft Gen Col Maj Lt Sgt Capt Adm Gov Sen Rep Rev Hon Fr Messrs "
@@ -26,8 +26,8 @@ _SENTENCE_END = re.compile(
     rf"(?<!\b{_CAPITAL}\.){_NOT_ABBREVIATED}{_CLOSERS})"
 )
 _IDEOGRAPHIC_ENDS = "\u3002\uff01\uff1f"
-# In order of preference. Only the last two can fall inside a word.
-_CUTS = [re.compile(rf"(?s).*{end}") for end in (r"[\n\r]", r"\w[ \t]", r"[ \t]", r"\W", ".")]
+# In order of preference, after a line's end. Only the last two can fall inside a word.
+_CUTS = [re.compile(rf"(?s).*{end}") for end in (r"\w[ \t]", r"[ \t]", r"\W", ".")]
 
 
 def text_blocks(texts: Iterable[str], split_sentences: bool = True) -> Iterator[str]:
@@ -50,8 +50,9 @@ def _break_sentences(text: str, sentence_end: str) -> str:
     return text
 
 
-def cut_blocks(texts: Iterable[str]) -> Iterator[str]:
+def cut_blocks(texts: Iterable[str], line_ends: str = "\n") -> Iterator[str]:
     """The text unchanged, and a last line feed. Where a line is cut depends on that line alone."""
+    patterns = [re.compile(f"(?s).*[{line_ends}]"), *_CUTS]
     held: list[str] = []
     size = 0
     for text in texts:
@@ -61,7 +62,7 @@ def cut_blocks(texts: Iterable[str]) -> Iterator[str]:
             continue
         joined, start = "".join(held), 0
         while len(joined) - start >= BLOCK_CHARACTERS:
-            cuts = (cut.match(joined, start, start + BLOCK_CHARACTERS) for cut in _CUTS)
+            cuts = (cut.match(joined, start, start + BLOCK_CHARACTERS) for cut in patterns)
             end = next(found.end() for found in cuts if found)
             yield joined[start:end]
             start = end

@@ -80,9 +80,7 @@ class _ArticleParser:
 
 
 def _strip_batch(batch: _Batch) -> list[str]:
-    # A carriage return was then a space at which no block was cut, as the line separator still is.
-    texts = (strip_markup(article, batch[1]) for article in batch[0])
-    return [text.replace("\r", "\u2028") + "\n" for text in texts]
+    return [strip_markup(article, batch[1]) + "\n" for article in batch[0]]
 
 
 def read_as_first_counted(file: InputFile, workers: int) -> Iterator[str]:
