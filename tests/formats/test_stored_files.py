@@ -27,10 +27,13 @@ def stored(tmp_path):
     return unpack("version-1", tmp_path)
 
 
+every_version = pytest.mark.parametrize("runs", [1, 2], indirect=True)
+
+
 @pytest.fixture
-def runs(tmp_path, monkeypatch, caplog):
+def runs(request, tmp_path, monkeypatch, caplog):
     """The options of each `train` run, which lies both interrupted and as NAME-finished."""
-    monkeypatch.chdir(unpack("version-1-runs", tmp_path))
+    monkeypatch.chdir(unpack(f"version-{getattr(request, 'param', 1)}-runs", tmp_path))
     monkeypatch.setattr(sentences, "BLOCK_CHARACTERS", 256)
     caplog.set_level("INFO")
     return json.loads(Path("runs.json").read_text("utf-8"))
@@ -83,6 +86,7 @@ def test_a_fit_checkpoint(stored, caplog):
     np.testing.assert_allclose(model.vectors, satweedie.load(stored / "text").vectors, atol=1e-4)
 
 
+@every_version
 @pytest.mark.parametrize("name", ["counting", "fitting", "best", "paper"])
 def test_an_unfinished_train_ends_as_its_release_would_have(runs, name, caplog):
     model = satweedie.train("text.txt", name, **runs[name])
@@ -95,6 +99,7 @@ def test_an_unfinished_train_ends_as_its_release_would_have(runs, name, caplog):
     assert "already holds this model" in caplog.text
 
 
+@every_version
 @pytest.mark.parametrize("name", ["fitting", "best", "paper"])
 def test_repeating_a_finished_train_does_nothing(runs, name, caplog):
     satweedie.train("text.txt", f"{name}-finished", **runs[name])
@@ -102,6 +107,13 @@ def test_repeating_a_finished_train_does_nothing(runs, name, caplog):
     for folder, message in ((f"{name}-finished", "other work"), (name, "different seed")):
         with pytest.raises(satweedie.SatweedieError, match=message):
             satweedie.train("text.txt", folder, seed=1, **runs[name])
+
+
+@pytest.mark.parametrize("runs", [2], indirect=True)
+def test_a_stored_model_spells_unseen_words_as_it_did(runs):
+    unseen = json.loads(Path("unseen.json").read_text("utf-8"))
+    found = satweedie.load("fitting-finished").embed(unseen)
+    np.testing.assert_allclose(found, list(unseen.values()), atol=1e-5)
 
 
 def test_an_unfinished_train_is_not_taken_for_a_fit(runs):
