@@ -17,6 +17,7 @@ from satweedie.corpus.wiki import first_dumps, pages
 from satweedie.counts.ledger import Ledger, ledger_path
 from satweedie.files import decoding
 from satweedie.runtime.progress import silent
+from satweedie.settings.history import ADDED_TO_COUNTS
 from satweedie.settings.stages import CountSettings
 from tests.helpers import brute_force_counts, topical_text
 
@@ -72,8 +73,8 @@ def source_of(write, monkeypatch):
     )
 
 
-def blocks_of(stretches, start=None):
-    return read_blocks(stretches, start or Position(), CountSettings(), silent)
+def blocks_of(stretches, start=None, **settings):
+    return read_blocks(stretches, start or Position(), CountSettings(**settings), silent)
 
 
 def lines_of(blocks):
@@ -215,4 +216,5 @@ def test_a_version_1_ledger_keeps_the_text_that_it_counted(source_of, write, mon
 
 def test_a_carriage_return_does_not_move_the_blocks_of_a_version_1_ledger(source_of):
     stretches = source_of(b"".join(parts(["x" * 30, "a&#13;" + "y" * 30]))).first_dealing(0, 0, 1)
-    assert lines_of(blocks_of(stretches, Position(blocks=1))) == ["a", "y" * 30]
+    blocks = blocks_of(stretches, Position(blocks=1), **ADDED_TO_COUNTS)
+    assert lines_of(blocks) == ["a", "y" * 30]
