@@ -38,6 +38,7 @@ def run_study(
 
 def _fit(settings: SimulationSettings, task: tuple[Dataset, str]) -> dict[str, Any]:
     dataset, method = task
+    shared = {"dim", "max_iter", "tol", "ridge"} | (set() if method == "fast" else {"n_epoch"})
     model = satweedie.factorize(
         dataset.y,
         power=(dataset.power, dataset.power),
@@ -48,7 +49,7 @@ def _fit(settings: SimulationSettings, task: tuple[Dataset, str]) -> dict[str, A
         seed=dataset.seed,
         threads=1,
         device="cpu",
-        **settings.model_dump(include={"dim", "max_iter", "n_epoch", "tol", "ridge"}),
+        **settings.model_dump(include=shared),
         **METHODS[method],
     )
     fitted = model.row_vectors @ model.column_vectors.T
