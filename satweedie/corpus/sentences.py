@@ -21,10 +21,14 @@ _NOT_ABBREVIATED = "".join(
     rf"(?<!\b(?:{'|'.join(map(re.escape, words))})\.)"
     for _, words in groupby(sorted(_ABBREVIATIONS.split(), key=len), key=len)
 )
-_SENTENCE_END = re.compile(
-    rf"([.!?](?={_CLOSERS}[ \t\u00a0]+{_OPENERS}{_CAPITAL})"
-    rf"(?<!\b{_CAPITAL}\.){_NOT_ABBREVIATED}{_CLOSERS})"
-)
+# One pattern for each mark, since a search for one character is several times faster.
+_SENTENCE_ENDS = [
+    re.compile(
+        rf"(\{mark}(?={_CLOSERS}[ \t\u00a0]+{_OPENERS}{_CAPITAL})"
+        rf"(?<!\b{_CAPITAL}\.){_NOT_ABBREVIATED}{_CLOSERS})"
+    )
+    for mark in ".!?"
+]
 _IDEOGRAPHIC_ENDS = "\u3002\uff01\uff1f"
 # In order of preference, after a line's end. Only the last two can fall inside a word.
 _CUTS = [re.compile(rf"(?s).*{end}") for end in (r"\w[ \t]", r"[ \t]", r"\W", ".")]
@@ -37,15 +41,17 @@ def text_blocks(texts: Iterable[str], split_sentences: bool = True) -> Iterator[
 
 def prepare_block(block: str, split_sentences: bool, sentence_end: str = "\n") -> str:
     # Line by line, because normalising is nearly free for a string that needs none.
-    block = "\n".join([unicodedata.normalize("NFC", line) for line in block.split("\n")])
+    lines = block.split(sentence_end)
+    block = sentence_end.join([unicodedata.normalize("NFC", line) for line in lines])
     return _break_sentences(block, sentence_end) if split_sentences else block
 
 
 def _break_sentences(text: str, sentence_end: str) -> str:
-    parts = _SENTENCE_END.split(text)
-    parts[1::2] = [end + sentence_end for end in parts[1::2]]
-    text = "".join(parts)
-    for end in _IDEOGRAPHIC_ENDS:
+    for pattern in _SENTENCE_ENDS:
+        parts = pattern.split(text)
+        parts[1::2] = [end + sentence_end for end in parts[1::2]]
+        text = "".join(parts)
+    for end in [end for end in _IDEOGRAPHIC_ENDS if end in text]:
         text = text.replace(end, end + sentence_end)
     return text
 

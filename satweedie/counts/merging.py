@@ -3,7 +3,7 @@
 import heapq
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ import numpy as np
 from satweedie.counts.store import Store
 from satweedie.counts.vocabulary import Vocabulary
 from satweedie.counts.windows import row_tasks
-from satweedie.counts.writer import WordRows, write_counts
+from satweedie.counts.writer import NeighbourRows, PieceRows, WordRows, Written, write_counts
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import PathLike
 from satweedie.files.identity import file_identity
@@ -106,14 +106,14 @@ class _Merger:
         self._new_columns = [places[store.vocabulary.pieces] for store in stores]
 
     def write(self, path: Path, meta: dict[str, Any], progress: Progress) -> None:
-        rows, words = self._rows(progress), self._words(progress)
+        rows: Iterator[Written] = chain(map(PieceRows, self._rows(progress)), self._words(progress))
         # A file that did not measure its text leaves the sum unmeasured.
         measured = [] if any(store.version == 1 for store in self._stores) else self._stores
         meta = meta | {
             "seen": sum(store.seen for store in measured),
             "uncounted": sum(store.uncounted for store in measured),
         }
-        write_counts(path, meta, self._vocabulary, rows, words)
+        write_counts(path, meta, self._vocabulary, rows)
 
     def _rows(self, progress: Progress) -> Iterator[Block]:
         vocabulary, window = self._vocabulary, self._stores[0].settings["window"]
@@ -125,7 +125,7 @@ class _Merger:
             yield self._add("matrix", pairs, len(span))
             progress(Stage.MERGING, span.stop, len(vocabulary))
 
-    def _words(self, progress: Progress) -> Iterator[WordRows]:
+    def _words(self, progress: Progress) -> Iterator[Written]:
         def listed(number: int) -> Iterator[tuple[Any, ...]]:
             return ((*word, number) for word in self._stores[number].all_words())
 
@@ -142,10 +142,10 @@ class _Merger:
                     pairs[number][0].append(target)
                     pairs[number][1].append(row)
             block = self._add(first.word_table.rows, pairs, len(batch))
-            around = (
-                self._add_neighbours(pairs, len(batch)) if first.settings["neighbours"] else None
-            )
-            yield WordRows([key for key, _ in batch], np.array(tallies), block, around)
+            keys = list(zip(*(key for key, _ in batch), strict=True))
+            yield WordRows(keys, np.array(tallies), block)
+            if first.settings["neighbours"]:
+                yield NeighbourRows(self._add_neighbours(pairs, len(batch)))
             progress(Stage.MERGING_WORDS, done := done + len(batch), None)
         progress(Stage.MERGING_WORDS, 1, 1)
 

@@ -4,19 +4,25 @@ A neighbour is known by its shape, and by its piece if it has only one. That nee
 words, so every shard numbers these columns alike.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
-from satweedie.corpus.lexicon import BREAK, FIRST, LAST, NONE, PART, ROLE, SHAPE, Tables
+from satweedie.corpus.entries import BREAK, FIRST, LAST, NONE, PART, ROLE, SHAPE
+from satweedie.corpus.lexicon import Tables
 from satweedie.corpus.shapes import EDGE, SHAPES
+from satweedie.counts.occurrences import BEGIN, END, Expansion, Occurrences, spread
+from satweedie.counts.windows import row_tasks
 from satweedie.files.limits import MAX_NEIGHBOURS
 from satweedie.matrices.block import Block
 from satweedie.runtime.cache_hints import prefetch_address
+from satweedie.runtime.threads import threaded_map
 
 # A slot is an offset from the word plus MAX_NEIGHBOURS, so the middle one is its own shape.
 _SLOTS, _SHAPES = 2 * MAX_NEIGHBOURS + 1, len(SHAPES)
+FEATURES_PER_PIECE = _SLOTS * _SHAPES
 _PREFETCH_DISTANCE = 8
 
 
@@ -40,105 +46,92 @@ def _code(piece: np.ndarray, shape: np.ndarray) -> np.ndarray:
     return (piece + 1) * _SHAPES + shape
 
 
-class WordSequence(NamedTuple):
-    """`words` holds the text's whole words and sentence edges, as places in `codes`.
-
-    Occurrence k is, or is a part of, `words[abs(places[k])]`; a part's place is negative.
-    """
-
-    codes: np.ndarray
-    words: np.ndarray
-    places: np.ndarray
-    shapes: np.ndarray
-
-    @classmethod
-    def of(
-        cls,
-        strings: np.ndarray,
-        centres: range,
-        tables: Tables,
-        first_pieces: np.ndarray,
-        word_rows: np.ndarray,
-        edges: np.ndarray,
-    ) -> "WordSequence":
-        words = tables.words
-        is_break = words[:, ROLE] == BREAK
-        is_one_piece = (words[:, FIRST] == words[:, LAST]) & ~is_break
-        pieces = np.full(len(words), NONE)
-        pieces[is_one_piece] = tables.pieces[first_pieces[is_one_piece]]
-        own = _code(pieces, np.where(is_break, EDGE, words[:, SHAPE]))
-        # The bare shapes come first, so that each keeps its own number.
-        codes, numbered = np.unique(np.r_[:_SHAPES, own], return_inverse=True)
-        centred = strings, centres.start, centres.stop
-        return cls(
-            codes,
-            *_line_up(*centred, tables.word_edges, words, numbered[_SHAPES:], word_rows, edges),
-        )
-
-
-def count_neighbours(sequence: WordSequence, edges: np.ndarray, reach: int) -> Block:
-    """Rows of whole counts, for the occurrences between consecutive `edges`."""
-    width = len(sequence.codes) * _SLOTS
-    size = int(np.minimum(np.diff(edges) * (2 * reach + 1), width).sum())
-    indptr, columns, counts = _count(*sequence[1:], edges, reach, width, size)
-    code, slot = np.divmod(columns, _SLOTS)
-    return Block(indptr, sequence.codes[code] * _SLOTS + slot, counts)
-
-
-@njit(cache=True, nogil=True)
-def _line_up(
+def count_neighbours(
     strings: np.ndarray,
-    start: int,
-    stop: int,
-    word_edges: np.ndarray,
-    words: np.ndarray,
-    codes: np.ndarray,
+    centres: range,
+    seen: np.ndarray,
+    tables: Tables,
     word_rows: np.ndarray,
-    edges: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    length = 2
-    for string in strings:
-        length += word_edges[string + 1] - word_edges[string]
-    sequence = np.full(length, EDGE, np.int32)
-    places, shapes = np.empty(edges[-1], np.int32), np.empty(edges[-1], np.uint8)
-    free, at = edges[:-1].copy(), 0
-    for place, string in enumerate(strings):
-        for word in range(word_edges[string], word_edges[string + 1]):
-            is_part, row = words[word, ROLE] == PART, word_rows[word]
-            if not is_part:
-                at += 1
-                sequence[at] = codes[word]
-            if start <= place < stop and row >= 0:
-                places[free[row]], shapes[free[row]] = -at if is_part else at, words[word, SHAPE]
-                free[row] += 1
-    return sequence, places, shapes
+    reach: int,
+    threads: int,
+) -> Iterator[Block]:
+    """Rows of whole counts. `word_rows` has the row of each word of `tables`, or NONE."""
+    words, is_whole = tables.words, tables.words[:, ROLE] != PART
+    codes, numbered = _neighbour_codes(tables)
+    wholes_before = np.r_[0, is_whole.cumsum()].astype(np.int32)
+    whole_edges = wholes_before[tables.word_edges]
+    sequence, edges, places = Expansion.of(
+        strings, centres, seen, whole_edges, numbered[is_whole], EDGE
+    )
+    found = Occurrences.of_rows(
+        *(word_rows, word_rows.max(initial=NONE) + 1, places),
+        *(spread(ends, tables.word_edges) for ends in (edges[:-1], edges[1:])),
+        # A part takes the place of its whole word, and has no neighbours.
+        wholes_before[1:] - 1 - spread(whole_edges[:-1], tables.word_edges),
+        words[:, SHAPE],
+        is_whole * np.int32(reach),
+    )
+    slots = 2 * reach + 1
+
+    def count(task: tuple[range, int]) -> Block:
+        rows, size = task
+        block = Block(*_count(sequence, *found.rows(rows), reach, len(codes) * slots, size))
+        order = np.argsort(block.row_numbers() << 32 | block.columns)
+        code, slot = np.divmod(block.columns[order], slots)
+        columns = codes[code] * _SLOTS + (slot + MAX_NEIGHBOURS - reach)
+        return Block(block.indptr, columns, block.values[order])
+
+    most_nonzeros = np.minimum(found.frequencies(), len(codes)) * slots
+    return threaded_map(count, row_tasks(most_nonzeros), threads)
+
+
+def _neighbour_codes(tables: Tables) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct codes of the words as neighbours, ascending, and each word's place in those."""
+    words = tables.words
+    is_break = words[:, ROLE] == BREAK
+    is_one_piece = (words[:, FIRST] == words[:, LAST]) & ~is_break
+    first_pieces = spread(tables.piece_edges[:-1], tables.word_edges) + words[:, FIRST]
+    pieces = np.full(len(words), NONE, np.int32)
+    pieces[is_one_piece] = tables.pieces[first_pieces[is_one_piece]]
+    own = _code(pieces, np.where(is_break, EDGE, words[:, SHAPE]))
+    # The bare shapes come first, so that each keeps its own number.
+    is_used = np.zeros(own.max(initial=_SHAPES) + 1, bool)
+    is_used[:_SHAPES] = is_used[own] = True
+    return np.flatnonzero(is_used), (is_used.cumsum(dtype=np.int32) - 1)[own]
 
 
 @njit(cache=True, nogil=True)
 def _count(
-    words: np.ndarray,
-    places: np.ndarray,
-    shapes: np.ndarray,
+    sequence: np.ndarray,
     edges: np.ndarray,
+    entries: np.ndarray,
+    places: np.ndarray,
     reach: int,
     width: int,
     size: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    indptr = np.zeros(len(edges), np.int64)
-    columns, counts = np.empty(size, np.int32), np.empty(size, np.int64)
+    """Columns come in no order, and have 2 * `reach` + 1 slots to a code."""
+    indptr, slots = np.zeros(len(edges), np.int64), 2 * reach + 1
+    columns, counts = np.empty(size + 1, np.int32), np.empty(size, np.int64)
     # Far wider than any row is long, so a row lists the columns that it touches.
-    sums, found = np.zeros(width, np.int64), np.empty(_SLOTS, np.int64)
-    filled = 0
+    sums, filled = np.zeros(width, np.int32), 0
     for row in range(len(edges) - 1):
-        for occurrence in range(edges[row], edges[row + 1]):
-            coming = abs(places[min(occurrence + _PREFETCH_DISTANCE, len(places) - 1)])
-            prefetch_address(np.int64(words.ctypes.data) + coming * words.itemsize)
-            for n in range(_features(words, places[occurrence], shapes[occurrence], reach, found)):
-                if not sums[found[n]]:
-                    columns[filled] = found[n]
-                    filled += 1
-                sums[found[n]] += 1
-        columns[indptr[row] : filled].sort()
+        for entry in range(edges[row], edges[row + 1]):
+            offset, shape, own_reach = entries[entry, 2], entries[entry, 3], entries[entry, 4]
+            for occurrence in range(entries[entry, BEGIN], entries[entry, END]):
+                coming = places[np.uint64(min(occurrence + _PREFETCH_DISTANCE, len(places) - 1))]
+                prefetch_address(np.int64(sequence.ctypes.data) + 4 * np.int64(coming))
+                at = places[np.uint64(occurrence)] + offset
+                # At a sentence's start, a capital says nothing about the word.
+                if sequence[np.uint64(at - 1)] != EDGE:
+                    filled = _note(sums, columns, filled, shape * slots + reach)
+                for direction in (-1, 1):
+                    for distance in range(1, own_reach + 1):
+                        code = sequence[np.uint64(at + direction * distance)]
+                        column = code * slots + reach + direction * distance
+                        filled = _note(sums, columns, filled, column)
+                        if code == EDGE:
+                            break
         for at in range(indptr[row], filled):
             counts[at], sums[columns[at]] = sums[columns[at]], 0
         indptr[row + 1] = filled
@@ -146,17 +139,8 @@ def _count(
 
 
 @njit(cache=True, nogil=True, inline="always")
-def _features(words: np.ndarray, place: int, shape: int, reach: int, found: np.ndarray) -> int:
-    """Write the columns of one occurrence into `found`, and return how many there are."""
-    at, count = abs(place), 0
-    # At a sentence's start, a capital says nothing about the word.
-    if words[at - 1] != EDGE:
-        found[0], count = np.int64(shape) * _SLOTS + MAX_NEIGHBOURS, 1
-    for direction in (-1, 1):
-        for distance in range(1, reach + 1 if place > 0 else 1):
-            code = words[at + direction * distance]
-            found[count] = code * _SLOTS + MAX_NEIGHBOURS + direction * distance
-            count += 1
-            if code == EDGE:
-                break
-    return count
+def _note(sums: np.ndarray, columns: np.ndarray, filled: int, column: int) -> int:
+    """Count a column, and list it if it is new to the row."""
+    columns[np.uint64(filled)] = column
+    sums[np.uint64(column)] += 1
+    return filled + int(sums[np.uint64(column)] == 1)

@@ -1,13 +1,13 @@
-"""From a text of numbered strings to its pieces, and the places where each row occurs in them."""
+"""From a text of numbered strings to its pieces or words, and the places where each row occurs."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
-from satweedie.corpus.encoder import SENTENCE_BREAK
-from satweedie.corpus.lexicon import FIRST, LAST, NONE, RECORD, Record, Tables
-from satweedie.counts.neighbours import WordSequence
+from satweedie.runtime.cache_hints import prefetch_address
+
+BEGIN, END = range(2)
 
 
 def spread(by_string: np.ndarray, edges: np.ndarray) -> np.ndarray:
@@ -16,85 +16,119 @@ def spread(by_string: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 
 class Occurrences(NamedTuple):
-    """Row r occurs at `text[firsts[k] : lasts[k] + 1]`, for k from `edges[r]` to `edges[r + 1]`.
+    """Row r has the entries `entries[edges[r] : edges[r + 1]]`.
 
-    The rows are the vocabulary's pieces, where no word stands for them, and then the words.
+    An entry is one way to write the row, such as the first word of the string "cat's". That string
+    starts at `places[entry[BEGIN] : entry[END]]`, and the other columns say where the row is in it.
     """
 
-    text: np.ndarray
     edges: np.ndarray
-    firsts: np.ndarray
-    lasts: np.ndarray
-    sequence: WordSequence | None
+    entries: np.ndarray
+    places: np.ndarray
 
     @classmethod
-    def find(
+    def of_rows(
+        cls, rows: np.ndarray, height: int, places: np.ndarray, *columns: np.ndarray
+    ) -> "Occurrences":
+        """From each entry's row, which is negative for none, and its columns."""
+        edges, order = group_by_row(rows, height)
+        entries = np.empty((len(order), len(columns)), np.int32)
+        for number, column in enumerate(columns):
+            entries[:, number] = column[order]
+        return cls(edges, entries, places)
+
+    def frequencies(self) -> np.ndarray:
+        so_far = np.r_[0, np.cumsum(self.entries[:, END] - self.entries[:, BEGIN])]
+        return np.diff(so_far[self.edges])
+
+    def rows(self, span: range) -> "Occurrences":
+        return self._replace(edges=self.edges[span.start : span.stop + 1])
+
+
+class Expansion(NamedTuple):
+    """A text with each string replaced by its items, and a `border` at both ends.
+
+    Among the centres, string n starts at `places[edges[n] : edges[n + 1]]`.
+    """
+
+    items: np.ndarray
+    edges: np.ndarray
+    places: np.ndarray
+
+    @classmethod
+    def of(
         cls,
         strings: np.ndarray,
         centres: range,
-        tables: Tables,
         seen: np.ndarray,
-        places: np.ndarray,
-        records: list[Record],
-        order: list[int],
-        with_sequence: bool,
-    ) -> "Occurrences":
-        """`seen` counts each string among the centres, and `order` lists the records to count."""
-        columns, width = places[tables.pieces], int(np.sum(places >= 0))
-        # The extra last entries serve the words without a record.
-        row_of_record = np.full(len(records) + 1, NONE, np.int32)
-        row_of_record[order] = np.arange(width, width + len(order))
-        is_one_piece = np.array([*(piece != NONE for _, piece in records), False])
-        record = tables.words[:, RECORD]
-        word_rows, piece_rows = row_of_record[record], columns.copy()
-        first_pieces = spread(tables.piece_edges[:-1], tables.word_edges) + tables.words[:, FIRST]
-        piece_rows[first_pieces[is_one_piece[record]]] = NONE
-
-        sizes = np.zeros(width + len(order), np.int64)
-        for rows, edges in ((piece_rows, tables.piece_edges), (word_rows, tables.word_edges)):
-            np.add.at(sizes, rows[rows >= 0], spread(seen, edges)[rows >= 0])
-        edges = np.r_[0, sizes.cumsum()]
-        text, spans = _lay_out(
-            *(strings, centres.start, centres.stop, tables.piece_edges, columns, piece_rows),
-            *(tables.word_edges, tables.words, word_rows, edges),
+        item_edges: np.ndarray,
+        items: np.ndarray,
+        border: int,
+    ) -> "Expansion":
+        """`seen` counts each string among the centres."""
+        sizes, edges = np.diff(item_edges), np.r_[0, seen.cumsum()].astype(np.int32)
+        length = (
+            seen @ sizes + sizes[np.r_[strings[: centres.start], strings[centres.stop :]]].sum()
         )
-        sequence = None
-        if with_sequence:
-            sequence = WordSequence.of(strings, centres, tables, first_pieces, word_rows, edges)
-        return cls(text, edges, spans[:, 0], spans[:, 1], sequence)
+        # NumPy asks for large pages and compiled code does not, which matters to scattered reads.
+        found = cls(np.empty(length + 2, items.dtype), edges, np.empty(edges[-1], np.int32))
+        found.items[[0, -1]] = border
+        # All that a string needs lies in one cache line.
+        table = np.column_stack(
+            [edges[:-1], sizes, item_edges[:-1], np.r_[items, 0][item_edges[:-1]]]
+        )
+        ends = centres.start, centres.stop
+        _expand(strings, *ends, table.astype(np.int32), items, found.items, found.places)
+        return found
 
 
 @njit(cache=True, nogil=True)
-def _lay_out(
+def _expand(
     strings: np.ndarray,
     start: int,
     stop: int,
-    piece_edges: np.ndarray,
-    columns: np.ndarray,
-    piece_rows: np.ndarray,
-    word_edges: np.ndarray,
-    words: np.ndarray,
-    word_rows: np.ndarray,
-    edges: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    length = 2
-    for string in strings:
-        length += piece_edges[string + 1] - piece_edges[string]
-    text, spans = np.empty(length, np.int32), np.empty((edges[-1], 2), np.int32)
-    text[0] = text[-1] = SENTENCE_BREAK
-    free, at = edges[:-1].copy(), 1
-    for place, string in enumerate(strings):
-        is_centre = start <= place < stop
-        for word in range(word_edges[string], word_edges[string + 1]):
-            row = word_rows[word]
-            if is_centre and row >= 0:
-                spans[free[row], 0] = at + words[word, FIRST]
-                spans[free[row], 1] = at + words[word, LAST]
-                free[row] += 1
-        for piece in range(piece_edges[string], piece_edges[string + 1]):
-            text[at], row = columns[piece], piece_rows[piece]
-            if is_centre and row >= 0:
-                spans[free[row], 0] = spans[free[row], 1] = at
-                free[row] += 1
-            at += 1
-    return text, spans
+    table: np.ndarray,
+    items: np.ndarray,
+    expanded: np.ndarray,
+    places: np.ndarray,
+) -> None:
+    at, base = np.uint64(1), np.int64(table.ctypes.data)
+    for index in range(len(strings)):
+        prefetch_address(base + 16 * strings[np.uint64(min(index + 24, len(strings) - 1))])
+        coming = np.uint32(strings[np.uint64(min(index + 12, len(strings) - 1))])
+        prefetch_address(np.int64(places.ctypes.data) + 4 * table[coming, 0])
+        string = np.uint32(strings[index])
+        if start <= index < stop:
+            places[np.uint32(table[string, 0])] = at
+            table[string, 0] += 1
+        if table[string, 1]:
+            expanded[at] = table[string, 3]
+        for offset in range(1, table[string, 1]):
+            expanded[at + np.uint64(offset)] = items[np.uint64(table[string, 2] + offset)]
+        at += np.uint64(table[string, 1])
+
+
+@njit(cache=True, nogil=True)
+def group_by_row(rows: np.ndarray, height: int) -> tuple[np.ndarray, np.ndarray]:
+    """A counting sort: where each row's items begin, and their indices. Skips negatives."""
+    edges = np.zeros(height + 1, np.int64)
+    for row in rows:
+        if row >= 0:
+            edges[row + 1] += 1
+    edges = np.cumsum(edges)
+    free = edges[:-1].copy()
+    order = np.empty(edges[-1], np.int32)
+    for index, row in enumerate(rows):
+        if row >= 0:
+            order[free[row]] = index
+            free[row] += 1
+    return edges, order
+
+
+@njit(cache=True, nogil=True)
+def tally(numbers: np.ndarray, size: int) -> np.ndarray:
+    """`bincount`, without its 64-bit copy of all the numbers."""
+    counts = np.zeros(size, np.int32)
+    for number in numbers:
+        counts[number] += 1
+    return counts.astype(np.int64)

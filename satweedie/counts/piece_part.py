@@ -11,12 +11,12 @@ from satweedie.corpus.encoder import SENTENCE_BREAK, Encoder
 from satweedie.corpus.interning import Interner
 from satweedie.corpus.sentences import BLOCK_CHARACTERS
 from satweedie.corpus.wordpiece import WordPiece
+from satweedie.counts.occurrences import Occurrences, group_by_row, tally
 from satweedie.counts.part import Carry, OnFraction, Tape, with_rows
 from satweedie.counts.vocabulary import Vocabulary, countable_pieces
-from satweedie.counts.windows import count_windows, distance_weights, group_by_row
-from satweedie.counts.writer import WordRows, write_counts
+from satweedie.counts.windows import as_text, count_windows
+from satweedie.counts.writer import PieceRows, WordRows, Written, write_counts
 from satweedie.files.limits import require_memory
-from satweedie.matrices.block import Block
 from satweedie.runtime.threads import thread_count
 from satweedie.settings.stages import CountSettings
 
@@ -83,34 +83,30 @@ class PiecePart:
         vocabulary = Vocabulary.from_frequencies(
             frequencies, self._wordpiece, _frequencies(borrowed, piece_count) * self._countable > 0
         )
-        words = self._find_words(ids, centres)
+        keys, words = self._find_words(ids, centres)
+        width = len(vocabulary)
         _translate(ids, vocabulary.places(piece_count))
+        text = as_text(ids, width)
 
-        def count(edges: np.ndarray, firsts: np.ndarray, lasts: np.ndarray) -> Iterator[Block]:
-            weights = distance_weights(self._window)
-            return count_windows(ids, edges, firsts, lasts, weights, len(vocabulary), self._threads)
+        def written() -> Iterator[Written]:
+            edges, places = group_by_row(ids[centres.start : centres.stop], width)
+            pieces = _one_entry_each(edges, places + centres.start, 0)
+            for rows, block in with_rows(
+                count_windows(text, pieces, self._window, width, self._threads)
+            ):
+                yield PieceRows(block)
+                on_fraction(edges[rows.stop] / max(edges[-1], 1) * 0.4 + rows.stop / width * 0.5)
+            tallies = words.frequencies()[:, None]
+            for rows, block in with_rows(
+                count_windows(text, words, self._window, width, self._threads)
+            ):
+                yield WordRows([keys[rows]], tallies[rows], block)
 
-        def piece_rows() -> Iterator[Block]:
-            edges, places = group_by_row(ids[centres.start : centres.stop], len(vocabulary))
-            places += centres.start
-            for rows, block in with_rows(count(edges, places, places)):
-                yield block
-                done = rows.stop
-                on_fraction(edges[done] / max(edges[-1], 1) * 0.4 + done / len(vocabulary) * 0.5)
-
-        def word_rows() -> Iterator[WordRows]:
-            keys, edges, firsts, lasts = words
-            tallies = np.diff(edges)[:, None]
-            for rows, block in with_rows(count(edges, firsts, lasts)):
-                yield WordRows([(key,) for key in keys[rows]], tallies[rows], block)
-
-        write_counts(path, meta, vocabulary, piece_rows(), word_rows())
+        write_counts(path, meta, vocabulary, written())
         on_fraction(1)
 
-    def _find_words(
-        self, ids: np.ndarray, centres: range
-    ) -> tuple[list[bytes], np.ndarray, np.ndarray, np.ndarray]:
-        """The distinct words of several pieces, in order, and their occurrences, grouped."""
+    def _find_words(self, ids: np.ndarray, centres: range) -> tuple[list[bytes], Occurrences]:
+        """The distinct words of several pieces, in order, and their occurrences."""
         firsts, lasts = _word_spans(
             ids, centres.start, centres.stop, self._continues, self._countable
         )
@@ -120,15 +116,19 @@ class PiecePart:
         keys = interner.strings()
         order = sorted(range(len(keys)), key=keys.__getitem__)
         edges, grouped = group_by_row(np.argsort(order).astype(np.int32)[numbers], len(keys))
-        return [keys[number] for number in order], edges, firsts[grouped], lasts[grouped]
+        keys = [keys[number] for number in order]
+        lengths = np.array([len(key) // ids.itemsize for key in keys], np.int32)
+        return keys, _one_entry_each(edges, firsts[grouped], lengths - 1)
 
 
-@njit(cache=True, nogil=True)
+def _one_entry_each(edges: np.ndarray, places: np.ndarray, last: Any) -> Occurrences:
+    entries = np.column_stack(np.broadcast_arrays(edges[:-1], edges[1:], 0, last))
+    return Occurrences(np.arange(len(edges)), entries.astype(np.int32), places)
+
+
 def _frequencies(ids: np.ndarray, piece_count: int) -> np.ndarray:
-    counts = np.zeros(piece_count + 1, np.int64)
-    for piece in ids:
-        counts[piece] += 1
-    return counts[:-1]
+    """The extra entry takes the breaks, which index from the end."""
+    return tally(ids, piece_count + 1)[:-1]
 
 
 @njit(cache=True, nogil=True)

@@ -1,6 +1,7 @@
 """The layout of a counts file. docs/formats.md describes it."""
 
 import itertools
+import math
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -59,22 +60,23 @@ def column_type(width: int) -> np.dtype:
     return np.dtype("<u2" if width <= 2**16 else "<u4")
 
 
-def pack(block: Block, width: int) -> list[Blobs]:
-    """Each row as two blobs. After the low halves of its counts come the few high halves."""
-    columns = block.columns.astype(column_type(width)).tobytes()
-    counts = block.values.astype("<u4").tobytes()
-    size, edges = column_type(width).itemsize, block.indptr.tolist()
-    rows = [
-        (columns[size * start : size * stop], counts[4 * start : 4 * stop])
-        for start, stop in itertools.pairwise(edges)
-    ]
-    large = np.flatnonzero(block.values >= 2**32)
-    large_edges = np.searchsorted(large, block.indptr)
-    for row in np.flatnonzero(np.diff(large_edges)).tolist():
-        own = large[large_edges[row] : large_edges[row + 1]]
-        highs = np.column_stack([own - edges[row], block.values[own] >> 32]).astype("<u4")
-        rows[row] = rows[row][0], rows[row][1] + highs.tobytes()
-    return rows
+def pack(block: Block, width: int) -> tuple[list[bytes], list[bytes]]:
+    """Each row's blob of columns, and of counts: their low halves, and the few high halves."""
+    columns = _cut(block.columns.astype(column_type(width)), block.indptr)
+    counts = _cut(block.values.astype("<u4"), block.indptr)
+    if len(large := np.flatnonzero(block.values >= 2**32)):
+        rows = np.searchsorted(block.indptr, large, "right") - 1
+        highs = np.column_stack([large - block.indptr[rows], block.values[large] >> 32])
+        owners, firsts = np.unique(rows, return_index=True)
+        blobs = _cut(highs.astype("<u4"), np.r_[firsts, len(rows)])
+        for row, blob in zip(owners.tolist(), blobs, strict=True):
+            counts[row] += blob
+    return columns, counts
+
+
+def _cut(array: np.ndarray, edges: np.ndarray) -> list[bytes]:
+    held, ends = array.tobytes(), (edges * array.itemsize * math.prod(array.shape[1:])).tolist()
+    return [held[start:stop] for start, stop in itertools.pairwise(ends)]
 
 
 def unpack(rows: Sequence[Blobs], width: int, version: int = FORMAT_VERSION) -> Block:

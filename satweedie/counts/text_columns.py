@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from satweedie.corpus.lexicon import NONE
+from satweedie.corpus.entries import NONE
 from satweedie.corpus.shapes import SHAPES
-from satweedie.counts.neighbours import Features
+from satweedie.counts.neighbours import FEATURES_PER_PIECE, Features
 from satweedie.counts.schema import explained
 from satweedie.counts.store import DAMAGED, Store
 from satweedie.counts.text_rows import Stored
@@ -72,30 +73,36 @@ class TextColumns:
 
     def place_neighbours(self, block: Block) -> Block:
         """From stored neighbours to columns. One that has no column counts for nothing."""
-        found = _positions(self.features, block.columns)
-        found = np.where(found >= 0, found, _positions(self.features, _shapes_of(block.columns)))
-        kept = block._replace(columns=found).where(found >= 0)
-        return kept._replace(columns=self.of_features[kept.columns])
+        line_of_piece, table = self._neighbour_table
+        piece, rest = np.divmod(block.columns, FEATURES_PER_PIECE)
+        found = table[line_of_piece.take(piece, mode="clip"), rest]
+        return block._replace(columns=found).where(found >= 0)
+
+    @cached_property
+    def _neighbour_table(self) -> tuple[np.ndarray, np.ndarray]:
+        """A line of columns for the bare shapes, and one for each piece with columns of its own."""
+        piece, rest = np.divmod(self.features, FEATURES_PER_PIECE)
+        named = np.unique(np.r_[0, piece])
+        line_of_piece = np.zeros(named[-1] + 2, np.int32)
+        line_of_piece[named] = np.arange(len(named))
+        table = np.full((len(named), FEATURES_PER_PIECE), -1, np.int32)
+        table[:, rest[piece == 0]] = self.of_features[piece == 0]
+        table[line_of_piece[piece], rest] = self.of_features
+        return line_of_piece, table
 
 
 def _totals(store: Store, records: list[int]) -> tuple[np.ndarray, np.ndarray]:
-    numbers: np.ndarray = np.empty(0, np.int64)
-    totals: np.ndarray = np.empty(0)
+    totals = np.zeros((len(store.wordpiece.pieces) + 1) * FEATURES_PER_PIECE, np.int64)
     for span in spans_of(len(records), _RECORDS_AT_ONCE):
         block = store.read_rows("neighbours", records[span.start : span.stop])
-        numbers, merged = np.unique(np.r_[numbers, block.columns], return_inverse=True)
-        totals = np.bincount(merged, np.r_[totals, block.values])
-    return numbers, totals
+        with explained(store.path, DAMAGED):
+            np.add.at(totals, block.columns, block.values.astype(np.int64))
+    numbers = np.flatnonzero(totals)
+    return numbers, totals[numbers]
 
 
 def _shapes_of(numbers: np.ndarray) -> np.ndarray:
     return Features.of(numbers)._replace(piece=np.array(NONE)).numbers()
-
-
-def _positions(ascending: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """-1 for what is absent."""
-    places = np.searchsorted(ascending, wanted).clip(max=len(ascending) - 1)
-    return np.where(ascending[places] == wanted, places, -1)
 
 
 def _names(features: np.ndarray, pieces: list[str]) -> list[str]:

@@ -12,14 +12,16 @@ import numpy as np
 from numba import njit
 
 from satweedie.corpus.encoder import SENTENCE_BREAK
-from satweedie.matrices.block import Block, add_to_row, drain_row, mark_nonzeros, new_row
+from satweedie.counts.occurrences import BEGIN, END, Occurrences
+from satweedie.matrices.block import Block, add_to_row, drain_row, new_row
 from satweedie.runtime.cache_hints import prefetch_address
 from satweedie.runtime.threads import threaded_map
 
 DROPPED = -2
+BREAK_IN_TEXT = SENTENCE_BREAK - DROPPED
 _EXACT_DISTANCES = 22
-_NONZEROS_PER_TASK = 2**20
-_PREFETCH_DISTANCE, _IDS_PER_LINE = 6, 16
+_NONZEROS_PER_TASK = 2**19
+_PREFETCH_DISTANCE, _LINE_BYTES = 8, 64
 
 
 def weight_scale(window: int) -> int:
@@ -31,43 +33,25 @@ def distance_weights(window: int) -> np.ndarray:
     return np.rint(weight_scale(window) / np.arange(1, window + 1)).astype(np.int64)
 
 
-@njit(cache=True, nogil=True)
-def group_by_row(rows: np.ndarray, height: int) -> tuple[np.ndarray, np.ndarray]:
-    """A counting sort: where each row's occurrences begin, and their indices. Skips negatives."""
-    edges = np.zeros(height + 1, np.int64)
-    for row in rows:
-        if row >= 0:
-            edges[row + 1] += 1
-    edges = np.cumsum(edges)
-    free = edges[:-1].copy()
-    order = np.empty(edges[-1], np.int32)
-    for index, row in enumerate(rows):
-        if row >= 0:
-            order[free[row]] = index
-            free[row] += 1
-    return edges, order
+def as_text(columns: np.ndarray, width: int) -> np.ndarray:
+    """Columns, DROPPED and SENTENCE_BREAK in as few bytes as will do, counted from DROPPED."""
+    return (columns - DROPPED).astype(np.uint16 if width - DROPPED <= 2**16 else np.uint32)
 
 
 def count_windows(
-    text: np.ndarray,
-    edges: np.ndarray,
-    firsts: np.ndarray,
-    lasts: np.ndarray,
-    weights: np.ndarray,
-    width: int,
-    threads: int,
+    text: np.ndarray, found: Occurrences, window: int, width: int, threads: int
 ) -> Iterator[Block]:
-    """Row r sums the columns around the spans `firsts[k]..lasts[k]`, for k in `edges[r:r + 2]`.
+    """Each row sums the columns around its occurrences in `text`, which has a break at each end.
 
-    `text` holds column numbers, DROPPED and SENTENCE_BREAK, and begins and ends with a break.
+    An entry's last two columns are the first and last piece of the row, counted from its place.
     """
+    weights = distance_weights(window)
 
     def count(task: tuple[range, int]) -> Block:
         rows, size = task
-        own_edges = edges[rows.start : rows.stop + 1]
-        return Block(*_count(text, own_edges, firsts, lasts, weights, width, size))
+        return Block(*_count(text, *found.rows(rows), weights, width, size))
 
-    most_nonzeros = np.minimum(np.diff(edges) * 2 * len(weights), width)
+    most_nonzeros = np.minimum(found.frequencies() * 2 * window, width)
     return threaded_map(count, row_tasks(most_nonzeros), threads)
 
 
@@ -83,34 +67,42 @@ def row_tasks(most_nonzeros: np.ndarray) -> list[tuple[range, int]]:
 def _count(
     text: np.ndarray,
     edges: np.ndarray,
-    firsts: np.ndarray,
-    lasts: np.ndarray,
+    entries: np.ndarray,
+    places: np.ndarray,
     weights: np.ndarray,
     width: int,
     size: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     indptr = np.zeros(len(edges), np.int64)
     columns, values = np.empty(size, np.int32), np.empty(size, np.int64)
-    sums, touched = new_row(width)
+    sums, touched = new_row(width - DROPPED)
+    address, reach = np.int64(text.ctypes.data), len(weights) * text.itemsize
     for row in range(len(edges) - 1):
-        # A frequent row touches most columns, so noting which would cost more than looking.
-        is_dense = (edges[row + 1] - edges[row]) * len(weights) > width
-        for occurrence in range(edges[row], edges[row + 1]):
+        for entry in range(edges[row], edges[row + 1]):
             # Occurrences are scattered over the text, so each window would be a cache miss.
-            coming = firsts[min(occurrence + _PREFETCH_DISTANCE, len(firsts) - 1)]
-            for offset in range(-len(weights), len(weights) + _IDS_PER_LINE, _IDS_PER_LINE):
-                prefetch_address(np.int64(text.ctypes.data) + (coming + offset) * text.itemsize)
-            for edge, direction in ((firsts[occurrence], -1), (lasts[occurrence], 1)):
+            later = min(entry + _PREFETCH_DISTANCE, len(entries) - 1)
+            prefetch_address(np.int64(places.ctypes.data) + 4 * entries[later, BEGIN])
+            upcoming = entries[min(entry + _PREFETCH_DISTANCE // 2, len(entries) - 1), BEGIN]
+            first, last, end = entries[entry, 2], entries[entry, 3], entries[entry, END]
+            for occurrence in range(entries[entry, BEGIN], end):
+                coming = occurrence + _PREFETCH_DISTANCE // 2
+                coming = coming if coming < end else min(upcoming + coming - end, len(places) - 1)
+                centre = address + np.int64(places[np.uint64(coming)]) * text.itemsize
+                for offset in range(-reach, reach + _LINE_BYTES, _LINE_BYTES):
+                    prefetch_address(centre + offset)
+                place = places[np.uint64(occurrence)]
                 for distance in range(len(weights)):
-                    column = text[np.uint64(edge + direction * (distance + 1))]
-                    if column < 0:
-                        if column == SENTENCE_BREAK:
-                            break
-                    elif is_dense:
-                        sums[np.uint64(column)] += weights[distance]
-                    else:
-                        add_to_row(sums, touched, column, weights[distance])
-        if is_dense:
-            mark_nonzeros(sums, touched)
+                    column = text[np.uint64(place + first - 1 - distance)]
+                    if column == BREAK_IN_TEXT:
+                        break
+                    add_to_row(sums, touched, column, weights[distance])
+                for distance in range(len(weights)):
+                    column = text[np.uint64(place + last + 1 + distance)]
+                    if column == BREAK_IN_TEXT:
+                        break
+                    add_to_row(sums, touched, column, weights[distance])
+        sums[0] = touched[0] = 0
         indptr[row + 1] = drain_row(sums, touched, columns, values, indptr[row])
+    for at in range(indptr[-1]):
+        columns[at] += DROPPED
     return indptr, columns[: indptr[-1]], values[: indptr[-1]]

@@ -6,46 +6,55 @@ occurrences. The paper's symmetric row is the sum of the two, and nothing is cou
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import njit
 
 from satweedie.corpus.encoder import SENTENCE_BREAK
-from satweedie.corpus.lexicon import CAPITAL, RECORD, ROLE, WHOLE, Lexicon, Tables
+from satweedie.corpus.entries import CAPITAL, FIRST, KEY, LAST, NONE, PIECE, ROLE, WHOLE
+from satweedie.corpus.lexicon import Lexicon, Tables
 from satweedie.corpus.sentences import BLOCK_CHARACTERS
 from satweedie.corpus.wordpiece import WordPiece
 from satweedie.counts.neighbours import count_neighbours
-from satweedie.counts.occurrences import Occurrences, spread
+from satweedie.counts.occurrences import Expansion, Occurrences, spread, tally
 from satweedie.counts.part import Carry, OnFraction, Tape, with_rows
 from satweedie.counts.vocabulary import Vocabulary, countable_pieces, script_filter
-from satweedie.counts.windows import count_windows, distance_weights
-from satweedie.counts.writer import WordRows, write_counts
+from satweedie.counts.windows import BREAK_IN_TEXT, as_text, count_windows
+from satweedie.counts.writer import NeighbourRows, PieceRows, WordRows, Written, write_counts
 from satweedie.files.limits import require_memory
-from satweedie.matrices.block import Block
 from satweedie.runtime.threads import thread_count
 from satweedie.settings.stages import CountSettings
 
-# A piece's string, its column, and the span of its word; and for neighbours, their own tables.
-_BYTES_PER_PIECE, _BYTES_FOR_NEIGHBOURS = 20, 14
+# A string's number and its place, and then its pieces' columns or its words' codes.
+_BYTES_PER_PIECE = 12
 # The fixed part of --memory has room for this much of the lexicon.
 _FREE_LEXICON_BYTES = 80 * 2**20
 # Sorting the words and expanding the tables take as much again as the lexicon itself.
 _LEXICON_COPIES = 2
 # Its tables have 32-bit offsets.
 _MOST_LEXICON_BYTES = 2**31
+_WINDOWS_SHARE_OF_TIME = 0.8
+
+
+class _Records(NamedTuple):
+    """The rows of words, in order of key and then of piece."""
+
+    keys: list[str]
+    pieces: np.ndarray
+    tallies: np.ndarray
+    of_words: np.ndarray
+    """The record of each word of the lexicon, or NONE."""
 
 
 class WordPart:
     def __init__(self, wordpiece: WordPiece, settings: CountSettings) -> None:
         self._wordpiece, self._settings = wordpiece, settings
         self._countable = countable_pieces(wordpiece, settings.script)
-        wanted, with_neighbours = script_filter(settings.script), settings.neighbours > 0
-        self._lexicon = Lexicon(
-            wordpiece, self._countable, bool(settings.cased), wanted, with_neighbours
-        )
-        self._bytes_per_piece = _BYTES_PER_PIECE + with_neighbours * _BYTES_FOR_NEIGHBOURS
-        self._most_pieces = settings.pieces_in_a_part(self._bytes_per_piece)
+        self._lexicon = Lexicon(wordpiece, self._countable, bool(settings.cased))
+        self._most_pieces = settings.pieces_in_a_part(_BYTES_PER_PIECE)
         self._tape = Tape(self._most_pieces + BLOCK_CHARACTERS)
+        self._threads = thread_count(settings.threads)
         self._pieces = self._counted = 0
 
     def restart(self, carry: Carry) -> None:
@@ -58,15 +67,14 @@ class WordPart:
     def add(self, block: str) -> None:
         numbers = self._lexicon.number(block)
         self._tape.append(numbers)
-        edges = self._lexicon.tables().piece_edges
-        self._pieces += int(np.maximum(edges[numbers + 1] - edges[numbers], 1).sum())
+        self._pieces += _room_for(numbers, self._lexicon.tables().piece_edges)
 
     def is_full(self) -> bool:
-        needed = self._pieces * self._bytes_per_piece + self._lexicon_bytes()
+        needed = self._pieces * _BYTES_PER_PIECE + self._lexicon_bytes()
         return self._pieces >= self._most_pieces or needed >= self._settings.bytes_for_data
 
     def write(self, path: Path, meta: dict[str, Any], on_fraction: OnFraction) -> Carry:
-        needed = self._pieces * self._bytes_per_piece
+        needed = self._pieces * _BYTES_PER_PIECE
         require_memory(needed, "counting", "lower --memory and run the same command again")
         strings, tables = self._tape.numbers, self._lexicon.tables()
         end = self._reach_back(tables, len(strings), self._counted)
@@ -94,56 +102,90 @@ class WordPart:
     def _write(
         self, path: Path, meta: dict[str, Any], tables: Tables, centres: range, report: OnFraction
     ) -> None:
-        strings, settings = self._tape.numbers, self._settings
-        seen = _tally(strings[centres.start : centres.stop], len(tables.characters))
-        borrowed = _tally(np.r_[strings[: centres.start], strings[centres.stop :]], len(seen))
+        strings, reach = self._tape.numbers, self._settings.neighbours
+        seen = tally(strings[centres.start : centres.stop], len(tables.characters))
+        borrowed = tally(np.r_[strings[: centres.start], strings[centres.stop :]], len(seen))
         vocabulary = Vocabulary.from_frequencies(
             self._by_piece(tables, seen), self._wordpiece, self._by_piece(tables, borrowed) > 0
         )
-        records = list(self._lexicon.records)
-        word_seen, record = spread(seen, tables.word_edges), tables.words[:, RECORD]
-        frequencies, capitals = (
-            np.bincount(record + 1, weights, len(records) + 1)[1:].astype(np.int64)
-            for weights in (word_seen, word_seen * tables.words[:, CAPITAL])
-        )
-        order = sorted(np.flatnonzero(frequencies).tolist(), key=records.__getitem__)
-        found = Occurrences.find(
-            strings,
-            centres,
-            tables,
-            seen,
-            vocabulary.places(len(self._countable)),
-            records,
-            order,
-            settings.neighbours > 0,
-        )
-        weights, threads = distance_weights(settings.window), thread_count(settings.threads)
+        records = self._records(tables, seen)
+        share = _WINDOWS_SHARE_OF_TIME if reach else 0.99
 
-        def count(edges: np.ndarray) -> Iterator[tuple[slice, Block]]:
-            spans = found.firsts, found.lasts
-            blocks = count_windows(found.text, edges, *spans, weights, len(vocabulary), threads)
-            for rows, block in with_rows(blocks):
-                yield rows, block
-                report(0.99 * edges[rows.stop] / max(found.edges[-1], 1))
-
-        def word_rows() -> Iterator[WordRows]:
-            edges = found.edges[len(vocabulary) :]
-            for rows, block in count(edges):
-                listed = order[rows]
-                tallies = np.c_[frequencies[listed], capitals[listed]]
-                around = None
-                if found.sequence:
-                    own_edges = edges[rows.start : rows.stop + 1]
-                    around = count_neighbours(found.sequence, own_edges, settings.neighbours)
-                yield WordRows([records[n] for n in listed], tallies, block, around)
+        def written() -> Iterator[Written]:
+            # One after the other, so that only one expansion of the text is held at a time.
+            yield from self._windows(
+                tables, centres, seen, vocabulary, records, lambda done: report(share * done)
+            )
+            if reach:
+                arguments = strings, centres, seen, tables, records.of_words, reach, self._threads
+                for rows, block in with_rows(count_neighbours(*arguments)):
+                    yield NeighbourRows(block)
+                    report(share + (0.99 - share) * rows.stop / len(records.keys))
 
         coverage = {
             "seen": int(seen @ tables.characters),
             "uncounted": int(seen @ tables.uncounted),
         }
-        piece_rows = (block for _, block in count(found.edges[: len(vocabulary) + 1]))
-        write_counts(path, meta | coverage, vocabulary, piece_rows, word_rows())
+        write_counts(path, meta | coverage, vocabulary, written())
         report(1)
+
+    def _records(self, tables: Tables, seen: np.ndarray) -> _Records:
+        words, word_seen = tables.words, spread(seen, tables.word_edges)
+        keys = list(map(bytes.decode, self._lexicon.keys.strings()))
+        wanted = script_filter(self._settings.script)
+        order = np.array(sorted(range(len(keys)), key=keys.__getitem__), np.int64)
+        # The extra last entry serves the words without a key.
+        is_wanted = np.fromiter(map(bool, map(wanted, [*keys, ""])), bool)
+        is_wanted[NONE] = False
+        used = np.flatnonzero(is_wanted[words[:, KEY]] & (word_seen > 0))
+        ranks = np.argsort(order)[words[used, KEY]]
+        pairs, record = np.unique(ranks << 32 | words[used, PIECE] + 1, return_inverse=True)
+        of_words = np.full(len(words), NONE, np.int32)
+        of_words[used] = record
+        weights = word_seen[used], word_seen[used] * words[used, CAPITAL]
+        return _Records(
+            [keys[key] for key in order[pairs >> 32].tolist()],
+            pairs % 2**32 - 1,
+            np.column_stack([np.bincount(record, own) for own in weights]).astype(np.int64),
+            of_words,
+        )
+
+    def _windows(
+        self,
+        tables: Tables,
+        centres: range,
+        seen: np.ndarray,
+        vocabulary: Vocabulary,
+        records: _Records,
+        report: OnFraction,
+    ) -> Iterator[PieceRows | WordRows]:
+        width, words = len(vocabulary), tables.words
+        columns = vocabulary.places(len(self._countable))[tables.pieces]
+        text, edges, places = Expansion.of(
+            *(self._tape.numbers, centres, seen),
+            *(tables.piece_edges, as_text(columns, width), BREAK_IN_TEXT),
+        )
+
+        def occurrences(rows: np.ndarray, height: int, item_edges: np.ndarray, *spans: Any) -> Any:
+            ends = spread(edges[:-1], item_edges), spread(edges[1:], item_edges)
+            return Occurrences.of_rows(rows, height, places, *ends, *spans)
+
+        first_pieces = spread(tables.piece_edges[:-1], tables.word_edges) + words[:, FIRST]
+        columns[first_pieces[(records.of_words != NONE) & (words[:, PIECE] != NONE)]] = NONE
+        offsets = np.arange(len(columns), dtype=np.int32)
+        offsets -= spread(tables.piece_edges[:-1], tables.piece_edges)
+        counting = self._settings.window, width, self._threads
+        found = occurrences(columns, width, tables.piece_edges, offsets, offsets)
+        del first_pieces, columns, offsets
+        yield from map(PieceRows, count_windows(text, found, *counting))
+
+        spans = words[:, FIRST], words[:, LAST]
+        found = occurrences(records.of_words, len(records.keys), tables.word_edges, *spans)
+        done = records.tallies[:, 0].cumsum()
+        for rows, block in with_rows(count_windows(text, found, *counting)):
+            keys = [records.keys[rows], records.pieces[rows].tolist()]
+            yield WordRows(keys, records.tallies[rows], block)
+            report(done[rows.stop - 1] / done[-1])
 
     def _by_piece(self, tables: Tables, by_string: np.ndarray) -> np.ndarray:
         weights = spread(by_string, tables.piece_edges)
@@ -151,8 +193,10 @@ class WordPart:
         return totals.astype(np.int64) * self._countable
 
 
-def _tally(numbers: np.ndarray, size: int) -> np.ndarray:
-    """`bincount`, without its 64-bit copy of all the numbers."""
-    counts = np.zeros(size, np.int64)
-    np.add.at(counts, numbers, 1)
-    return counts
+@njit(cache=True, nogil=True)
+def _room_for(strings: np.ndarray, piece_edges: np.ndarray) -> int:
+    """Their pieces, a string without any counting as one."""
+    total = 0
+    for string in strings:
+        total += max(piece_edges[string + 1] - piece_edges[string], 1)
+    return total

@@ -1,9 +1,8 @@
 """Writing a counts file, which appears only once it is whole."""
 
 import json
-import operator
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from itertools import chain
 from pathlib import Path
@@ -25,44 +24,53 @@ from satweedie.files.outputs import atomic_write
 from satweedie.matrices.block import Block
 from satweedie.runtime.threads import prefetch
 
-_RECORDS_AT_ONCE = 200
+_RECORDS_AT_ONCE = (200, 64, 16, 4, 1)
+Columns = Sequence[Sequence[Any]]
+
+
+class PieceRows(NamedTuple):
+    """The next rows in the vocabulary's order."""
+
+    block: Block
 
 
 class WordRows(NamedTuple):
-    """Some words, in order of key. `keys` and `tallies` follow the columns of a `WordTable`."""
+    """The next words in order of key. `keys` has a list for each key column of a `WordTable`."""
 
-    keys: list[Any]
+    keys: Sequence[Sequence[Any]]
     tallies: np.ndarray
     block: Block
-    neighbours: Block | None = None
+
+
+class NeighbourRows(NamedTuple):
+    """Those of the next words."""
+
+    block: Block
+
+
+Written = PieceRows | WordRows | NeighbourRows
 
 
 def write_counts(
-    path: Path,
-    meta: dict[str, Any],
-    vocabulary: Vocabulary,
-    rows: Iterable[Block],
-    words: Iterable[WordRows],
+    path: Path, meta: dict[str, Any], vocabulary: Vocabulary, rows: Iterable[Written]
 ) -> None:
-    """`rows` follow the vocabulary's order."""
     width, table = len(vocabulary), WORD_TABLES[meta["settings"]["rows"]]
     nonzeros = 0
 
-    def all_records() -> Iterator[tuple[str, list[Any]]]:
+    def all_records() -> Iterator[tuple[str, Columns]]:
         nonlocal nonzeros
-        for block in rows:
-            nonzeros += len(block.values)
-            yield "matrix", pack(block, width)
-        for keys, tallies, block, neighbours in words:
-            listed = [(*key, *tally) for key, tally in zip(keys, tallies.tolist(), strict=True)]
-            if not table.is_written:
-                yield table.name, list(map(operator.add, listed, pack(block, width)))
-                continue
-            nonzeros += len(block.values)
-            yield table.name, listed
-            yield table.rows, pack(block, width)
-            if neighbours:
-                yield "neighbours", pack(neighbours, NEIGHBOUR_WIDTH)
+        for some in rows:
+            if isinstance(some, NeighbourRows):
+                yield "neighbours", pack(some.block, NEIGHBOUR_WIDTH)
+            elif isinstance(some, PieceRows):
+                nonzeros += len(some.block.values)
+                yield "matrix", pack(some.block, width)
+            elif table.is_written:
+                nonzeros += len(some.block.values)
+                yield table.name, [*some.keys, *some.tallies.T.tolist()]
+                yield table.rows, pack(some.block, width)
+            else:
+                yield table.name, [*some.keys, *some.tallies.T.tolist(), *pack(some.block, width)]
 
     with (
         explained(path, "could not be written; if the disk is full, make room and run it again"),
@@ -75,7 +83,7 @@ def write_counts(
         for name, columns in LAYOUTS[FORMAT_VERSION].items():
             database.execute(f"CREATE TABLE {name} ({columns})")
         entries = (vocabulary.tokens, vocabulary.pieces.tolist(), vocabulary.frequencies.tolist())
-        _insert(database, "vocabulary", list(zip(*entries, strict=True)))
+        _insert(database, "vocabulary", entries)
         for name, records in prefetch(all_records(), ahead=4):
             _insert(database, name, records)
         meta = meta | {"nonzeros": nonzeros, "format_version": FORMAT_VERSION}
@@ -87,9 +95,12 @@ def write_counts(
         database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
 
 
-def _insert(database: sqlite3.Connection, table: str, records: list[Any]) -> None:
+def _insert(database: sqlite3.Connection, table: str, columns: Columns) -> None:
     """Many to a statement: each one lets go of the interpreter, and must wait to regain it."""
-    for start in range(0, len(records), _RECORDS_AT_ONCE):
-        batch = records[start : start + _RECORDS_AT_ONCE]
-        values = ", ".join([f"(NULL{', ?' * len(batch[0])})"] * len(batch))
-        database.execute(f"INSERT INTO {table} VALUES {values}", list(chain.from_iterable(batch)))
+    values, start = list(chain.from_iterable(zip(*columns, strict=True))), 0
+    # Few distinct sizes let SQLite reuse its compiled statements.
+    for records in _RECORDS_AT_ONCE:
+        marks = ", ".join([f"(NULL{', ?' * len(columns)})"] * records)
+        while len(values) - start >= (size := records * len(columns)):
+            database.execute(f"INSERT INTO {table} VALUES {marks}", values[start : start + size])
+            start += size

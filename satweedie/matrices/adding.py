@@ -16,7 +16,7 @@ def add_rows(parts: Sequence[tuple[Any, Block]], height: int, width: int) -> Blo
     order = np.argsort(targets, kind="stable")
     edges = np.searchsorted(targets[order], np.arange(height + 1))
     indptr, columns, values = stacked([block for _, block in parts])
-    total = Block(*_add(indptr, columns, values.astype(np.int64, copy=False), order, edges, width))
+    total = Block(*_add(indptr, columns, values, order, edges, width))
     if len(total.values) and total.values.min() < 0:
         raise SatweedieError("a merged count is too large for 64 bits")
     return total
@@ -32,11 +32,31 @@ def _add(
     width: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     new_indptr = np.zeros(len(edges), np.int64)
-    new_columns, new_values = np.empty_like(columns), np.empty_like(values)
+    new_columns, new_values = np.empty(len(values), np.int32), np.empty(len(values), np.int64)
     sums, touched = new_row(width)
+    filled = 0
     for row in range(len(edges) - 1):
+        if edges[row + 1] == edges[row] + 1:
+            # Most rows have one source, which is often in order already.
+            own = slice(indptr[order[edges[row]]], indptr[order[edges[row]] + 1])
+            if _copy(columns[own], values[own], new_columns[filled:], new_values[filled:]):
+                filled = new_indptr[row + 1] = filled + own.stop - own.start
+                continue
         for source in order[edges[row] : edges[row + 1]]:
             for at in range(indptr[source], indptr[source + 1]):
                 add_to_row(sums, touched, columns[at], values[at])
-        new_indptr[row + 1] = drain_row(sums, touched, new_columns, new_values, new_indptr[row])
+        filled = new_indptr[row + 1] = drain_row(sums, touched, new_columns, new_values, filled)
     return new_indptr, new_columns[: new_indptr[-1]], new_values[: new_indptr[-1]]
+
+
+@njit(cache=True, nogil=True)
+def _copy(
+    columns: np.ndarray, values: np.ndarray, new_columns: np.ndarray, new_values: np.ndarray
+) -> bool:
+    """Returns whether the columns ascend."""
+    faults, later = 0, columns[1:]
+    for at in range(len(later)):
+        faults += later[at] <= columns[at]
+    for at in range(len(columns)):
+        new_columns[at], new_values[at] = columns[at], values[at]
+    return faults == 0

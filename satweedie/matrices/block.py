@@ -7,6 +7,10 @@ import numpy as np
 from numba import njit
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from satweedie.runtime.lanes import nonzero_bytes
+
+_MARKS = 64 * 64
+
 
 class Block(NamedTuple):
     """Compressed sparse rows. Columns ascend within a row."""
@@ -46,6 +50,8 @@ class Block(NamedTuple):
 
 
 def stacked(blocks: Sequence[Block]) -> Block:
+    if len(blocks) == 1:
+        return blocks[0]
     indptr = np.cumsum(np.concatenate([[0], *(np.diff(block.indptr) for block in blocks)]))
     columns = np.concatenate([block.columns for block in blocks])
     return Block(indptr, columns, np.concatenate([block.values for block in blocks]))
@@ -97,24 +103,14 @@ def _narrow(
 
 @njit(cache=True, nogil=True)
 def new_row(width: int) -> tuple[np.ndarray, np.ndarray]:
-    """A dense row of sums, and a bitmap of the columns touched."""
-    return np.zeros(width, np.int64), np.zeros((width // 1024 + 1) * 16, np.uint64)
+    """A dense row of sums, and a byte for each that marks it as touched."""
+    return np.zeros(width, np.int64), np.zeros(-(-width // _MARKS) * _MARKS, np.uint8)
 
 
 @njit(cache=True, nogil=True, inline="always")
 def add_to_row(sums: np.ndarray, touched: np.ndarray, column: int, value: int) -> None:
-    at = np.uint64(column)
-    sums[at] += value
-    touched[at >> np.uint64(6)] |= np.uint64(1) << (at & np.uint64(63))
-
-
-@njit(cache=True, nogil=True)
-def mark_nonzeros(sums: np.ndarray, touched: np.ndarray) -> None:
-    for word in range((len(sums) + 63) // 64):
-        own, bits = sums[64 * word : 64 * word + 64], np.uint64(0)
-        for bit in range(len(own)):
-            bits |= np.uint64(own[bit] != 0) << np.uint64(bit)
-        touched[word] = bits
+    sums[np.uint64(column)] += value
+    touched[np.uint64(column)] = 1
 
 
 @njit(cache=True, nogil=True)
@@ -122,17 +118,18 @@ def drain_row(
     sums: np.ndarray, touched: np.ndarray, columns: np.ndarray, values: np.ndarray, filled: int
 ) -> int:
     """Append the row's nonzeros in column order and clear it."""
-    # Most rows touch few columns, so the bitmap is skipped through 16 words at a time.
-    for first in range(0, len(touched), 16):
-        any_bits = np.uint64(0)
-        for offset in range(16):
-            any_bits |= touched[np.uint64(first + offset)]
-        for word in range(first, first + 16 if any_bits else first):
-            bits, touched[word] = touched[word], 0
+    at, one = np.uint64(filled), np.uint64(1)
+    for first in range(0, len(touched), _MARKS):
+        # Most rows touch few columns, so the runs of 64 that hold any are found first.
+        runs = np.uint64(0)
+        for run in range(64):
+            runs |= np.uint64(nonzero_bytes(touched, first + 64 * run) != 0) << np.uint64(run)
+        while runs:
+            start = first + 64 * np.int64(trailing_zeros(runs))
+            bits, runs = nonzero_bytes(touched, start), runs & (runs - one)
             while bits:
-                column = word * 64 + np.int64(trailing_zeros(bits))
-                columns[filled], values[filled] = column, sums[column]
-                sums[column] = 0
-                filled += 1
-                bits &= bits - np.uint64(1)
-    return filled
+                column = np.uint64(start) + trailing_zeros(bits)
+                columns[at], values[at] = column, sums[column]
+                sums[column] = touched[column] = 0
+                at, bits = at + one, bits & (bits - one)
+    return int(np.int64(at))

@@ -106,7 +106,9 @@ def test_piece_rows_come_with_rows_for_words_of_several_pieces(vocab, write, tmp
 @pytest.mark.parametrize("width", [100, 400_000])
 def test_rows_survive_packing_at_any_size(width):
     block = Block(np.array([0, 2, 2, 3]), np.array([0, width - 1, 5]), np.array([2**40, 7, 1]))
-    for found, wanted in zip(unpack(pack(block, width), width), block, strict=True):
+    for found, wanted in zip(
+        unpack([*zip(*pack(block, width), strict=True)], width), block, strict=True
+    ):
         assert found.tolist() == wanted.tolist()
 
 

@@ -1,0 +1,56 @@
+"""Describing strings by their patterns, against describing them one at a time."""
+
+import random
+import string
+
+import numpy as np
+import pytest
+
+from satweedie.corpus import patterned
+from satweedie.corpus.entries import Describer
+from satweedie.corpus.wordpiece import WordPiece
+from satweedie.counts.vocabulary import countable_pieces
+
+LETTERS = [chr(code) for code in np.flatnonzero(np.isin(patterned._TO_PATTERN, [*b"xX"]))]
+
+
+def strings():
+    draw = random.Random(0)
+    kinds = [string.ascii_letters, string.ascii_lowercase, string.digits, LETTERS, "-.,'_+#"]
+    kinds += [patterned._MARKS, "ΣİЖ中\u0301\u00a0\x01\u212a"]
+    weights = [4, 8, 4, 2, 4, 2, 0.2]
+    made = [
+        "".join(map(draw.choice, draw.choices(kinds, weights, k=draw.randint(1, 9))))
+        for _ in range(4000)
+    ]
+    return [
+        *made,
+        *LETTERS,
+        *(f"a{letter}b" for letter in LETTERS),
+        "a" * 100,
+        "a" * 101,
+        "\n",
+        "\r",
+    ]
+
+
+def with_keys(entries):
+    text, starts, ends = entries.keys
+    return [
+        *(array.tolist() for array in entries[:-1]),
+        [text[a:b] for a, b in zip(starts, ends, strict=True)],
+    ]
+
+
+@pytest.mark.parametrize("rules", [WordPiece.from_vocabulary, WordPiece.for_any_language])
+@pytest.mark.parametrize(("cased_pieces", "cased"), [(False, False), (False, True), (True, True)])
+@pytest.mark.parametrize("script", [None, "latin"])
+def test_both_ways_give_the_same_entries(rules, cased_pieces, cased, script):
+    alphabet = [letter for letter in [*LETTERS, *string.digits] if letter != "q"]
+    pieces = [*alphabet, *(f"##{letter}" for letter in alphabet), *patterned._MARKS, "ab", "##ab"]
+    wordpiece, texts = rules(pieces, cased_pieces), strings()
+    arguments = wordpiece, countable_pieces(wordpiece, script), cased
+    taken, entries = patterned.PatternDescriber(*arguments).describe(texts)
+    assert 0.1 < taken.mean() < 0.99
+    wanted = Describer(*arguments).describe([texts[n] for n in np.flatnonzero(taken)])
+    assert with_keys(entries) == with_keys(wanted)
