@@ -15,6 +15,8 @@ MAX_WINDOW = 1000
 MAX_NEIGHBOURS = 3
 MAX_RECORD_CHARACTERS = 32 * 2**20
 MAX_NESTING = 100
+PINNED_BYTES = 60 * 2**20
+"""The most host memory that is on its way to a GPU, however tall the GPU's blocks are."""
 MAX_CONFIG_CHARACTERS = 2**20
 MAX_TOKENIZER_CHARACTERS = 256 * 2**20
 

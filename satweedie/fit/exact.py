@@ -22,10 +22,10 @@ class ExactSolver:
         return _newton_direction
 
 
-def _newton_direction(regressions: DenseRegressions) -> Tensor:
-    design = regressions.design
-    curvature = torch.stack([design.T * weights @ design for weights in regressions.weights])
-    return solve_positive(curvature + regressions.ridge.diag(), -regressions.gradient)
+def _newton_direction(rows: Side, regressions: DenseRegressions) -> Tensor:
+    [cells] = regressions.parts
+    curvature = torch.stack([cells.design.T * weights @ cells.design for weights in cells.weights])
+    return solve_positive(curvature + regressions.ridge.diag_embed(), -regressions.gradient)
 
 
 def solve_positive(matrices: Tensor, targets: Tensor) -> Tensor:

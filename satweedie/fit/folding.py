@@ -9,20 +9,23 @@ import torch
 
 from satweedie.files.limits import require_memory
 from satweedie.fit.factors import Factors, SideArrays
-from satweedie.fit.fast.sampling import ColumnSampler
-from satweedie.fit.plan import make_plan
+from satweedie.fit.fast.sampling import Sampler
+from satweedie.fit.plan import solver_for
 from satweedie.fit.side import Side
 from satweedie.fit.solver import take_step
 from satweedie.fit.start import mirror
-from satweedie.matrices.matrix import BLOCK_ROWS, Rows, spans_of
+from satweedie.matrices.matrix import Rows
 from satweedie.runtime.devices import torch_threads
 from satweedie.runtime.progress import Progress, Stage
-from satweedie.runtime.ranks import Cluster
-from satweedie.runtime.threads import threaded_map
+from satweedie.runtime.threads import thread_count, threaded_map
 from satweedie.settings.stages import FitSettings
 
 # More data moves a row further from its start: steps for rows seen at least this often.
 _STEPS_BY_FREQUENCY = {0: 2, 20: 3, 100: 5}
+# Every step shares one sample, so its noise must stay well below that of the counts.
+_ZEROS_PER_NONZERO = 4
+# Roughly, at the default window. It only sizes the blocks.
+_NONZEROS_PER_OCCURRENCE = 30
 
 
 def fold_rows(
@@ -41,31 +44,33 @@ def fold_rows(
     needed = 8 * data.height * core.vectors[0].nbytes
     require_memory(needed, f"folding in {data.height:,} words", "lower --max-words")
     uniform = not (np.ptp(factors.columns.power) or np.ptp(factors.columns.dispersion))
-    on_cpu = settings.model_copy(update={"device": "cpu", "solver": "cg"} | factors.decided)
     power = float(np.median(core.power) + factors.columns.power[0]) if uniform else None
-    shape = len(core.vectors), len(factors.columns.vectors)
-    plan = make_plan(shape, on_cpu, power, Cluster(join=False))
-    columns = Side.from_arrays(factors.columns, plan.dtype)
+    decided = settings.model_copy(update={"solver": "cg"} | factors.decided)
+    solver = solver_for(decided, "cpu", power)
+    sampler = Sampler(settings.seed, zeros_per_nonzero=_ZEROS_PER_NONZERO)
+    dtype = torch.float64 if decided.precision == "float64" else torch.float32
+    columns = Side.from_arrays(factors.columns, dtype)
     start = np.zeros((data.height, dim + 1), core.vectors.dtype)
     start[:, :-1] = 0 if anchors is None else anchors
     terms = (np.median(term, keepdims=True) for term in (core.power, core.dispersion))
-    rows = Side.of(start, next(terms), next(terms), plan.dtype, plan.device)
+    rows = Side.of(start, next(terms), next(terms), dtype, torch.device("cpu"))
     del start
 
     def fit(span: range) -> int:
         block, own = data.read(span), rows[span]
         anchor = own.coefficients.clone()
         own.biases.copy_(torch.from_numpy(np.log(block.row_sums() + 1e-6) - log_mass))
-        regress, seen = sampler.regressor(block, span.start), frequencies[span.start]
+        counts = covariates.load(sampler.draw(block, len(columns), span.start))
+        seen = frequencies[span.start]
         for _ in range(max(n for least, n in _STEPS_BY_FREQUENCY.items() if seen >= least)):
-            take_step(own, regress(own, anchor), direction_of)
+            take_step(own, covariates.regress(own, counts, anchor), direction_of)
         return span.stop
 
     with torch_threads(1):
-        direction_of = plan.solver.direction_for(rows, columns)
-        sampler = ColumnSampler(plan.solver, columns, rows.power[0], settings.seed, anchors is None)
+        covariates, direction_of = solver.covariates(columns), solver.direction_for(rows, columns)
         log_mass = float(columns.biases.logsumexp(0))
-        for done in threaded_map(fit, spans_of(data.height, BLOCK_ROWS), plan.threads):
+        spans = sampler.blocks_of(range(data.height), _NONZEROS_PER_OCCURRENCE * frequencies)
+        for done in threaded_map(fit, spans, thread_count(settings.threads)):
             progress(Stage.FOLDING, done, data.height)
     return rows.arrays()
 

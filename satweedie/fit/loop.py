@@ -5,22 +5,25 @@ import math
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import Protocol
 
+import numpy as np
 import torch
-from torch import Tensor
 
 from satweedie.errors import SatweedieError
 from satweedie.fit.checkpoint import restore_checkpoint, save_checkpoint
 from satweedie.fit.factors import Factors, StartingRows
+from satweedie.fit.fast.sampling import Sampler
+from satweedie.fit.iteration import Iteration, SampledIteration, SweepIteration
 from satweedie.fit.paper.algorithm import PaperIteration, warn_if_slow
 from satweedie.fit.plan import Plan, make_plan
-from satweedie.fit.side import Side, rebalance, ridge_penalty
-from satweedie.fit.start import Step, run_stages, stages, starting_coefficients
+from satweedie.fit.ridge import ridge_scales
+from satweedie.fit.side import Side
+from satweedie.fit.spectral import SpectralMap, spectral_map
+from satweedie.fit.start import Step, opening_steps, run_stages, starting_coefficients
 from satweedie.fit.stopping import History, Stop, StoppingRule, perfect_loss
 from satweedie.fit.sweep import Sweeper
 from satweedie.fit.variance import VarianceTerms
-from satweedie.matrices.matrix import Matrix
+from satweedie.matrices.matrix import Matrix, Rows
 from satweedie.runtime.devices import torch_threads
 from satweedie.runtime.progress import Meter, Progress, Stage, silent
 from satweedie.runtime.ranks import Cluster
@@ -32,32 +35,6 @@ _SECONDS_BETWEEN_CHECKPOINTS = 0.5
 _THREADED_ROW_SIZE = 10**6
 
 
-class Iteration(Protocol):
-    """One pass over all rows and columns. `state` is what a checkpoint needs beside them."""
-
-    state: dict[str, Tensor]
-    always_descends: bool
-
-    def run(self, history: History) -> dict[str, float]: ...
-
-
-class SweepIteration:
-    """Steps all rows, then all columns."""
-
-    always_descends = True
-
-    def __init__(self, matrix: Matrix, rows: Side, columns: Side, sweeper: Sweeper) -> None:
-        self.state: dict[str, Tensor] = {}
-        self._matrix, self._rows, self._columns, self._sweeper = matrix, rows, columns, sweeper
-
-    def run(self, history: History) -> dict[str, float]:
-        rows, columns = self._rows, self._columns
-        self._sweeper.update(rows, columns, self._matrix.rows)
-        data_loss = self._sweeper.update(columns, rows, self._matrix.columns)
-        rebalance(rows, columns)
-        return {"loss": float(data_loss) + ridge_penalty(rows, columns, self._sweeper.solver.ridge)}
-
-
 def fit_matrix(
     matrix: Matrix,
     variance: VarianceTerms,
@@ -67,36 +44,48 @@ def fit_matrix(
     known: tuple[StartingRows, StartingRows] | None = None,
     progress: Progress = silent,
 ) -> Factors:
-    # Words take two sides' worth of staged steps, which leaves less for the iterations to do.
-    fewest = 2 if matrix.by_frequency and not matrix.symmetric else 3
-    plan = make_plan(matrix.shape, settings, variance.single_power, cluster, fewest)
-    settings = settings.model_copy(update=plan.decided())
+    plan = make_plan(matrix, variance, settings, cluster)
+    settings = plan.settings
     if settings.solver != "cg" and plan.device.type == "cpu":
         warn_if_slow(matrix.shape, settings, plan.max_iter, plan.threads)
-    starts = starting_coefficients(matrix, settings)
+    spectral = None
+    if matrix.held is not None and (settings.init == "spectral" or settings.zeros == "sampled"):
+        with torch_threads(1):
+            spectral = spectral_map(matrix.held, settings.dim, settings.seed)
+    starts = starting_coefficients(matrix, settings, spectral)
     for start, earlier in zip(starts, known or (), strict=False):
         start[earlier.places] = earlier.coefficients
+    scales = (_ridge_scales(data, settings) for data in (matrix.rows, matrix.columns))
     rows, columns = (
-        Side.of(*arrays, plan.dtype, plan.device)
-        for arrays in zip(starts, variance.power, variance.dispersion, strict=True)
+        Side.of(start, power, dispersion, plan.dtype, plan.device, scale)
+        for start, power, dispersion, scale in zip(
+            starts, variance.power, variance.dispersion, scales, strict=True
+        )
     )
-    staged = settings.init == "staged" and settings.solver == "cg" and matrix.by_frequency
-    steps = stages(matrix, settings.dim) if staged and not known else []
-    if staged and known and not matrix.symmetric:
-        # An earlier model has no biases for its words, so their rows catch up with the columns.
-        steps = [Step(True, *matrix.shape)] * 2
-    if settings.solver == "paper":
-        rule = StoppingRule(settings.tol, plan.max_iter, measure="paper_loss")
-    else:
-        rule = StoppingRule(settings.tol, plan.max_iter, floor=perfect_loss(matrix, variance))
     # Blocks run in threads of their own, one core each. Only the paper's long rows share cores.
     shared = settings.solver == "paper" and max(matrix.shape) * settings.dim > _THREADED_ROW_SIZE
     with torch_threads(plan.threads if shared else 1):
-        loop = _Loop(matrix, rows, columns, settings, plan, cluster, checkpoint)
-        history, stopped = loop.run(steps, rule, progress)
+        loop = _Loop(matrix, rows, columns, plan, cluster, checkpoint, spectral)
+        steps = opening_steps(matrix, settings, from_a_model=known is not None)
+        history, stopped = loop.run(steps, _stopping_rule(matrix, variance, plan), progress)
     if plan.ridge and float(rows.vectors.abs().max()) < 1e-3:
         log.warning("the ridge of %s shrank every vector to nearly zero; lower --ridge", plan.ridge)
     return Factors(rows.arrays(), columns.arrays(), history, stopped, plan.decided())
+
+
+def _ridge_scales(data: Rows, settings: FitSettings) -> np.ndarray | float:
+    if not settings.ridge_growth:
+        return 1.0
+    lengths = data.totals().lengths
+    return ridge_scales(lengths, lengths.mean(), settings.ridge_growth)
+
+
+def _stopping_rule(matrix: Matrix, variance: VarianceTerms, plan: Plan) -> StoppingRule:
+    if plan.settings.solver == "paper":
+        return StoppingRule(plan.settings.tol, plan.max_iter, measure="paper_loss")
+    if plan.settings.zeros == "sampled":
+        return StoppingRule(0, plan.max_iter)
+    return StoppingRule(plan.settings.tol, plan.max_iter, floor=perfect_loss(matrix, variance))
 
 
 class _Loop:
@@ -105,11 +94,12 @@ class _Loop:
         matrix: Matrix,
         rows: Side,
         columns: Side,
-        settings: FitSettings,
         plan: Plan,
         cluster: Cluster,
         checkpoint: Path | None,
+        spectral: SpectralMap | None,
     ) -> None:
+        settings, self._sampler = plan.settings, None
         self._matrix, self._rows, self._columns = matrix, rows, columns
         self._cluster, self._checkpoint, self._saved_at = cluster, checkpoint, -math.inf
         self._meter = Meter(Stage.FITTING)
@@ -117,6 +107,11 @@ class _Loop:
         self._iteration: Iteration = SweepIteration(matrix, rows, columns, self._sweeper)
         if settings.solver == "paper":
             self._iteration = PaperIteration(matrix, rows, columns, settings, self._meter.advance)
+        elif settings.zeros == "sampled":
+            self._sampler = Sampler(settings.seed, taller=1 if plan.device.type == "cpu" else 8)
+            self._iteration = SampledIteration(
+                matrix, rows, columns, self._sweeper, self._sampler, spectral and spectral.orders()
+            )
         self._state = {"rows": rows.coefficients, "columns": columns.coefficients}
         self._state |= self._iteration.state
 
@@ -133,7 +128,7 @@ class _Loop:
         self._meter.start(progress, cells + sum(step.moving * step.fixed for step in steps))
         started = time.perf_counter() - (history[-1]["seconds"] if history else 0)
         if steps:
-            run_stages(steps, self._matrix, self._rows, self._columns, self._sweeper)
+            run_stages(steps, self._matrix, self._rows, self._columns, self._sweeper, self._sampler)
             self._save(history, rule)
         while not (stopped := self._cluster.on_leader(lambda: rule.verdict(history))):
             before = time.perf_counter()

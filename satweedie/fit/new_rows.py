@@ -29,7 +29,7 @@ def fit_new_rows(
     """`power` and `dispersion` are the new rows' terms."""
     data = Matrix.from_sparse(counts, transform).rows
     start = np.zeros((data.height, columns.vectors.shape[1] + 1))
-    start[:, -1] = np.log(data.sums() + 1e-9) - np.logaddexp.reduce(columns.biases)
+    start[:, -1] = np.log(data.totals().sums + 1e-9) - np.logaddexp.reduce(columns.biases)
     place = torch.float64, torch.device("cpu")
     rows = Side.of(start, np.array([power]), np.array([dispersion]), *place)
     fixed = Side.from_arrays(columns, torch.float64)

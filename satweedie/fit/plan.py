@@ -1,16 +1,19 @@
-"""Settings left open, decided from the size of the problem and the hardware."""
+"""Settings left open, decided from the counts and the hardware."""
 
-import math
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 
 from satweedie.files.limits import require_memory
-from satweedie.fit.dense import PINNED_BYTES
 from satweedie.fit.exact import ExactSolver
 from satweedie.fit.fast.conjugate import ConjugateSolver
+from satweedie.fit.fast.sampling import sampled_cost
 from satweedie.fit.hardware import can_fuse
+from satweedie.fit.ridge import default_ridge, ridge_against_noise
 from satweedie.fit.solver import Solver
+from satweedie.fit.variance import VarianceTerms
+from satweedie.matrices.matrix import Matrix
 from satweedie.runtime.devices import choose_device, has_bfloat16
 from satweedie.runtime.ranks import Cluster
 from satweedie.runtime.threads import thread_count
@@ -19,76 +22,108 @@ from satweedie.settings.stages import FitSettings
 _SMALL_CELLS = 2**21
 _CELLS_TO_SPEND = 10**9
 _TIGHTEST_BFLOAT16_TOL = 1e-6
+_SPARSE_RIDGE_GROWTH = 0.5
+# Samples are drawn on the host, so a GPU must have far more to gain before they pay.
+_LEAST_GAIN_FROM_SAMPLING = {"cpu": 1.25, "other": 32}
 
 
 @dataclass(frozen=True)
 class Plan:
+    """`settings` has a value for everything that was left open."""
+
+    settings: FitSettings
     ridge: float
     max_iter: int
-    cg_steps: int
-    precision: str
     solver: Solver
     device: torch.device
     threads: int
 
     @property
     def dtype(self) -> torch.dtype:
-        return torch.float64 if self.precision == "float64" else torch.float32
+        return torch.float64 if self.settings.precision == "float64" else torch.float32
 
     def decided(self) -> dict[str, object]:
-        return {key: getattr(self, key) for key in ("ridge", "max_iter", "cg_steps", "precision")}
+        return self.settings.model_dump(
+            include={"ridge", "ridge_growth", "max_iter", "cg_steps", "precision", "init", "zeros"}
+        )
 
 
 def make_plan(
-    shape: tuple[int, int],
-    settings: FitSettings,
-    power: float | None,
-    cluster: Cluster,
-    fewest_iterations: int = 3,
+    matrix: Matrix, variance: VarianceTerms, settings: FitSettings, cluster: Cluster
 ) -> Plan:
-    """`power` is None if p or phi varies from cell to cell."""
-    device = choose_device(settings.device, cluster.local_rank)
-    cells = shape[0] * shape[1]
+    shape, device = matrix.shape, choose_device(settings.device, cluster.local_rank)
+    cells, threads = shape[0] * shape[1], thread_count(settings.threads)
     small = cells <= _SMALL_CELLS
-    fusable, precision = can_fuse(settings, device.type, power), settings.precision
-    if precision == "auto":
-        # Without a ridge, vectors can grow until bfloat16 no longer resolves their products.
-        demanding = settings.ridge == 0 or 0 < settings.tol < _TIGHTEST_BFLOAT16_TOL
-        coarse = fusable and has_bfloat16() and not demanding
-        precise = small or settings.solver == "paper"
-        precision = cluster.on_leader(
-            lambda: "float64" if precise else "bfloat16" if coarse else "float32"
-        )
-    threads = thread_count(settings.threads)
-    parameters = sum(shape) * (settings.dim + 1) * 32
     require_memory(
-        parameters + threads * (max(shape) * 1024 if not small else 0),
+        sum(shape) * (settings.dim + 1) * 32 + threads * (max(shape) * 1024 if not small else 0),
         f"fitting {shape[0]:,} x {shape[1]:,} counts in {settings.dim} dimensions",
         "lower --dim or --threads, or raise --min-count",
     )
-    ridge = default_ridge(shape) if settings.ridge is None else settings.ridge
-    cg_steps = settings.cg_steps or (4 if small else 1)
-    fused = getattr(torch, precision) if fusable and precision != "float64" else None
-    solver = (
-        ConjugateSolver(ridge, cg_steps, fused) if settings.solver == "cg" else ExactSolver(ridge)
+    ridge, growth = settings.ridge, 0.0
+    if ridge is None and settings.sparse:
+        ridge, growth = ridge_against_noise(matrix, variance), _SPARSE_RIDGE_GROWTH
+    elif ridge is None:
+        ridge = default_ridge(shape)
+    init = settings.init or (
+        "staged" if matrix.by_frequency else "spectral" if settings.sparse else "small"
     )
-    return Plan(
-        ridge=ridge,
-        max_iter=settings.max_iter or min(max(_CELLS_TO_SPEND // cells, fewest_iterations), 50),
-        cg_steps=cg_steps,
-        precision=precision,
-        solver=solver,
-        device=device,
-        threads=threads,
+    zeros = _zeros(settings, small, device, matrix)
+    affordable = min(_CELLS_TO_SPEND // cells, 50 if zeros == "all" else 10)
+    max_iter = settings.max_iter or max(affordable, _fewest(matrix, init))
+    decided = {
+        "ridge": ridge,
+        "ridge_growth": growth if settings.ridge_growth is None else settings.ridge_growth,
+        "init": init,
+        "max_iter": max_iter,
+        "cg_steps": settings.cg_steps or (4 if small else 1),
+        "precision": _precision(settings, small, device, variance.single_power, cluster),
+        "zeros": zeros,
+    }
+    settings = settings.model_copy(update=decided)
+    solver = solver_for(settings, device.type, variance.single_power)
+    return Plan(settings, ridge, max_iter, solver, device, threads)
+
+
+def solver_for(decided: FitSettings, device_type: str, power: float | None) -> Solver:
+    """`power` is None if p or phi varies from cell to cell."""
+    assert decided.ridge is not None
+    if decided.solver != "cg":
+        return ExactSolver(decided.ridge)
+    fuses = decided.precision != "float64" and can_fuse(decided, device_type, power)
+    fused = getattr(torch, decided.precision) if fuses else None
+    return ConjugateSolver(decided.ridge, decided.cg_steps or 1, fused)
+
+
+def _fewest(matrix: Matrix, init: str) -> int:
+    """Iterations. Stages leave less to do, and words take two sides' worth of staged steps."""
+    if matrix.by_frequency:
+        return 3 if matrix.symmetric else 2
+    return 3 if init == "staged" else 10
+
+
+def _precision(
+    settings: FitSettings, small: bool, device: torch.device, power: float | None, cluster: Cluster
+) -> str:
+    fusable = can_fuse(settings, device.type, power)
+    if settings.precision != "auto":
+        return settings.precision
+    # Without a ridge, vectors can grow until bfloat16 no longer resolves their products.
+    demanding = settings.ridge == 0 or 0 < settings.tol < _TIGHTEST_BFLOAT16_TOL
+    coarse = fusable and has_bfloat16() and not demanding
+    precise = small or settings.solver == "paper"
+    return cluster.on_leader(lambda: "float64" if precise else "bfloat16" if coarse else "float32")
+
+
+def _zeros(settings: FitSettings, small: bool, device: torch.device, matrix: Matrix) -> str:
+    if settings.zeros != "auto":
+        return settings.zeros
+    # A sampled loss cannot be held to a tolerance, and only a ridge bounds the cells not drawn.
+    if small or settings.solver != "cg" or settings.ridge == 0 or settings.has_own_tol:
+        return "all"
+    height, width = matrix.shape
+    cost = sum(
+        np.minimum(sampled_cost(data.totals().lengths), across).sum()
+        for data, across in ((matrix.rows, width), (matrix.columns, height))
     )
-
-
-def cache_bytes(settings: FitSettings, cluster: Cluster) -> int:
-    """The part of --memory that may hold counts. Copies on their way to a GPU take the rest."""
-    on_gpu = choose_device(settings.device, cluster.local_rank).type == "cuda"
-    return settings.bytes_for_data - on_gpu * PINNED_BYTES
-
-
-def default_ridge(shape: tuple[int, int]) -> float:
-    """The ridge must stay below the signal, whose singular values grow with the matrix."""
-    return round(min(max(math.sqrt(min(shape)) / 20, 1), 7), 1)
+    least_gain = _LEAST_GAIN_FROM_SAMPLING["cpu" if device.type == "cpu" else "other"]
+    return "sampled" if least_gain * cost <= 2 * height * width else "all"

@@ -33,7 +33,8 @@ def choose_power(matrix: Matrix, settings: FitSettings, progress: Progress) -> f
     if min(y.shape) < _HELD_OUT_EVERY or not target.any():
         raise SatweedieError("too few counts to hold some out; give --power a number instead")
     training = Matrix.from_sparse(y[~held_rows], "none")
-    fast = settings.model_copy(update={"solver": "cg", "update": "fisher", "init": "small"})
+    plain = {"init": "small", "sparse": False, "ridge_growth": 0, "zeros": "all"}
+    fast = settings.model_copy(update={"solver": "cg", "update": "fisher"} | plain)
     scores: dict[float, float] = {}
     for power in POWERS:
         progress(Stage.CHOOSING_POWER, len(scores), len(POWERS))

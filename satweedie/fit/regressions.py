@@ -1,6 +1,7 @@
 """A block of rows as independent GLMs on the fixed side, in plain torch on any device."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Protocol
 
 import torch
@@ -25,56 +26,116 @@ class Regressions(Protocol):
 
     def curvature_times(self, direction: Tensor) -> Tensor: ...
 
-    def search(self, direction: Tensor) -> tuple[Tensor, Tensor]:
-        """For each row, a step length that cannot raise its objective, and its loss there."""
+    def search(self, direction: Tensor, damping: float = 1.0) -> tuple[Tensor, Tensor]:
+        """For each row, a step length that cannot raise its objective, and its loss there.
+
+        The length is at most `damping` times Newton's.
+        """
+
+
+class Rectangle:
+    """Every row against every one of some columns, whose `design` is (columns, dim + 1)."""
+
+    def __init__(self, cells: TweedieCells, design: Tensor) -> None:
+        self.cells, self.design, self.weights = cells, design, cells.curvature()
+
+    def shifts(self, direction: Tensor) -> Tensor:
+        return direction @ self.design.T
+
+    def gather(self, values: Tensor) -> Tensor:
+        return values @ self.design
+
+    def row_sums(self, values: Tensor) -> Tensor:
+        return values.sum(1)
+
+    def row_maxima(self, values: Tensor) -> Tensor:
+        return values.amax(1)
+
+    def by_cell(self, by_row: Tensor) -> Tensor:
+        return by_row[:, None]
+
+
+class CellList(Rectangle):
+    """Cells in order of row, each with a row of `design`. Sums take no atomics, and so repeat."""
+
+    def __init__(self, cells: TweedieCells, design: Tensor, rows: Tensor, lengths: Tensor) -> None:
+        super().__init__(cells, design)
+        self._rows, self._lengths = rows, lengths
+
+    def shifts(self, direction: Tensor) -> Tensor:
+        return (direction[self._rows] * self.design).sum(1)
+
+    def gather(self, values: Tensor) -> Tensor:
+        return self.row_sums(values[:, None] * self.design)
+
+    def row_sums(self, values: Tensor) -> Tensor:
+        return torch.segment_reduce(values, "sum", lengths=self._lengths, unsafe=True, initial=0)
+
+    def row_maxima(self, values: Tensor) -> Tensor:
+        return torch.segment_reduce(values, "max", lengths=self._lengths, unsafe=True, initial=0)
+
+    def by_cell(self, by_row: Tensor) -> Tensor:
+        return by_row[self._rows]
 
 
 class DenseRegressions:
-    """`y` is (moving, fixed) and `design` (fixed, dim + 1). The ridge pulls toward `anchor`."""
+    """The rows' cells come in `parts`. The ridge pulls toward `anchor`."""
 
     def __init__(
-        self,
-        moving: Side,
-        fixed: Side,
-        design: Tensor,
-        y: Tensor,
-        ridge: float,
-        anchor: Tensor | float = 0.0,
+        self, moving: Side, parts: Sequence[Rectangle], ridge: float, anchor: Tensor | float = 0.0
     ) -> None:
-        self._penalised, self.design = moving.coefficients - anchor, design
-        self.ridge = torch.full_like(design[0], ridge)
-        self.ridge[-1:].zero_()
-        self.cells = cells_between(moving, fixed, y)
-        self.weights = self.cells.curvature()
-        self.weight_sums = self.weights.sum(1)
-        self.gradient = self.cells.gradient() @ design + self.ridge * self._penalised
+        self._penalised, self.parts = moving.coefficients - anchor, parts
+        self.ridge = ridge * moving.ridge_scale[:, None] * torch.ones_like(self._penalised)
+        self.ridge[:, -1:].zero_()
+        self.weight_sums = self._add(lambda part: part.row_sums(part.weights))
+        slopes = self._add(lambda part: part.gather(part.cells.gradient()))
+        self.gradient = slopes + self.ridge * self._penalised
 
     def curvature_times(self, direction: Tensor) -> Tensor:
-        return (direction @ self.design.T * self.weights) @ self.design + self.ridge * direction
+        bent = self._add(lambda part: part.gather(part.shifts(direction) * part.weights))
+        return bent + self.ridge * direction
 
-    def search(self, direction: Tensor) -> tuple[Tensor, Tensor]:
-        shift = direction @ self.design.T
+    def search(self, direction: Tensor, damping: float = 1.0) -> tuple[Tensor, Tensor]:
+        shifts = {part: part.shifts(direction) for part in self.parts}
         ridge_slope = (self.ridge * self._penalised * direction).sum(1)
         ridge_bend = (self.ridge * direction.square()).sum(1)
-        bend = (self.weights * shift.square()).sum(1) + ridge_bend
-        newton = -(self.gradient * direction).sum(1) / bend
-        length = torch.minimum(newton, MAX_RISE / shift.amax(1).clamp(min=1e-30))
+        bend = self._add(lambda part: part.row_sums(part.weights * shifts[part].square()))
+        newton = -damping * (self.gradient * direction).sum(1) / (bend + ridge_bend)
+        highest = reduce(torch.maximum, (part.row_maxima(shifts[part]) for part in self.parts))
+        length = torch.minimum(newton, MAX_RISE / highest.clamp(min=1e-30))
         length = length.nan_to_num(0, 0, 0).clamp(min=0)
+
+        def loss_change(part: Rectangle) -> Tensor:
+            return part.row_sums(part.cells.loss_change(part.by_cell(length) * shifts[part]))
+
         for attempt in range(SHORTENINGS):
-            change = self.cells.loss_change(length[:, None] * shift).sum(1)
+            change = self._add(loss_change)
             accepted = change + length * (ridge_slope + length * ridge_bend / 2) <= 0
             # Asking whether all rows are done would make a GPU wait for the host.
-            if attempt == SHORTENINGS - 1 or (shift.is_cpu and accepted.all()):
+            if attempt == SHORTENINGS - 1 or (length.is_cpu and accepted.all()):
                 break
             length = torch.where(accepted, length, length * SHORTENING)
-        loss = self.cells.loss().sum(1).double() + torch.where(accepted, change, 0)
-        return torch.where(accepted, length, 0), loss
+        loss = self._add(lambda part: part.row_sums(part.cells.loss())).double()
+        return torch.where(accepted, length, 0), loss + torch.where(accepted, change, 0)
+
+    def _add(self, by_row: Callable[[Rectangle], Tensor]) -> Tensor:
+        return reduce(torch.add, map(by_row, self.parts))
 
 
-def cells_between(moving: Side, fixed: Side, y: Tensor) -> TweedieCells:
+def cells_between(
+    moving: Side, fixed: Side, y: Tensor, chances: Tensor | float = 1.0
+) -> TweedieCells:
+    """A cell that was drawn with some chance weighs the inverse of that."""
     eta = moving.vectors @ fixed.vectors.T + moving.biases[:, None] + fixed.biases
     power = _outer(torch.add, moving.power, fixed.power)
-    return TweedieCells(y, eta, power, _outer(torch.mul, moving.dispersion, fixed.dispersion))
+    dispersion = _outer(torch.mul, moving.dispersion, fixed.dispersion)
+    return TweedieCells(y, eta, power, dispersion * chances)
+
+
+def paired_cells(moving: Side, fixed: Side, y: Tensor) -> TweedieCells:
+    """One cell for each row of `moving`, with the same row of `fixed`."""
+    eta = (moving.vectors * fixed.vectors).sum(1) + moving.biases + fixed.biases
+    return TweedieCells(y, eta, moving.power + fixed.power, moving.dispersion * fixed.dispersion)
 
 
 def _outer(combine: Callable[[Tensor, Tensor], Tensor], left: Tensor, right: Tensor) -> Tensor:

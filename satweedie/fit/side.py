@@ -13,12 +13,14 @@ from satweedie.fit.factors import SideArrays
 class Side:
     """`coefficients` holds a vector and then a bias in each row, and is updated in place.
 
-    A cell's power is the sum of its two sides' `power`; its dispersion is their product.
+    A cell's power is the sum of its two sides' `power`; its dispersion is their product. A
+    row's ridge is the solver's times its `ridge_scale`.
     """
 
     coefficients: Tensor
     power: Tensor
     dispersion: Tensor
+    ridge_scale: Tensor
 
     @classmethod
     def of(
@@ -28,11 +30,12 @@ class Side:
         dispersion: np.ndarray,
         dtype: torch.dtype,
         device: torch.device,
+        ridge_scale: np.ndarray | float = 1.0,
     ) -> "Side":
-        """`power` and `dispersion` may have length 1."""
+        """All but `coefficients` may have length 1."""
         own, *terms = (
-            torch.tensor(array, dtype=dtype, device=device)
-            for array in (coefficients, power, dispersion)
+            torch.tensor(np.atleast_1d(array), dtype=dtype, device=device)
+            for array in (coefficients, power, dispersion, ridge_scale)
         )
         return cls(own, *(term.expand(len(own)) for term in terms))
 
@@ -52,7 +55,13 @@ class Side:
     def __getitem__(self, span: range) -> "Side":
         """A view, through which the rows can be updated."""
         rows = slice(span.start, span.stop, span.step)
-        return Side(self.coefficients[rows], self.power[rows], self.dispersion[rows])
+        return Side(*(tensor[rows] for tensor in vars(self).values()))
+
+    def take(self, rows: Tensor) -> "Side":
+        """A copy. A value that all rows share stays shared."""
+        coefficients, *terms = vars(self).values()
+        shared = (t[:1].expand(len(rows)) if t.stride(0) == 0 else t[rows] for t in terms)
+        return Side(coefficients.index_select(0, rows), *shared)
 
     @property
     def vectors(self) -> Tensor:
@@ -68,7 +77,8 @@ class Side:
 
 
 def ridge_penalty(rows: Side, columns: Side, ridge: float) -> float:
-    return ridge / 2 * sum(float(s.vectors.square().sum(1).double().sum()) for s in (rows, columns))
+    squares = (side.vectors.square().sum(1) * side.ridge_scale for side in (rows, columns))
+    return ridge / 2 * sum(float(side.double().sum()) for side in squares)
 
 
 def rebalance(rows: Side, columns: Side) -> None:
@@ -79,11 +89,11 @@ def rebalance(rows: Side, columns: Side) -> None:
     U sqrt(S) and V sqrt(S).
     """
     for centred, other in ((rows, columns), (columns, rows)):
-        average = centred.vectors.mean(0)
+        average = centred.ridge_scale @ centred.vectors / centred.ridge_scale.sum()
         centred.vectors.sub_(average)
         other.biases.add_(other.vectors @ average)
     left, right = rows.vectors.double(), columns.vectors.double()
-    left_root, right_root = _gram_root(left), _gram_root(right)
+    left_root, right_root = _gram_root(left, rows), _gram_root(right, columns)
     u, s, v_transposed = torch.linalg.svd(left_root @ right_root)
     # Singular vectors come with arbitrary signs, which rounding could flip between runs.
     signs = torch.where((left[:8] @ right_root @ v_transposed.T).sum(0) < 0, -1, 1)
@@ -92,6 +102,6 @@ def rebalance(rows: Side, columns: Side) -> None:
     columns.vectors.copy_(right @ (left_root @ u * scale))
 
 
-def _gram_root(vectors: Tensor) -> Tensor:
-    values, basis = torch.linalg.eigh(vectors.T @ vectors)
+def _gram_root(vectors: Tensor, side: Side) -> Tensor:
+    values, basis = torch.linalg.eigh(vectors.T @ (side.ridge_scale[:, None] * vectors))
     return basis * values.clamp(min=0).sqrt() @ basis.T

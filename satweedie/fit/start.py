@@ -1,5 +1,6 @@
 """Where a fit starts."""
 
+from dataclasses import replace
 from itertools import count, takewhile
 from typing import NamedTuple
 
@@ -7,7 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from satweedie.fit.fast.sampling import Sampler
 from satweedie.fit.side import Side, rebalance
+from satweedie.fit.spectral import SpectralMap
 from satweedie.fit.sweep import Sweeper
 from satweedie.matrices.matrix import Matrix, Rows
 from satweedie.settings.stages import FitSettings
@@ -16,22 +19,27 @@ _SMALLEST_STAGE = 2048
 _FIRST_STAGE_SWEEPS = 6
 _MOST_KEPT_CELLS = 2**23
 _MIRROR_SAMPLE = 4096
+_SPECTRAL_LENGTH = 2
 # An empty row starts at a small mean instead of log 0.
 _LEAST_SHARE = 1e-9
 
 
-def starting_coefficients(matrix: Matrix, settings: FitSettings) -> list[np.ndarray]:
+def starting_coefficients(
+    matrix: Matrix, settings: FitSettings, spectral: SpectralMap | None
+) -> list[np.ndarray]:
     """Rows, then columns. Drawn on the host, so that every device starts alike."""
     random = np.random.default_rng(settings.seed)
     sizes = [(height, settings.dim + 1) for height in matrix.shape]
     if settings.init == "uniform":
         return [random.uniform(-0.5, 0.5, size) for size in sizes]
-    row_sums = matrix.rows.sums()
-    column_sums = row_sums if matrix.symmetric else matrix.columns.sums()
     starts = [random.standard_normal(size, np.float32) * 0.1 / settings.dim**0.5 for size in sizes]
-    for start, sums in zip(starts, (row_sums, column_sums), strict=True):
+    for start, data in zip(starts, (matrix.rows, matrix.columns), strict=True):
+        sums = data.totals().sums
         total = max(sums.sum(), 1e-30)
         start[:, -1] = np.log(np.maximum(sums, _LEAST_SHARE * total)) - np.log(total) / 2
+    if spectral and settings.init == "spectral":
+        starts[0][:, :-1] += _SPECTRAL_LENGTH * spectral.rows
+        starts[1][:, :-1] += _SPECTRAL_LENGTH * spectral.columns
     return starts
 
 
@@ -41,6 +49,15 @@ class Step(NamedTuple):
     on_rows: bool
     moving: int
     fixed: int
+
+
+def opening_steps(matrix: Matrix, settings: FitSettings, from_a_model: bool) -> list[Step]:
+    if not (settings.init == "staged" and settings.solver == "cg" and matrix.by_frequency):
+        return []
+    if not from_a_model:
+        return stages(matrix, settings.dim)
+    # An earlier model has no biases for its words, so their rows catch up with the columns.
+    return [] if matrix.symmetric else [Step(True, *matrix.shape)] * 2
 
 
 def stages(matrix: Matrix, dim: int) -> list[Step]:
@@ -69,7 +86,12 @@ def stages(matrix: Matrix, dim: int) -> list[Step]:
 
 
 def run_stages(
-    steps: list[Step], matrix: Matrix, rows: Side, columns: Side, sweeper: Sweeper
+    steps: list[Step],
+    matrix: Matrix,
+    rows: Side,
+    columns: Side,
+    sweeper: Sweeper,
+    sampler: Sampler | None,
 ) -> None:
     corners: dict[Step, Rows] = {}
     for number, step in enumerate(steps):
@@ -79,7 +101,7 @@ def run_stages(
         if step.moving * step.fixed <= _MOST_KEPT_CELLS and steps.count(step) > 1:
             data = corners.setdefault(step, data.corner(step.moving, step.fixed))
         moved, held = moving[range(step.moving)], fixed[range(step.fixed)]
-        sweeper.update(moved, held, data)
+        sweeper.update(moved, held, data, sampler and replace(sampler, draw_number=-1 - number))
         if matrix.symmetric:
             if step.moving == step.fixed and number:
                 rebalance(rows[range(step.moving)], columns[range(step.moving)])

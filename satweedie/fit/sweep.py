@@ -10,6 +10,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from satweedie.fit.dense import DenseCovariates
+from satweedie.fit.fast.sampling import Sampler
 from satweedie.fit.side import Side
 from satweedie.fit.solver import Solver, take_step
 from satweedie.matrices.matrix import Rows
@@ -29,26 +31,49 @@ class Sweeper:
     cluster: Cluster
     on_cells: Callable[[int], None] = lambda cells: None
 
-    def update(self, moving: Side, fixed: Side, data: Rows) -> Tensor:
-        """Step `moving` in place and return the loss, without the ridge, after the step."""
+    def update(
+        self,
+        moving: Side,
+        fixed: Side,
+        data: Rows,
+        sampler: Sampler | None = None,
+        damping: float = 1.0,
+        by_frequency: bool = True,
+    ) -> Tensor:
+        """Step `moving` in place and return the loss, without the ridge, after the step.
+
+        With a `sampler`, that loss is an estimate.
+        """
         cluster, covariates = self.cluster, self.solver.covariates(fixed)
-        edges = [edge for edge in _GROUP_EDGES if edge < len(moving)] + [len(moving)]
-        groups = [range(*pair) for pair in itertools.pairwise(edges)]
-        tallest = min(cluster.gather(covariates.block_height()))
-        spans = [span for group in groups for span in _blocks_of(group, tallest, cluster.size)]
+        edges = [edge for edge in _GROUP_EDGES if edge < len(moving)] if by_frequency else [0]
+        groups = [range(*pair) for pair in itertools.pairwise([*edges, len(moving)])]
+        if sampler:
+            lengths = data.totals().lengths
+            spans = [span for group in groups for span in sampler.blocks_of(group, lengths)]
+        else:
+            tallest = min(cluster.gather(covariates.block_height()))
+            spans = [span for group in groups for span in _blocks_of(group, tallest, cluster.size)]
         mine = spans[cluster.rank :: cluster.size]
         directions = list(
             self._map(lambda group: self.solver.direction_for(moving[group], fixed), groups, fixed)
         )
 
-        def step(task: tuple[range, Any]) -> tuple[range, Tensor]:
-            span, counts = task
+        def step(span: range, counts: Any) -> tuple[range, Tensor]:
             direction_of = directions[bisect_right(edges, span.start) - 1]
             rows = moving[span]
-            return span, take_step(rows, covariates.regress(rows, counts), direction_of)
+            return span, take_step(rows, covariates.regress(rows, counts), direction_of, damping)
 
+        def load_and_step(span: range) -> tuple[range, Tensor]:
+            block = data.read(span, len(fixed))
+            cells = sampler.draw(block, len(fixed), span.start) if sampler else block
+            return step(span, covariates.load(cells))
+
+        if isinstance(covariates, DenseCovariates) and not (fixed.coefficients.is_cpu or sampler):
+            stepped: Iterator[Any] = itertools.starmap(step, covariates.stream(data, mine))
+        else:
+            stepped = self._map(load_and_step, mine, fixed)
         losses = moving.coefficients.new_zeros(len(moving), dtype=torch.float64)
-        for span, block_losses in self._map(step, covariates.stream(data, mine), fixed):
+        for span, block_losses in stepped:
             losses[span.start : span.stop] = block_losses
             self.on_cells(len(span) * len(fixed) * cluster.size)
         for span in set(spans) - set(mine):

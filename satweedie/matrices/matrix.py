@@ -14,10 +14,20 @@ from satweedie.matrices.block import Block, stacked
 from satweedie.runtime.threads import prefetch
 
 BLOCK_ROWS = 128
+
+
+def _root(counts: np.ndarray) -> np.ndarray:
+    """4 ((1 + x)^(1/4) - 1). It flattens large counts less than the log, which helps analogies."""
+    roots = counts + 1.0
+    np.sqrt(np.sqrt(roots, out=roots), out=roots)
+    roots -= 1
+    roots *= 4
+    return roots
+
+
 TRANSFORMS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "log1p": np.log1p,
-    # Box-Cox at 1/4. It flattens large counts less than the log does, which helps analogies.
-    "root": lambda counts: 4 * (np.sqrt(np.sqrt(1 + counts)) - 1),
+    "root": _root,
     "none": np.asarray,
 }
 
@@ -26,17 +36,27 @@ class Rows:
     """Reads blocks ahead of their use, and keeps those that fit in `cache_bytes`."""
 
     def __init__(
-        self, height: int, read: Callable[[int, int], Block], cache_bytes: int = 0
+        self,
+        height: int,
+        read: Callable[[int, int], Block],
+        cache_bytes: int = 0,
+        totals: "Totals | None" = None,
     ) -> None:
         self.height = height
         self.read_once = read
         self._cache: dict[int, Block] = {}
-        self._cache_room = cache_bytes
+        self._cache_room, self._caches = cache_bytes, cache_bytes > 0
+        self._totals = totals
 
-    def read(self, span: range) -> Block:
+    def read(self, span: range, width: int | None = None) -> Block:
+        """Only the columns below `width`, if there is one."""
+        block = self._read_cached(span) if self._caches else self.read_once(span.start, span.stop)
+        return block.narrowed(width) if width else block
+
+    def _read_cached(self, span: range) -> Block:
         firsts = range(span.start - span.start % BLOCK_ROWS, span.stop, BLOCK_ROWS)
         parts = [self._block_at(f).rows(max(span.start - f, 0), span.stop - f) for f in firsts]
-        return parts[0] if len(parts) == 1 else stacked(parts)
+        return stacked(parts)
 
     def _block_at(self, first: int) -> Block:
         if first in self._cache:
@@ -51,7 +71,7 @@ class Rows:
         """The leading rows and columns, all kept in memory once read."""
 
         def read(start: int, stop: int) -> Block:
-            return self.read(range(start, stop)).narrowed(width)
+            return self.read(range(start, stop), width)
 
         return Rows(height, read, cache_bytes=sys.maxsize)
 
@@ -72,9 +92,26 @@ class Rows:
             skewness = (third - 3 * mean * spread - mean**3) / spread**1.5
         return Moments(mean, spread * width / max(width - 1, 1), skewness)
 
-    def sums(self) -> np.ndarray:
-        blocks = self.stream(spans_of(self.height, BLOCK_ROWS))
-        return np.concatenate([block.row_sums() for _, block in blocks])
+    def totals(self) -> "Totals":
+        if self._totals is None:
+            blocks = self.stream(spans_of(self.height, BLOCK_ROWS))
+            self._totals = Totals.joined([Totals.of(block) for _, block in blocks])
+        return self._totals
+
+
+class Totals(NamedTuple):
+    """Each row's sum, and its number of nonzeros."""
+
+    sums: np.ndarray
+    lengths: np.ndarray
+
+    @classmethod
+    def of(cls, block: Block) -> "Totals":
+        return cls(block.row_sums(), np.diff(block.indptr))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Totals"]) -> "Totals":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Moments(NamedTuple):
@@ -94,6 +131,8 @@ class Matrix:
     rows: Rows
     columns: Rows
     by_frequency: bool = False
+    held: scipy.sparse.csr_matrix | None = None
+    """All of it, if it is in memory."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -105,19 +144,17 @@ class Matrix:
 
     @classmethod
     def from_sparse(cls, sparse: scipy.sparse.csr_matrix, transform: str) -> "Matrix":
-        def rows_of(csr: scipy.sparse.csr_matrix) -> Rows:
-            columns = csr.indices.astype(np.int32, copy=False)
-            whole = Block(csr.indptr.astype(np.int64), columns, csr.data)
-
-            def read(start: int, stop: int) -> Block:
-                block = whole.rows(start, stop)
-                return block._replace(values=TRANSFORMS[transform](block.values))
-
-            return Rows(csr.shape[0], read)
-
-        rows = rows_of(sparse)
+        arrays = TRANSFORMS[transform](sparse.data), sparse.indices, sparse.indptr
+        held = scipy.sparse.csr_matrix(arrays, sparse.shape)
+        rows = rows_of(held)
         symmetric = sparse.shape[0] == sparse.shape[1] and not (sparse != sparse.T).nnz
-        return cls(rows, rows if symmetric else rows_of(sparse.T.tocsr()))
+        return cls(rows, rows if symmetric else rows_of(held.T.tocsr()), held=held)
+
+
+def rows_of(sparse: scipy.sparse.csr_matrix) -> Rows:
+    columns = sparse.indices.astype(np.int32, copy=False)
+    whole = Block(sparse.indptr.astype(np.int64), columns, sparse.data)
+    return Rows(whole.height, whole.rows, totals=Totals.of(whole))
 
 
 def stacked_sparse(blocks: Sequence[Block], width: int) -> scipy.sparse.csr_matrix:

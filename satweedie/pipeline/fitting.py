@@ -13,7 +13,13 @@ from satweedie.matrices.matrix import Matrix
 from satweedie.pipeline.notices import TextKind, idle_options, warn_of_an_unclean_stop
 from satweedie.runtime.progress import Progress
 from satweedie.runtime.ranks import Cluster
-from satweedie.settings.stages import POWER_FOR_WORDS, POWER_OTHERWISE, FitSettings
+from satweedie.settings.stages import (
+    POWER_FOR_WORDS,
+    POWER_IF_SPARSE,
+    POWER_OTHERWISE,
+    SPARSE_SHARE,
+    FitSettings,
+)
 from satweedie.vectors.contents import ModelContents
 from satweedie.vectors.model_folder import read_model
 
@@ -26,6 +32,7 @@ class Fitter:
     cluster: Cluster
     progress: Progress
     checkpoint: Path | None = None
+    scratch: Path | None = None
     terms: dict[str, Any] = field(default_factory=dict)
 
     def fit_labelled(self, labelled: LabelledMatrix, name: object) -> ModelContents:
@@ -50,11 +57,9 @@ class Fitter:
         from satweedie.fit.power_search import choose_power
         from satweedie.fit.variance import resolve_variance
 
-        settings = self.settings.model_copy(update={"transform": transform})
-        if settings.power is None:
-            power = POWER_FOR_WORDS if text and text.by_word else POWER_OTHERWISE
-            settings = settings.model_copy(update={"power": power})
         idle = idle_options(self.settings, text)
+        settings = _with_defaults_for(matrix, text, self.settings)
+        settings = settings.model_copy(update={"transform": transform})
         known = known_start(settings, row_ids, column_ids)
         if settings.power == "held-out":
             power = self.cluster.on_leader(lambda: choose_power(matrix, settings, self.progress))
@@ -72,6 +77,21 @@ class Fitter:
         return factors, ModelContents(
             row_ids, column_ids, *sides, used, factors.history, stopped=factors.stopped
         )
+
+
+def _with_defaults_for(matrix: Matrix, text: TextKind | None, settings: FitSettings) -> FitSettings:
+    """What can be decided from the kind of counts alone. fit/plan.py decides the rest."""
+    decided: dict[str, Any]
+    if text:
+        power = POWER_FOR_WORDS if text.by_word else POWER_OTHERWISE
+        decided = {"sparse": False, "ridge_growth": 0}
+        if settings.init == "spectral":
+            raise SatweedieError("--init spectral is for a matrix; text starts in stages")
+    else:
+        share = matrix.rows.totals().lengths.mean() / matrix.shape[1]
+        sparse = bool(share < SPARSE_SHARE) if settings.sparse is None else settings.sparse
+        power, decided = POWER_IF_SPARSE if sparse else POWER_OTHERWISE, {"sparse": sparse}
+    return settings.model_copy(update=decided | {"power": settings.power or power})
 
 
 def earlier_model(settings: FitSettings) -> ModelContents | None:

@@ -118,7 +118,7 @@ def _diagnose(
         log.warning("%s", error)
         table = []
     weights = moments["none"].mean
-    column_weights = weights if raw.symmetric else raw.columns.sums()
+    column_weights = weights if raw.symmetric else raw.columns.totals().sums
     rows, columns = (
         np.argsort(-w, kind="stable")[:_HEAT_MAP_SIZE] for w in (weights, column_weights)
     )

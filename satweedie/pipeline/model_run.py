@@ -74,7 +74,9 @@ class ModelRun:
         return request.begin(self.output, may_change)
 
     def fitter(self, request: Request[Any]) -> Fitter:
-        return Fitter(request.settings, self.cluster, self.progress, self._checkpoint)
+        return Fitter(
+            request.settings, self.cluster, self.progress, self._checkpoint, self.output.work
+        )
 
     def publish(self, contents: ModelContents, request: Request[Any], counts: Path) -> Model:
         """`counts` is what was fitted. The folder keeps it if it was counted or lay there."""

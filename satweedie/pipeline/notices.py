@@ -30,6 +30,8 @@ def idle_options(settings: FitSettings, text: TextKind | None) -> list[str]:
             text and text.with_neighbours,
             ["neighbour_words", "neighbour_weight", "shape_weight"],
         ),
+        "a matrix": (not text, ["sparse", "ridge_growth"]),
+        "--zeros all": (settings.zeros != "sampled" or not settings.tol, ["tol"]),
         "a table of triples": (not text, ["fields", "decimal"]),
     }
     idle = []
@@ -58,7 +60,7 @@ def warn_of_an_unclean_stop(factors: Factors, settings: FitSettings, is_text: bo
             "rounding in %s is the likely cause, and a higher --precision or --ridge the remedy",
             *(done + 1, settings.tol, factors.decided["precision"]),
         )
-    elif factors.stopped == "max_iter" and settings.tol:
+    elif factors.stopped == "max_iter" and settings.tol and factors.decided["zeros"] == "all":
         # Word vectors gain nothing from the last digits, so their default budget ends before them.
         by_design = (
             is_text and settings.solver == "cg" and not settings.explicit & {"tol", "max_iter"}

@@ -1,5 +1,7 @@
 """From counts of text to the contents of a model: fit the core, fold in the rest, whiten, spell."""
 
+import importlib
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -8,16 +10,16 @@ import scipy.sparse
 from satweedie.counts.store import Store
 from satweedie.counts.text_columns import TextColumns
 from satweedie.counts.text_matrix import TextReader
-from satweedie.counts.text_rows import TextRows, piece_rows, word_rows
+from satweedie.counts.text_rows import Stored, TextRows, piece_rows, word_rows
 from satweedie.errors import SatweedieError
 from satweedie.fit.factors import Factors, FoldedWords, SideArrays
+from satweedie.matrices.tiles import tiled
 from satweedie.pipeline.fitting import Fitter
 from satweedie.pipeline.notices import TextKind
 from satweedie.runtime.progress import Stage
 from satweedie.runtime.threads import thread_count
 from satweedie.settings.stages import FitSettings
 from satweedie.vectors.contents import ModelContents
-from satweedie.vectors.spelling import spell
 from satweedie.vectors.whitening import unwhitened, whitened, whitening
 
 PULL = 0.25
@@ -26,10 +28,10 @@ PULL = 0.25
 
 def fit_text(fitter: Fitter, store: Store) -> ModelContents:
     """Only rank 0's result has its words."""
-    from satweedie.fit.folding import fold_rows
-
     if not store.width:
         raise SatweedieError(f"{store.path}: no token reaches the minimum count")
+    # torch takes seconds to import, and loading the counts leaves the interpreter mostly idle.
+    threading.Thread(target=importlib.import_module, args=["torch"]).start()
     settings = fitter.settings
     by_word = _rows_are_words(store, settings)
     rows = word_rows(store, settings) if by_word else piece_rows(store, settings)
@@ -41,9 +43,11 @@ def fit_text(fitter: Fitter, store: Store) -> ModelContents:
     )
     reader = TextReader(store, columns, settings.transform or "root")
     kind = TextKind(by_word, by_word and has_neighbours > 0)
-    factors, contents = _fit_core(fitter, reader, rows, kind)
+    factors, contents = _fit_core(fitter, reader, core, [rows.keys[n] for n in rows.core], kind)
     if not fitter.cluster.is_leader:
         return contents
+    from satweedie.fit.folding import fold_rows
+
     anchors = None
     if rows.folded_pieces:
         anchors = PULL * _mean_of_pieces(store, rows.folded_pieces, factors.rows.vectors)
@@ -78,23 +82,18 @@ def _rows_are_words(store: Store, settings: FitSettings) -> bool:
 
 
 def _fit_core(
-    fitter: Fitter, reader: TextReader, rows: TextRows, kind: TextKind
+    fitter: Fitter, reader: TextReader, core: list[Stored], row_ids: list[str], kind: TextKind
 ) -> tuple[Factors, ModelContents]:
-    from satweedie.fit.plan import cache_bytes
-
     def on_rows(done: int) -> None:
-        fitter.progress(Stage.LOADING, done, len(rows.core))
+        fitter.progress(Stage.LOADING, done, len(core))
 
-    cache = cache_bytes(fitter.settings, fitter.cluster)
-    threads = thread_count(fitter.settings.threads)
-    scratch = fitter.checkpoint and fitter.checkpoint.parent.parent
-    matrix = (
-        reader.matrix([rows.stored[row] for row in rows.core], cache, threads, scratch, on_rows)
-        if kind.by_word
-        else reader.symmetric_matrix(cache)
-    )
-    row_ids = [rows.keys[row] for row in rows.core]
-    return fitter.fit(matrix, reader.transform, row_ids, reader.columns.ids, kind)
+    cache, column_ids = fitter.settings.bytes_for_counts, reader.columns.ids
+    if kind.by_word:
+        threads = thread_count(fitter.settings.threads)
+        matrix = tiled(reader.rows(core), len(column_ids), cache, threads, fitter.scratch, on_rows)
+    else:
+        matrix = reader.symmetric_matrix(cache)
+    return fitter.fit(matrix, reader.transform, row_ids, column_ids, kind)
 
 
 def _mean_of_pieces(store: Store, pieces: list[list[int]], vectors: np.ndarray) -> np.ndarray:
@@ -124,6 +123,7 @@ def _with_words(
     contents: ModelContents, rows: TextRows, every_row: SideArrays, fitter: Fitter, by_word: bool
 ) -> ModelContents:
     from satweedie.fit.folding import column_images
+    from satweedie.vectors.spelling_fit import spell
 
     settings, vectors, width = fitter.settings, every_row.vectors, len(contents.row_ids)
     words = np.flatnonzero(rows.is_word)

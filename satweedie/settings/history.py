@@ -10,6 +10,9 @@ ADDED_TO_FITS: dict[str, Any] = {
     "neighbour_words": 3000,
     "neighbour_weight": 1,
     "shape_weight": 0,
+    "ridge_growth": 0,
+    "sparse": False,
+    "zeros": "all",
 }
 ADDED = ADDED_TO_COUNTS | ADDED_TO_FITS
 

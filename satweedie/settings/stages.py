@@ -5,15 +5,22 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from satweedie.files.limits import MAX_DIMENSION, MAX_NEIGHBOURS, MAX_VOCABULARY, MAX_WINDOW
+from satweedie.files.limits import (
+    MAX_DIMENSION,
+    MAX_NEIGHBOURS,
+    MAX_VOCABULARY,
+    MAX_WINDOW,
+    PINNED_BYTES,
+)
 from satweedie.settings.base import Settings
 from satweedie.settings.scripts import script_pattern
 
 VectorSide = Literal["row", "column", "sum", "concat"]
 Transform = Literal["root", "log1p", "none"]
 CorpusFormat = Literal["text", "jsonl", "csv", "parquet", "wikiextractor", "mediawiki", "cirrus"]
-POWER_FOR_WORDS, POWER_OTHERWISE = 1.2, 1.05
-_LARGEST_PART = 2**26
+POWER_FOR_WORDS, POWER_IF_SPARSE, POWER_OTHERWISE = 1.2, 1.25, 1.05
+SPARSE_SHARE = 0.1
+_LARGEST_PART = 2**27
 # Measured: the interpreter, compiler, tokenizer and string cache.
 _FIXED_MB = 600
 SHAPES_COUNTS = object()
@@ -140,7 +147,8 @@ class FitSettings(StageSettings):
     power: Annotated[float, Field(ge=1, lt=2)] | Literal["table", "held-out"] | None = Field(
         None,
         description="Tweedie's p, from 1 to below 2; or estimate it. "
-        f"Default: {POWER_FOR_WORDS} for words, else {POWER_OTHERWISE}.",
+        f"Default: {POWER_FOR_WORDS} for words, {POWER_IF_SPARSE} if --sparse, "
+        f"else {POWER_OTHERWISE}.",
     )
     dispersion: float = Field(
         1.0, ge=1e-9, le=1e9, description="Tweedie's phi. Under --power table, 1 means estimated."
@@ -152,10 +160,30 @@ class FitSettings(StageSettings):
         None, description="Applied to the counts. Default: root for text, log1p for a matrix."
     )
     ridge: float | None = Field(
-        None, ge=0, le=1e12, description="Penalty on vectors. Default: 1 to 7, rising with size."
+        None,
+        ge=0,
+        le=1e12,
+        description="Penalty on vectors. Default: from the noise if --sparse, else 1 to 7 by size.",
+    )
+    ridge_growth: float | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="A matrix row's ridge grows as this power of its number of nonzeros. "
+        "Default: 0.5 if --sparse chooses the ridge, else 0.",
+    )
+    sparse: bool | None = Field(
+        None,
+        description="Give a matrix the defaults for recommending. "
+        f"Default: if under {SPARSE_SHARE:.0%} of its cells are nonzero.",
+    )
+    zeros: Literal["auto", "all", "sampled"] = Field(
+        "auto", description="Visit every zero in each sweep, or a weighted sample of them."
     )
     max_iter: int | None = Field(
-        None, ge=1, description="Most iterations. Default: 2 or 3 for large counts, up to 50."
+        None,
+        ge=1,
+        description="Most iterations. Default: 2 or 3 for much text, else 10 to 50.",
     )
     tol: float = Field(1e-4, ge=0, description="Stop below this relative change in deviance.")
     seed: int = Field(0, ge=0, lt=2**63, description="Of the starting vectors.")
@@ -189,8 +217,10 @@ class FitSettings(StageSettings):
     neighbour_weight: float = Field(0.1, ge=0, le=100, description="What a neighbour counts for.")
     shape_weight: float = Field(1, ge=0, le=100, description="What a word's own shape counts for.")
     start_from: str | None = Field(None, description="A model folder whose vectors to start from.")
-    init: Literal["staged", "small", "uniform"] = Field(
-        "staged", description="Fit frequent tokens first; or start all near 0, or within 0.5."
+    init: Literal["staged", "spectral", "small", "uniform"] | None = Field(
+        None,
+        description="Fit frequent tokens first; or start from a matrix's singular vectors, near 0, "
+        "or within 0.5. Default: staged for text, spectral if --sparse, else small.",
     )
     solver: Literal["cg", "exact", "paper"] = Field("cg", description="How each row is stepped.")
     cg_steps: int | None = Field(
@@ -226,6 +256,21 @@ class FitSettings(StageSettings):
         if self.update != "fisher" and self.solver != "paper":
             raise ValueError(f"update is {self.update!r}, which needs --solver paper")
         return self
+
+    @model_validator(mode="after")
+    def _require_fast_solver(self) -> Self:
+        if self.zeros == "sampled" and self.solver != "cg":
+            raise ValueError("zeros is 'sampled', which needs --solver cg")
+        return self
+
+    @property
+    def bytes_for_counts(self) -> int:
+        """The part of --memory that may hold counts. Copies on their way to a GPU take the rest."""
+        return self.bytes_for_data - (self.device != "cpu") * PINNED_BYTES
+
+    @property
+    def has_own_tol(self) -> bool:
+        return self.tol not in (0, FitSettings.model_fields["tol"].default)
 
 
 class TrainSettings(FitSettings, CountSettings):

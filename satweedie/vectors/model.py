@@ -68,11 +68,15 @@ class Model(Embeddings):
     def fold_in(self, counts: Mapping[Any, float] | Any) -> tuple[np.ndarray, float]:
         """The vector and bias of a new row, from `{column id: count}` or one value per column."""
         from satweedie.fit.new_rows import fit_new_rows
+        from satweedie.fit.ridge import ridge_scales
 
         rows = self._contents.rows
         terms = float(np.median(rows.power)), float(np.median(rows.dispersion))
-        objective = self.settings["ridge"], self.settings["transform"]
-        fitted = fit_new_rows(self._as_row(counts), self._contents.columns, *terms, *objective)
+        row, ridge, seen = self._as_row(counts), self.settings["ridge"], self._contents.seen
+        if seen is not None and (growth := self.settings.get("ridge_growth")):
+            ridge *= float(ridge_scales(row.nnz, seen.nnz / seen.shape[0], growth))
+        objective = ridge, self.settings["transform"]
+        fitted = fit_new_rows(row, self._contents.columns, *terms, *objective)
         return fitted.vectors[0], float(fitted.biases[0])
 
     def recommend(self, row: Any, count: int = 10) -> list[tuple[str, float]]:

@@ -59,7 +59,7 @@ def write_model(contents: ModelContents, output: Output, source: Path | None = N
             write_vectors(temporary, keys, vectors, "word2vec-binary")
     with atomic_write(folder / _PARAMETERS) as temporary:
         packed = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
-        temporary.write_bytes(safetensors.numpy.save(packed))
+        _save_arrays(packed, temporary)
     write_text(folder / _VOCABULARY, json.dumps(vocabulary))
     manifest = {
         "format_version": FORMAT_VERSION,
@@ -69,6 +69,17 @@ def write_model(contents: ModelContents, output: Output, source: Path | None = N
     write_text(folder / MANIFEST, json.dumps(manifest, indent=1) + "\n")
     _remove_the_earlier_models_files(output, contents, source)
     output.publish_folder(last=MANIFEST)
+
+
+def _save_arrays(arrays: dict[str, np.ndarray], path: Path) -> None:
+    """Straight to the file, with the permissions and errors of any other."""
+    path.touch()
+    mode = path.stat().st_mode
+    try:
+        safetensors.numpy.save_file(arrays, path)
+    except safetensors.SafetensorError as error:
+        raise SatweedieError(f"{path.parent}: the model could not be written ({error})") from error
+    path.chmod(mode)
 
 
 def _remove_the_earlier_models_files(

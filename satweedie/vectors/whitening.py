@@ -21,7 +21,9 @@ def whitening(vectors: np.ndarray, frequencies: np.ndarray, strength: float) -> 
 
 
 def whitened(vectors: np.ndarray, affine: np.ndarray) -> np.ndarray:
-    return vectors @ affine[:-1] + affine[-1]
+    mapped = vectors @ affine[:-1]
+    mapped += affine[-1]
+    return mapped
 
 
 def unwhitened(vectors: np.ndarray, affine: np.ndarray) -> np.ndarray:

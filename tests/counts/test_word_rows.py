@@ -21,8 +21,8 @@ from satweedie.counts.store import Store
 from satweedie.counts.text_columns import TextColumns
 from satweedie.counts.text_matrix import TextReader
 from satweedie.counts.text_rows import word_rows
-from satweedie.matrices import transposing
 from satweedie.matrices.matrix import stacked_sparse
+from satweedie.matrices.tiles import tiled
 from satweedie.settings.stages import FitSettings
 from tests.helpers import PIECES, stored_tables, topical_text
 
@@ -211,18 +211,17 @@ def test_words_stay_words_where_a_tokenizer_leaves_punctuation_on_them(write, tm
 
 
 @pytest.mark.parametrize("named", [0, 3])
-def test_the_fitted_matrix_and_its_transpose_equal_brute_force(
-    vocab, write, tmp_path, monkeypatch, named
-):
+def test_the_fitted_matrix_and_its_transpose_equal_brute_force(vocab, write, tmp_path, named):
     text = topical_text(60) + " ".join(f"q{a}{b}" for a in "abcdefghijklm" for b in "nopqrstuvwxyz")
     counts = satweedie.count(write("text", text), tmp_path / "c.db", tokenizer=vocab, window=2)
     settings = FitSettings(word_min_count=1, neighbour_words=named, neighbour_weight=0.25)
-    monkeypatch.setattr(transposing, "_NONZEROS_PER_BAND", 50)
     with Store(counts.path) as store:
         rows = word_rows(store, settings)
         core = [rows.stored[row] for row in rows.core]
         columns = TextColumns.with_neighbours(store, core, settings)
-        matrix = TextReader(store, columns, "none").matrix(core, 0, 2, tmp_path, lambda _: None)
+        matrix = tiled(
+            TextReader(store, columns, "none").rows(core), len(columns.ids), 0, 2, tmp_path, id
+        )
         by_row, by_column = (
             stacked_sparse([side.read(range(side.height))], width).toarray()
             for side, width in zip((matrix.rows, matrix.columns), matrix.shape[::-1], strict=True)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -6,9 +8,10 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 from satweedie import factorize
 from satweedie.fit import dense
 from satweedie.fit.exact import ExactSolver
+from satweedie.fit.fast import sampling
 from satweedie.fit.fast.conjugate import ConjugateSolver
 from satweedie.fit.fast.scattered import Scattered, padded
-from satweedie.fit.regressions import DenseRegressions, cells_between
+from satweedie.fit.regressions import DenseRegressions, Rectangle, cells_between
 from satweedie.fit.side import Side, rebalance, ridge_penalty
 from satweedie.fit.sweep import Sweeper
 from satweedie.matrices.matrix import Matrix, checked_sparse
@@ -23,33 +26,43 @@ needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a C
 def sides(power=1.3, device="cpu", dtype=torch.float32):
     random = np.random.default_rng(0)
     shares = np.array([power / 2]), np.array([1.2])
-    return [Side.of(random.normal(0, 0.4, (n, 5)), *shares, dtype, device) for n in Y.shape]
+    return [
+        Side.of(random.normal(0, 0.4, (n, 5)), *shares, dtype, device, random.uniform(0.5, 2, n))
+        for n in Y.shape
+    ]
+
+
+def drawn(block, monkeypatch):
+    """A sample with every kind of cell, and the weight that it gives to each cell of Y."""
+    monkeypatch.setattr(sampling, "_LEAST_COLUMNS", 30)
+    monkeypatch.setattr(sampling, "_DENSE_SHARE", 0.7)
+    monkeypatch.setattr(sampling, "sampled_cost", lambda _: 0)
+    sample = sampling.Sampler(0, zeros_per_nonzero=0).draw(block, Y.shape[1], 0)
+    assert all(map(len, (sample.dense.values, sample.scattered.values, sample.hidden)))
+    weights = np.bincount(sample.columns, 1 / sample.chances, Y.shape[1])
+    return sample, torch.tensor(np.where(Y > 0, 1, weights)).float()
 
 
 @pytest.mark.parametrize("power", [1.0, 1.3])
 @pytest.mark.parametrize("kind", ["dense", torch.float32, torch.bfloat16])
-@pytest.mark.parametrize("scatter", [False, True])
-def test_regressions_agree_with_autograd(kind, power, scatter):
+@pytest.mark.parametrize("sampled", [False, True])
+def test_regressions_agree_with_autograd(monkeypatch, kind, power, sampled):
     rows, columns = sides(power)
     y, anchor = torch.tensor(Y).float(), torch.full((9, 5), 0.1)
+    cells, weights = MATRIX.rows.read(range(9)), 1
+    if sampled:
+        cells, weights = drawn(cells, monkeypatch)
 
     def row_objectives(coefficients):
-        losses = cells_between(Side(coefficients, rows.power, rows.dispersion), columns, y).loss()
-        return losses.sum(1), (coefficients - anchor)[:, :-1].square().sum(1)
+        losses = cells_between(replace(rows, coefficients=coefficients), columns, y).loss()
+        penalties = (coefficients - anchor)[:, :-1].square().sum(1) * rows.ridge_scale
+        return (weights * losses).sum(1), penalties
 
     def total(coefficients):
         return sum(row_objectives(coefficients)).sum()
 
     covariates = ConjugateSolver(2.0, 1, None if kind == "dense" else kind).covariates(columns)
-    block, extra = MATRIX.rows.read(range(9)), {}
-    if scatter and kind != "dense":
-        far, block = block.where(block.columns >= 20), block.where(block.columns < 20)
-        hidden = far.row_numbers(), far.columns
-        far = far._replace(values=far.values.astype(np.float32))
-        extra["scattered"] = Scattered(
-            far, padded(columns.vectors, kind), covariates.biases, hidden
-        )
-    ours = covariates.regress(rows, covariates.load(block), anchor, **extra)
+    ours = covariates.regress(rows, covariates.load(cells), anchor)
     close = {"rtol": 0.02, "atol": 0.5} if kind == torch.bfloat16 else {"rtol": 1e-4, "atol": 1e-3}
     gradient = torch.autograd.functional.jacobian(total, rows.coefficients)
     direction = -gradient / gradient.norm(dim=1, keepdim=True)
@@ -73,7 +86,8 @@ def test_rebalancing_keeps_the_means_and_lowers_the_penalty():
     )
     rebalance(rows, columns)
     torch.testing.assert_close(cells_between(rows, columns, torch.tensor(Y)).eta, eta)
-    nuclear_norm = torch.linalg.svdvals(rows.vectors @ columns.vectors.T).sum()
+    left, right = (side.vectors * side.ridge_scale.sqrt()[:, None] for side in (rows, columns))
+    nuclear_norm = torch.linalg.svdvals(left @ right.T).sum()
     assert ridge_penalty(rows, columns, 1) == pytest.approx(float(nuclear_norm))
     assert ridge_penalty(rows, columns, 1) < penalty
 
@@ -86,13 +100,40 @@ def test_a_sweep_stays_on_its_device_and_never_reads_a_value_back(solver):
     assert loss.is_meta
 
 
+def test_a_sampled_sweep_stays_on_its_device_too(monkeypatch):
+    drawn(MATRIX.rows.read(range(9)), monkeypatch)
+    sweeper, sampler = Sweeper(ConjugateSolver(1, 2), 1, Cluster(join=False)), sampling.Sampler(0)
+    assert sweeper.update(*sides(device="meta"), MATRIX.rows, sampler).is_meta
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.bfloat16])
+@pytest.mark.parametrize("dim", [1, 31, 32, 100])
+def test_scattered_cells_equal_the_dense_products(dim, dtype):
+    random = np.random.default_rng(dim)
+    weights = random.random((12, 200)) * (
+        random.random((12, 200)) < np.linspace(0, 1, 12)[:, None] ** 3
+    )
+    block = Matrix.from_sparse(checked_sparse(weights), "none").rows.read(range(12))
+    vectors = torch.tensor(random.normal(size=(200, dim))).to(dtype)
+    design, own = (
+        np.c_[vectors.float(), np.ones(200)],
+        random.normal(size=(12, dim + 1)).astype("f"),
+    )
+    scattered, totals = Scattered(block, padded(vectors), np.zeros(200, "f")), np.zeros_like(own)
+    np.testing.assert_allclose(scattered.shifts(own), (own @ design.T)[weights > 0], atol=1e-4)
+    scattered.gather(block.values.astype("f"), totals)
+    np.testing.assert_allclose(totals, weights @ design, atol=1e-4)
+
+
 def test_no_step_mixes_devices():
     # Unlike meta tensors, fake ones refuse every operation that mixes two devices.
     rows, columns = sides(device="meta")
     with FakeTensorMode(allow_non_fake_inputs=True) as mode:
         rows, columns = (Side(*map(mode.from_tensor, vars(s).values())) for s in (rows, columns))
         y = mode.from_tensor(torch.empty(Y.shape, device="meta"))
-        regressions = DenseRegressions(rows, columns, columns.design(), y, 1.0)
+        regressions = DenseRegressions(
+            rows, [Rectangle(cells_between(rows, columns, y), columns.design())], 1.0
+        )
         lengths, _ = regressions.search(regressions.curvature_times(regressions.gradient))
     assert lengths.device.type == "meta"
 

@@ -67,7 +67,7 @@ def test_a_bad_iteration_is_undone_and_reported(
 
     def damaged(self, history):
         if len(history) == 2:
-            self._columns.vectors.mul_(damage)
+            self._sides[1].vectors.mul_(damage)
         return run(self, history)
 
     monkeypatch.setattr(loop.SweepIteration, "run", damaged)

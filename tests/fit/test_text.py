@@ -100,9 +100,10 @@ def test_folding_solves_each_words_regression(zipf_counts, tmp_path, monkeypatch
     exact = [model.fold_in(row)[0] for row in stacked_sparse([block], store.width)]
     np.testing.assert_allclose(model.vectors[folded], exact, atol=0.02)
 
-    monkeypatch.setattr(sampling, "_SAMPLED_COLUMNS", 120)
-    monkeypatch.setattr(sampling, "_SAMPLED_PER_NONZERO", 1)
-    monkeypatch.setattr(folding, "BLOCK_ROWS", 2)
+    monkeypatch.setattr(sampling, "_LEAST_COLUMNS", 120)
+    monkeypatch.setattr(sampling, "sampled_cost", lambda _: 0)
+    monkeypatch.setattr(folding, "_ZEROS_PER_NONZERO", 1)
+    options["zeros"] = "all"
     for precision in ("float64", "float32"):
         sampled = satweedie.fit_counts(
             zipf_counts, tmp_path / precision, precision=precision, **options

@@ -14,7 +14,7 @@ import torch
 import satweedie
 from satweedie import SatweedieError
 from satweedie.counts.store import read_only_address
-from satweedie.fit import dense, hardware, plan, sweep
+from satweedie.fit import dense, hardware, sweep
 from satweedie.runtime.ranks import Cluster
 from satweedie.runtime.threads import thread_count
 from satweedie.settings.stages import FitSettings
@@ -80,10 +80,9 @@ def test_every_rank_gets_its_part_of_the_rows_however_large_the_gpu(count, talle
     assert min(loads) > 0.9 * max(loads)
 
 
-def test_pinned_memory_comes_out_of_the_budget(monkeypatch):
-    settings, alone = FitSettings(memory=700), Cluster(join=False)
-    monkeypatch.setattr(plan, "choose_device", lambda *_: torch.device("cuda"))
-    assert 0 < plan.cache_bytes(settings, alone) == settings.bytes_for_data - dense.PINNED_BYTES
+def test_pinned_memory_comes_out_of_the_budget():
+    settings = FitSettings(memory=700, device="cuda")
+    assert 0 < settings.bytes_for_counts == settings.bytes_for_data - dense.PINNED_BYTES
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="quotas are Linux's")

@@ -9,7 +9,7 @@ from sklearn.preprocessing import normalize
 import satweedie
 from satweedie.corpus.shapes import shape_of
 from satweedie.runtime.progress import silent
-from satweedie.vectors import spelling
+from satweedie.vectors import spelling_fit
 from tests.helpers import TOPICS
 
 STEMS, ENDINGS = ["walk", "Walk", "año", "поход", "कुल", "r2"], ["", "ed", "ing", "-up", "中"]
@@ -24,7 +24,7 @@ def runs_of(word):
 
 
 def test_the_regression_equals_scikit_learns(monkeypatch):
-    monkeypatch.setattr(spelling, "_STEPS", 200)
+    monkeypatch.setattr(spelling_fit, "_STEPS", 200)
     every_run, lowered = [r for w in WORDS for r in runs_of(w)], [w.lower() for w in WORDS]
 
     def features(word):
@@ -36,7 +36,7 @@ def test_the_regression_equals_scikit_learns(monkeypatch):
     design = normalize(columns.fit_transform(map(features, WORDS)))
     ridge = Ridge(0.3, fit_intercept=False).fit(design, normalize(VECTORS), SEEN / (SEEN + 20))
     names = np.array([word[0].isupper() for word in WORDS])
-    model, spelled = spelling.spell(WORDS, VECTORS, SEEN, SEEN * names, 30, 2, silent)
+    model, spelled = spelling_fit.spell(WORDS, VECTORS, SEEN, SEEN * names, 30, 2, silent)
 
     worth = 1.5 * np.where(names, 3, 30)[:, None]
     wanted = normalize(SEEN[:, None] * normalize(VECTORS) + worth * ridge.predict(design))

@@ -53,18 +53,19 @@ class Preconditioner:
         self._values = values.clamp(min=values[-1] * 1e-6 + 1e-12).to(eta.dtype)
         self._basis, self._ridge = basis.to(eta.dtype), ridge
 
-    def solve(self, residual: Tensor, weight_sums: Tensor) -> Tensor:
+    def solve(self, residual: Tensor, weight_sums: Tensor, ridge_scale: Tensor) -> Tensor:
         sums, bias_part = weight_sums[:, None], residual[:, -1:]
         rotated = (residual[:, :-1] - bias_part * self._centre) @ self._basis
-        vectors = rotated / (sums * self._values + self._ridge) @ self._basis.T
+        ridge = self._ridge * ridge_scale[:, None]
+        vectors = rotated / torch.addcmul(ridge, sums, self._values) @ self._basis.T
         return torch.cat([vectors, bias_part / sums - vectors @ self._centre[:, None]], dim=1)
 
 
 def conjugate_direction(
-    regressions: Regressions, preconditioner: Preconditioner, steps: int
+    rows: Side, regressions: Regressions, preconditioner: Preconditioner, steps: int
 ) -> Tensor:
     residual = -regressions.gradient
-    search = preconditioner.solve(residual, regressions.weight_sums)
+    search = preconditioner.solve(residual, regressions.weight_sums, rows.ridge_scale)
     if steps == 1:
         return search  # The line search finds the first step's length.
     direction = torch.zeros_like(search)
@@ -74,7 +75,7 @@ def conjugate_direction(
         length = _ratio(size, _dot(search, bent))
         direction += length * search
         residual = residual - length * bent
-        scaled = preconditioner.solve(residual, regressions.weight_sums)
+        scaled = preconditioner.solve(residual, regressions.weight_sums, rows.ridge_scale)
         size, last_size = _dot(residual, scaled), size
         search = scaled + _ratio(size, last_size) * search
     return direction

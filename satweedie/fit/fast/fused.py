@@ -6,18 +6,20 @@ Biases and sums stay in float32 or better.
 """
 
 import threading
-from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from satweedie.fit.fast import kernels
-from satweedie.fit.fast.scattered import Scattered
-from satweedie.fit.fast.simd import as_array
+from satweedie.fit.fast.sampling import Sample
+from satweedie.fit.fast.scattered import Scattered, padded
+from satweedie.fit.fast.simd import as_array, f32
 from satweedie.fit.side import Side
 from satweedie.matrices.block import Block
-from satweedie.matrices.matrix import BLOCK_ROWS, Rows
+from satweedie.matrices.matrix import BLOCK_ROWS
 
 _MAX_BLOCK_CELLS = 2**25
 # A product so low that its cell adds nothing to any sum.
@@ -36,100 +38,130 @@ class Workspace(threading.local):
         return self._held[: 2 * height * width].view(2, height, width)
 
 
+class FusedBlock(NamedTuple):
+    """A block's counts in the columns of a product, which are (dim, columns), and beside them."""
+
+    transposed: Tensor
+    biases: np.ndarray
+    log_weights: np.ndarray | np.float32
+    dense: Block
+    counted: int
+    """How many of the first columns can hold those counts."""
+    scattered: Scattered
+    hidden: np.ndarray
+
+
 class FusedCovariates:
     """The fixed side, laid out for the products."""
 
     def __init__(self, fixed: Side, ridge: float, dtype: torch.dtype, workspace: Workspace) -> None:
-        self.transposed = fixed.vectors.to(dtype).T.contiguous()
-        self.biases = fixed.biases.contiguous().numpy()
+        self._vectors = fixed.vectors.to(dtype).contiguous()
+        self._padded = padded(self._vectors)
+        self._biases = fixed.biases.contiguous().numpy()
         self.power, self.dispersion = float(fixed.power[0]), float(fixed.dispersion[0])
         self.ridge, self.workspace = ridge, workspace
 
+    @cached_property
+    def _transposed(self) -> Tensor:
+        return self._vectors.T.contiguous()
+
     def block_height(self) -> int:
-        return max(1, min(BLOCK_ROWS, _MAX_BLOCK_CELLS // len(self.biases)))
+        return max(1, min(BLOCK_ROWS, _MAX_BLOCK_CELLS // len(self._biases)))
 
-    def load(self, block: Block) -> Block:
-        return block
-
-    def stream(self, data: Rows, spans: Iterable[range]) -> Iterator[tuple[range, Block]]:
-        return data.stream(spans)
+    def load(self, cells: Block | Sample) -> FusedBlock:
+        if isinstance(cells, Block):
+            nowhere = np.empty(0, np.int32)
+            none = self._scatter(Block(np.zeros_like(cells.indptr), nowhere, np.empty(0, f32)))
+            return FusedBlock(
+                self._transposed, self._biases, f32(0), cells, len(self._biases), none, nowhere
+            )
+        return FusedBlock(
+            self._vectors.index_select(0, torch.from_numpy(cells.columns)).T,
+            self._biases[cells.columns],
+            np.maximum(-np.log(cells.chances), _NO_MEAN).astype(f32),
+            cells.dense,
+            int(np.count_nonzero(cells.chances == 1)),
+            self._scatter(cells.scattered),
+            cells.hidden,
+        )
 
     def regress(
-        self,
-        rows: Side,
-        counts: Block,
-        anchor: Tensor | float = 0.0,
-        scattered: Scattered | None = None,
+        self, rows: Side, counts: FusedBlock, anchor: Tensor | float = 0.0
     ) -> "FusedRegressions":
-        scattered = scattered or Scattered.none(rows.vectors, self.transposed.dtype)
-        return FusedRegressions(rows, self, counts.narrowed(len(self.biases)), anchor, scattered)
+        return FusedRegressions(rows, self, counts, anchor)
+
+    def _scatter(self, cells: Block) -> Scattered:
+        single = cells._replace(values=cells.values.astype(f32, copy=False))
+        return Scattered(single, self._padded, self._biases)
 
 
 class FusedRegressions:
     def __init__(
-        self,
-        moving: Side,
-        fixed: FusedCovariates,
-        block: Block,
-        anchor: Tensor | float,
-        scattered: Scattered,
+        self, moving: Side, fixed: FusedCovariates, counts: FusedBlock, anchor: Tensor | float
     ) -> None:
-        self._penalised, self._fixed = (moving.coefficients - anchor)[:, :-1], fixed
+        self._penalised = (moving.coefficients - anchor)[:, :-1]
+        self._transposed, self._scattered = counts.transposed, counts.scattered
         self._dispersion = float(moving.dispersion[0]) * fixed.dispersion
-        self._ridge = fixed.ridge
+        self._ridge = fixed.ridge * moving.ridge_scale[:, None]
         products, self._work = fixed.workspace.buffers(
-            len(moving), len(fixed.biases), fixed.transposed.dtype
+            len(moving), len(counts.biases), counts.transposed.dtype
         )
+        self._p = f32(float(moving.power[0]) + fixed.power)
         self._cells = (
             self._spread(moving.vectors, products),
             moving.biases.contiguous().numpy(),
-            fixed.biases,
-            block.indptr,
-            block.columns.view(np.uint32),
-            block.values.astype(np.float32, copy=False),
-            np.float32(float(moving.power[0]) + fixed.power),
+            # A drawn column holds only zeros, so a raised bias gives it its weight.
+            counts.biases + counts.log_weights / (2 - self._p),
+            counts.dense.indptr,
+            counts.dense.columns.view(np.uint32),
+            counts.dense.values.astype(f32, copy=False),
+            counts.counted,
+            self._p,
         )
-        p = self._cells[-1]
-        self._cells[0][scattered.hidden] = as_array(products.new_full((1,), _NO_MEAN))
-        self._scattered, self._terms = scattered, scattered.terms(moving.coefficients.numpy(), p)
-        dense, sparse, _ = self._terms
-        self._weights = (2 - p) * dense + (p - 1) * sparse
+        self._cells[0].reshape(-1)[counts.hidden] = as_array(products.new_full((1,), _NO_MEAN))
         bias_gradient, weight_sums = kernels.write_gradient(*self._cells, as_array(self._work))
-        weight_sums += scattered.cells._replace(values=self._weights).row_sums()
+        gradient = self._gather(bias_gradient)
+        self._terms = self._scattered.add_gradient(
+            moving.coefficients.numpy(), self._p, gradient.numpy(), weight_sums
+        )
         self.weight_sums = torch.from_numpy(weight_sums) / self._dispersion
-        self.gradient = self._gather(bias_gradient, dense - sparse, self._penalised)
+        self.gradient = self._with_ridge(gradient, self._penalised)
 
     def curvature_times(self, direction: Tensor) -> Tensor:
         shifts = self._spread(direction[:, :-1], self._work)
         sums = kernels.weigh_shifts(*self._cells, shifts, direction[:, -1].contiguous().numpy())
-        weighted = self._weights * self._scattered.predictors(direction.numpy())
-        return self._gather(sums, weighted, direction[:, :-1])
+        bent, (dense, sparse, _) = self._gather(sums), self._terms
+        weights = (2 - self._p) * dense + (self._p - 1) * sparse
+        self._scattered.gather(weights * self._scattered.shifts(direction.numpy()), bent.numpy())
+        return self._with_ridge(bent, direction[:, :-1])
 
-    def search(self, direction: Tensor) -> tuple[Tensor, Tensor]:
-        moves, ridge = direction[:, :-1], self._ridge * self._dispersion
+    def search(self, direction: Tensor, damping: float = 1.0) -> tuple[Tensor, Tensor]:
+        moves = direction[:, :-1]
+        pulls = self._ridge * self._dispersion * moves
         lengths, losses = kernels.search(
             *self._cells,
             self._spread(moves, self._work),
             direction[:, -1].contiguous().numpy(),
-            ((self.gradient * direction).sum(1) * self._dispersion).numpy(),
-            (ridge * (self._penalised * moves).sum(1)).numpy(),
-            (ridge * moves.square().sum(1)).numpy(),
+            ((self.gradient * direction).sum(1) * (self._dispersion * damping)).numpy(),
+            (pulls * self._penalised).sum(1).numpy(),
+            (pulls * moves).sum(1).numpy(),
             self._scattered.cells.indptr,
             self._terms,
-            self._scattered.predictors(direction.numpy()),
+            self._scattered.shifts(direction.numpy()),
         )
         return torch.from_numpy(lengths), torch.from_numpy(losses) / self._dispersion
 
     def _spread(self, vectors: Tensor, cells: Tensor) -> np.ndarray:
         """From vectors to cells."""
-        torch.mm(vectors.to(cells.dtype), self._fixed.transposed, out=cells)
+        torch.mm(vectors.to(cells.dtype), self._transposed, out=cells)
         return as_array(cells)
 
-    def _gather(self, bias_part: np.ndarray, scattered: np.ndarray, penalised: Tensor) -> Tensor:
-        """From the working cells, and the scattered ones, back to coefficients."""
-        vector_part = torch.mm(self._fixed.transposed, self._work.T).T.float()
-        both = torch.cat([vector_part, torch.from_numpy(bias_part)[:, None]], dim=1)
-        self._scattered.gather(scattered, both.numpy())
-        both /= self._dispersion
-        both[:, :-1] += self._ridge * penalised
-        return both
+    def _gather(self, bias_part: np.ndarray) -> Tensor:
+        """From the working cells back to coefficients."""
+        vector_part = torch.mm(self._transposed, self._work.T).T.float()
+        return torch.cat([vector_part, torch.from_numpy(bias_part)[:, None]], dim=1)
+
+    def _with_ridge(self, sums: Tensor, penalised: Tensor) -> Tensor:
+        sums /= self._dispersion
+        sums[:, :-1].addcmul_(self._ridge, penalised)
+        return sums

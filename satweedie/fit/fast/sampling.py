@@ -1,74 +1,156 @@
-"""Fewer columns for sparse rows: every nonzero is taken exactly, and the zeros are sampled."""
+"""Fewer cells for a block of sparse rows: every nonzero, and a weighted sample of the zeros.
 
-from collections.abc import Callable
-from functools import partial
+The rows of a block share one sample of columns, so that its cells are one small matrix product. A
+column that is drawn with chance c stands for 1 / c columns, which leaves the loss and its
+derivatives unbiased. The chance grows with the column's nonzeros in the block, because that is
+where the means of these rows are high. The work does not depend on the number of columns.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
-import torch
-from torch import Tensor
+from numba import njit
 
-from satweedie.fit.fast.fused import FusedCovariates
-from satweedie.fit.fast.scattered import Scattered, padded
-from satweedie.fit.regressions import Regressions
-from satweedie.fit.side import Side
-from satweedie.fit.solver import Solver
 from satweedie.matrices.block import Block
 
-_SAMPLED_COLUMNS = 768
-# So many zeros for each nonzero keep the sample's noise well below that of the counts.
-_SAMPLED_PER_NONZERO = 4
+# A nonzero on its own costs about as much as five cells of a product.
+_DENSE_SHARE = 0.2
+# This much of a sample is spread evenly, for the columns where the block has no nonzero.
+_EVEN_SHARE = 0.25
+# Few distinct widths let torch reuse its compiled products.
+_WIDTH_STEP = 128
+_LEAST_COLUMNS = 512
+# Tall blocks leave less to the interpreter, where threads wait for each other.
+_HEIGHTS, _NONZEROS_PER_BLOCK = (128, 256, 512, 1024), 2**19
 
-Regress = Callable[[Side, Tensor], Regressions]
-"""From a block's rows, and the anchor of their ridge, to their regressions."""
+
+def sampled_cost(length: Any) -> Any:
+    """What a row with so many nonzeros costs when sampled, in cells of a whole product."""
+    return 1.5 * _LEAST_COLUMNS + 5 * length
 
 
-class ColumnSampler:
-    """A sampled column stands for 1 / chance columns, through a raised bias.
+class Sample(NamedTuple):
+    """`dense` holds the nonzeros of the certain columns, which lead `columns`, by place there.
 
-    With `scatter`, where the solver can, nonzeros outside the sample are taken one by one.
-    Otherwise their whole columns join it, which suits only rows that have few.
+    The other nonzeros are `scattered`, and keep their column numbers. Where one of those lies in a
+    drawn column, `hidden` lists its cell in the flattened product, which must not count it again.
+    A column of infinite chance is a filler.
     """
 
-    def __init__(
-        self, solver: Solver, columns: Side, row_power: Tensor, seed: int, scatter: bool
-    ) -> None:
-        self._solver, self._columns, self._seed = solver, columns, seed
-        self._two_minus_p = 2 - row_power - columns.power
-        mass = (self._two_minus_p * columns.biases).softmax(0).double().numpy()
-        self._shares = (mass + 1 / len(mass)) / 2
-        whole = solver.covariates(columns)
-        self._scatters = scatter and isinstance(whole, FusedCovariates)
-        if isinstance(whole, FusedCovariates):
-            self._arrays = padded(columns.vectors, whole.transposed.dtype), whole.biases
+    columns: np.ndarray
+    chances: np.ndarray
+    dense: Block
+    scattered: Block
+    hidden: np.ndarray
 
-    def regressor(self, block: Block, draw: int) -> Regress:
-        """`draw` seeds the choice of columns."""
-        wanted = float(_SAMPLED_COLUMNS)
-        if self._scatters:
-            wanted = max(wanted, _SAMPLED_PER_NONZERO * len(block.values) / block.height)
-        chances = np.minimum(1, wanted * self._shares)
-        if len(chances) <= 4 * _SAMPLED_COLUMNS:
-            chances[:] = 1
-        if not self._scatters:
-            chances[block.columns] = 1
-        chosen = np.random.default_rng([self._seed, draw]).random(len(chances)) < chances
-        covariates = self._solver.covariates(self._weighted(chosen, chances))
-        places, is_dense = np.cumsum(chosen, dtype=np.int32) - 1, (chances == 1)[block.columns]
-        dense = block.where(is_dense)
-        counts = covariates.load(dense._replace(columns=places[dense.columns]))
-        regress = covariates.regress
-        if isinstance(covariates, FusedCovariates):
-            rest = block.where(~is_dense)
-            twice = rest.where(chosen[rest.columns])
-            hidden = twice.row_numbers(), places[twice.columns]
-            regress = partial(covariates.regress, scattered=Scattered(rest, *self._arrays, hidden))
-        return lambda rows, anchor: regress(rows, counts, anchor)
 
-    def _weighted(self, chosen: np.ndarray, chances: np.ndarray) -> Side:
-        # Few distinct widths let torch reuse its compiled products; the filler weighs nothing.
-        filler = -np.count_nonzero(chosen) % 512 if not chosen.all() else 0
-        kept = torch.from_numpy(np.r_[np.flatnonzero(chosen), np.zeros(filler, np.int64)])
-        log_weights = torch.from_numpy(np.r_[-np.log(chances[chosen]), np.full(filler, -60.0)])
-        fixed = Side(*(t.index_select(0, kept) for t in vars(self._columns).values()))
-        fixed.biases.add_(log_weights / self._two_minus_p[kept])
-        return fixed
+@dataclass(frozen=True)
+class Sampler:
+    """A sample depends on the seed, the draw and its block, and not on who draws it.
+
+    A GPU needs `taller` blocks than a CPU to be kept busy.
+    """
+
+    seed: int
+    draw_number: int = 0
+    taller: int = 1
+    zeros_per_nonzero: float = 2
+
+    def blocks_of(self, rows: range, lengths: np.ndarray) -> list[range]:
+        """`lengths` holds every row's number of nonzeros, or an estimate."""
+        spans = []
+        while rows:
+            mean_length = lengths[rows.start : rows.start + _HEIGHTS[-1]].mean()
+            fitting = [h for h in _HEIGHTS if h * mean_length <= _NONZEROS_PER_BLOCK]
+            height = self.taller * max(fitting, default=_HEIGHTS[0])
+            spans.append(rows[:height])
+            rows = rows[height:]
+        return spans
+
+    def draw(self, block: Block, width: int, first_row: int) -> Block | Sample:
+        """The block itself, if taking every cell would cost no more."""
+        per_row = len(block.values) / block.height
+        if sampled_cost(per_row) >= width:
+            return block
+        wanted = max(_LEAST_COLUMNS, self.zeros_per_nonzero * per_row)
+        random = np.random.default_rng([self.seed, self.draw_number % 2**32, first_row])
+        present, counts = _tally(block.columns, width)
+        stride = max(2, round(width / (_EVEN_SHARE * wanted)))
+        chances = 1 / stride + (1 - _EVEN_SHARE) * wanted * counts / max(len(block.values), 1)
+        chances[(chances > 1) | (counts >= max(2, _DENSE_SHARE * block.height))] = 1
+        # Evenly spaced draws along the running total have these chances, and little variance.
+        drawn = np.diff(np.floor(np.cumsum(np.r_[random.random(), chances]))) > 0
+        certain = np.flatnonzero(chances == 1)
+        taken = np.r_[certain, np.flatnonzero(drawn & (chances < 1))]
+        absent = _one_in(stride, width, present, random)
+        filler = -(len(taken) + len(absent)) % _WIDTH_STEP
+        columns = np.r_[present[taken], absent, np.zeros(filler, np.int64)]
+        chances = np.r_[chances[taken], np.full(len(absent), 1 / stride), np.full(filler, np.inf)]
+        places = np.empty(width, np.int32)
+        places[present] = len(columns)
+        places[present[taken]] = np.arange(len(taken))
+        dense, scattered, hidden = _split(*block, places, len(certain), len(columns))
+        return Sample(columns, chances, Block(*dense), Block(*scattered), hidden)
+
+
+def _tally(columns: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct columns, ascending, and how often each occurs."""
+    if len(columns) < width // 2:
+        return np.unique(columns, return_counts=True)
+    counts = _bincount(columns, width)
+    present = np.flatnonzero(counts)
+    return present, counts[present]
+
+
+def _one_in(
+    stride: int, width: int, excluded: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
+    """One column from each run of `stride`, unless it is among the ascending `excluded`."""
+    firsts = np.arange(0, width, stride)
+    drawn = firsts + random.integers(stride, size=len(firsts))
+    is_excluded = np.r_[excluded, width][np.searchsorted(excluded, drawn)] == drawn
+    return drawn[~is_excluded & (drawn < width)]
+
+
+@njit(cache=True, nogil=True)
+def _bincount(columns: np.ndarray, width: int) -> np.ndarray:
+    counts = np.zeros(width, np.int32)
+    for column in columns:
+        counts[np.uint32(column)] += 1
+    return counts
+
+
+Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+@njit(cache=True, nogil=True)
+def _split(
+    indptr: np.ndarray,
+    columns: np.ndarray,
+    y: np.ndarray,
+    places: np.ndarray,
+    certain: int,
+    width: int,
+) -> tuple[Arrays, Arrays, np.ndarray]:
+    near_indptr, far_indptr = np.zeros_like(indptr), np.zeros_like(indptr)
+    near_places, near_y = np.empty_like(columns), np.empty_like(y)
+    far_columns, far_y, hidden = np.empty_like(columns), np.empty_like(y), np.empty_like(columns)
+    near = far = twice = np.uint64(0)
+    for row in range(len(indptr) - 1):
+        for at in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            # All three are written, and kept or not: a branch here would often be mispredicted.
+            place = places[np.uint32(columns[at])]
+            is_near = place < certain
+            near_places[near], near_y[near] = place, y[at]
+            far_columns[far], far_y[far] = columns[at], y[at]
+            hidden[twice] = row * width + place
+            near += np.uint64(is_near)
+            far += np.uint64(not is_near)
+            twice += np.uint64((place < width) & (not is_near))
+        near_indptr[row + 1], far_indptr[row + 1] = near, far
+    return (
+        (near_indptr, near_places[:near], near_y[:near]),
+        (far_indptr, far_columns[:far], far_y[:far]),
+        hidden[:twice],
+    )

@@ -51,7 +51,8 @@ class PaperIteration:
         return self._measure()
 
     def _fit_row(self, name: str, number: int, moving: Side, fixed: Side, y: Tensor) -> None:
-        model = RowModel(moving[range(number, number + 1)], fixed, y, self._ridge)
+        row = moving[range(number, number + 1)]
+        model = RowModel(row, fixed, y, self._ridge * row.ridge_scale)
         for _ in range(self._settings.n_epoch):
             self._update.step(model, name, number)
         self._on_cells(len(fixed))
@@ -61,8 +62,7 @@ class PaperIteration:
         rows, columns = self._rows, self._columns
         loss = paper_loss = 0.0
         row_score, column_score = (
-            self._ridge * rows.coefficients,
-            self._ridge * columns.coefficients,
+            self._ridge * side.ridge_scale[:, None] * side.coefficients for side in (rows, columns)
         )
         for span, y in _dense_blocks(self._matrix.rows, columns):
             cells = cells_between(rows[span], columns, y)

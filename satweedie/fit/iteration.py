@@ -1,0 +1,82 @@
+"""One pass over all rows and columns, with every cell or with sampled zeros."""
+
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from satweedie.fit.fast.sampling import Sampler
+from satweedie.fit.side import Side, rebalance, ridge_penalty
+from satweedie.fit.stopping import History
+from satweedie.fit.sweep import Sweeper
+from satweedie.matrices.matrix import Matrix, Rows, rows_of
+
+# Later steps shrink as 1 / iteration, so that the noise of the samples averages out.
+_FULL_STEPS = 4
+
+
+class Iteration(Protocol):
+    """`state` is what a checkpoint needs beside the rows and columns."""
+
+    state: dict[str, Tensor]
+    always_descends: bool
+
+    def run(self, history: History) -> dict[str, float]: ...
+
+
+class SweepIteration:
+    """Steps all rows, then all columns."""
+
+    always_descends = True
+
+    def __init__(self, matrix: Matrix, rows: Side, columns: Side, sweeper: Sweeper) -> None:
+        self.state: dict[str, Tensor] = {}
+        self._sides, self._sweeper = (rows, columns), sweeper
+        self._data: tuple[Rows, ...] = matrix.rows, matrix.columns
+
+    def run(self, history: History) -> dict[str, float]:
+        self._update(0, len(history) + 1)
+        data_loss = self._update(1, len(history) + 1)
+        rebalance(*self._sides)
+        return {"loss": float(data_loss) + ridge_penalty(*self._sides, self._sweeper.solver.ridge)}
+
+    def _update(self, side: int, iteration: int) -> Tensor:
+        return self._sweeper.update(self._sides[side], self._sides[1 - side], self._data[side])
+
+
+class SampledIteration(SweepIteration):
+    """Each half draws new samples, keyed by the iteration, so a resumed fit draws the same.
+
+    A block's rows share a sample, which serves them best if they are alike. `orders` lists the
+    rows and the columns of a matrix in memory in that way.
+    """
+
+    always_descends = False
+
+    def __init__(
+        self,
+        matrix: Matrix,
+        rows: Side,
+        columns: Side,
+        sweeper: Sweeper,
+        sampler: Sampler,
+        orders: list[np.ndarray] | None,
+    ) -> None:
+        super().__init__(matrix, rows, columns, sweeper)
+        self._sampler, self._orders = sampler, None
+        if orders and matrix.held is not None:
+            self._data = rows_of(matrix.held[orders[0]]), rows_of(matrix.held.T.tocsr()[orders[1]])
+            self._orders = [torch.from_numpy(o).to(rows.coefficients.device) for o in orders]
+
+    def _update(self, side: int, iteration: int) -> Tensor:
+        moving, fixed, data = self._sides[side], self._sides[1 - side], self._data[side]
+        sampler = replace(self._sampler, draw_number=2 * iteration + side)
+        damping = min(1, _FULL_STEPS / iteration)
+        if not self._orders:
+            return self._sweeper.update(moving, fixed, data, sampler, damping)
+        ordered = moving.take(self._orders[side])
+        loss = self._sweeper.update(ordered, fixed, data, sampler, damping, by_frequency=False)
+        moving.coefficients[self._orders[side]] = ordered.coefficients
+        return loss
