@@ -172,16 +172,51 @@ def recommend(
     decimal: Annotated[
         Literal["point", "comma"] | None, typer.Option(help="The decimal mark, where ambiguous.")
     ] = None,
+    lists: Annotated[
+        bool, typer.Option("--lists", help="Each line is a user and then that user's items.")
+    ] = False,
+    test: Annotated[
+        Path | None, typer.Option(help="Like the matrix. Default: a fifth of it is held out.")
+    ] = None,
+    measure: Annotated[
+        Literal["ndcg", "recall"], typer.Option(help="What tuning aims at: NDCG@10 or Recall@20.")
+    ] = "ndcg",
+    dim: Annotated[int | None, typer.Option(min=1, help="Default: tuned, up to 192.")] = None,
     encoding: Encoding = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Held-out NDCG@10 beside implicit's ALS and popularity, tuned with the same budget."""
-    from evaluation.recommend.benchmark import ranking_table, run_recommenders
+    """Ranking held-out items beside implicit's ALS and popularity, tuned with the same budget."""
+    from evaluation.recommend.benchmark import Tuning, ranking_table, run_recommenders
+    from evaluation.recommend.data import Labelled, read_lists, read_split
 
-    counts = satweedie.read_matrix(matrix, encoding=encoding, fields=fields, decimal=decimal).matrix
+    if lists and (fields or decimal):
+        raise satweedie.SatweedieError("--fields and --decimal are for a table, not for --lists")
+
+    def read(path: Path) -> Labelled:
+        if lists:
+            return read_lists(path, encoding)
+        return satweedie.read_matrix(path, encoding=encoding, fields=fields, decimal=decimal)
+
+    known, held = read_split(read, matrix, test) if test else (read(matrix)[0], None)
     with progress_display() as progress:
-        results = run_recommenders(counts, out, trials, seed, overwrite, progress)
+        tuning = Tuning(trials, seed, measure, dim)
+        results = run_recommenders(known, held, out, tuning, overwrite, progress)
     _show(ranking_table(results), report=out)
+
+
+@app.command()
+def scaling(
+    out: Out,
+    size: Annotated[int, typer.Option(min=100, help="Rows and columns of the smaller.")] = 20_000,
+    dim: Annotated[int, typer.Option(min=1, help="Dimensions.")] = 64,
+    overwrite: Overwrite = False,
+) -> None:
+    """Time a sparse matrix, and one with ten times its rows and columns, beside implicit's ALS."""
+    from evaluation.recommend.scaling import run_scaling, scaling_table
+
+    with progress_display() as progress:
+        results = run_scaling(out, size, dim, overwrite, progress)
+    _show(scaling_table(results), report=out)
 
 
 @app.command()

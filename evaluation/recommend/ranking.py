@@ -1,9 +1,10 @@
-"""Splitting each user's items, and NDCG on those held out."""
+"""Splitting each user's items, and NDCG and recall on those held out."""
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
-CUTOFF = 10
+MEASURES = {"ndcg": "NDCG@10", "recall": "Recall@20"}
+_NDCG_CUTOFF, _RECALL_CUTOFF = 10, 20
 _HELD_OUT_SHARE = 0.2
 
 
@@ -20,17 +21,30 @@ def hold_out(counts: csr_matrix, random: np.random.Generator) -> tuple[csr_matri
     return parts
 
 
-def ndcg(users: np.ndarray, items: np.ndarray, known: csr_matrix, held: csr_matrix) -> np.ndarray:
-    """NDCG@10 for each user with held-out items, ranking all unknown items by `users @ items.T`."""
-    discounts = 1 / np.log2(np.arange(2, min(CUTOFF, len(items)) + 2))
+def user_scores(
+    users: np.ndarray,
+    items: np.ndarray,
+    known: csr_matrix,
+    held: csr_matrix,
+    most: int | None = None,
+) -> dict[str, np.ndarray]:
+    """For each user with held-out items, ranking all unknown items by `users @ items.T`.
+
+    With `most`, only that many users are scored, and always the same ones.
+    """
+    import torch
+
     tested = np.flatnonzero(np.diff(held.indptr))
-    gains = []
-    for rows in np.array_split(tested, len(tested) * len(items) // 2**24 + 1):
-        scores = users[rows] @ items.T
+    if most and len(tested) > most:
+        tested = np.sort(np.random.default_rng(0).choice(tested, most, replace=False))
+    left, right = (torch.tensor(side, dtype=torch.float32) for side in (users, items))
+    found = []
+    for rows in np.array_split(tested, min(len(tested), len(tested) * len(items) // 2**23 + 1)):
+        scores = left[rows] @ right.T
         scores[known[rows].nonzero()] = -np.inf
-        top = np.argpartition(-scores, len(discounts) - 1, axis=1)[:, : len(discounts)]
-        top = np.take_along_axis(top, np.argsort(-np.take_along_axis(scores, top, 1), axis=1), 1)
-        hits = held[rows[:, None], top].toarray() > 0
-        ideal = discounts.cumsum()[np.minimum(held[rows].getnnz(1), len(discounts)) - 1]
-        gains.append(hits @ discounts / ideal)
-    return np.concatenate(gains)
+        top = np.array(scores.topk(min(_RECALL_CUTOFF, len(items))).indices.tolist())
+        found.append(held[rows[:, None], top].toarray() > 0)
+    hits, wanted = np.vstack(found), held[tested].getnnz(1)
+    discounts = 1 / np.log2(np.arange(2, min(_NDCG_CUTOFF, len(items)) + 2))
+    ideal = discounts.cumsum()[np.minimum(wanted, len(discounts)) - 1]
+    return {"ndcg": hits[:, : len(discounts)] @ discounts / ideal, "recall": hits.sum(1) / wanted}

@@ -9,6 +9,8 @@ from scipy.sparse import csr_matrix
 import satweedie
 
 Choice = dict[str, Any]
+Factors = tuple[np.ndarray, np.ndarray]
+"""Of the users and the items. Their products are the scores."""
 _ITERATIONS = 15
 _DIMENSIONS = [32, 64, 128, 192]
 _VALUES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -20,7 +22,7 @@ _VALUES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 
 class System(NamedTuple):
     space: dict[str, list[Any]]
-    fit: Callable[[csr_matrix, Choice], tuple[np.ndarray, np.ndarray]]
+    fit: Callable[[csr_matrix, Choice], Factors]
 
 
 def _weighted(counts: csr_matrix, choice: Choice) -> csr_matrix:
@@ -29,11 +31,11 @@ def _weighted(counts: csr_matrix, choice: Choice) -> csr_matrix:
     return weighted
 
 
-def _popularity(counts: csr_matrix, choice: Choice) -> tuple[np.ndarray, np.ndarray]:
+def _popularity(counts: csr_matrix, choice: Choice) -> Factors:
     return np.ones((counts.shape[0], 1)), np.asarray(_weighted(counts, choice).sum(0)).T
 
 
-def _als(counts: csr_matrix, choice: Choice) -> tuple[np.ndarray, np.ndarray]:
+def _als(counts: csr_matrix, choice: Choice) -> Factors:
     try:
         from implicit.cpu.als import AlternatingLeastSquares
     except ImportError:
@@ -50,12 +52,18 @@ def _als(counts: csr_matrix, choice: Choice) -> tuple[np.ndarray, np.ndarray]:
     return model.user_factors, model.item_factors
 
 
-def _satweedie(counts: csr_matrix, choice: Choice) -> tuple[np.ndarray, np.ndarray]:
+def _satweedie(counts: csr_matrix, choice: Choice) -> Factors:
     values = _weighted(counts, choice)
     # At mean 1 the same ridge means the same for every kind of value, as alpha does for ALS.
     values.data /= values.data.mean()
-    options = {name: choice[name] for name in ("dim", "ridge", "power")}
-    model = satweedie.factorize(values, transform="none", max_iter=_ITERATIONS, tol=0, **options)
+    options = {name: choice[name] for name in ("dim", "ridge", "ridge_growth", "power")}
+    return fit_with_defaults(
+        values, transform="none", sparse=True, max_iter=_ITERATIONS, tol=0, **options
+    )
+
+
+def fit_with_defaults(counts: csr_matrix, **options: Any) -> Factors:
+    model = satweedie.factorize(counts, **options)
     users = np.c_[model.row_vectors, np.ones(counts.shape[0])]
     return users, np.c_[model.column_vectors, model.column_biases]
 
@@ -63,11 +71,17 @@ def _satweedie(counts: csr_matrix, choice: Choice) -> tuple[np.ndarray, np.ndarr
 _SHARED: dict[str, list[Any]] = {"dim": _DIMENSIONS, "values": ["binary", "log1p"]}
 SYSTEMS = {
     "satweedie": System(
-        _SHARED | {"ridge": [2, 5, 10, 14, 17, 20, 25, 35], "power": [1.1, 1.2, 1.25, 1.3, 1.4]},
+        _SHARED
+        | {
+            "ridge": [3, 5, 7, 9, 11, 14, 18],
+            "ridge_growth": [0.3, 0.5, 0.7],
+            "power": [1.15, 1.2, 1.25, 1.3],
+        },
         _satweedie,
     ),
     "als": System(
-        _SHARED | {"ridge": [1, 10, 20, 30, 40, 55, 70, 100], "alpha": [2, 4, 7, 11, 20]}, _als
+        _SHARED | {"ridge": [1, 10, 25, 45, 70, 100, 150], "alpha": [2, 5, 11, 20, 40, 80, 160]},
+        _als,
     ),
     "popularity": System({"values": list(_VALUES)}, _popularity),
 }

@@ -11,6 +11,7 @@ import satweedie
 from evaluation.speed.products import bare_product_seconds
 from evaluation.speed.report import write_speed_report
 from evaluation.speed.settings import SpeedSettings
+from evaluation.speed.stopwatch import Usage
 from evaluation.speed.systems import Bench
 from evaluation.words.scoring import score_words
 from evaluation.words.test_sets import TestSet
@@ -60,16 +61,10 @@ def run_benchmark(
                 stages = {"tokenize": tokenizing[peer.context]} if peer else {}
                 stages |= bench.train(system, out / name)
                 write_text(record, json.dumps(stages))
-            timed = json.loads(record.read_text("utf-8"))
-            runs.append(
-                {
-                    "system": system,
-                    "vectors": name,
-                    "seconds": sum(seconds for seconds, _ in timed.values()),
-                    "stages": {stage: seconds for stage, (seconds, _) in timed.items()},
-                    "peak_mb": max(peak for _, peak in timed.values()),
-                }
-            )
+            timed = {k: Usage(*v) for k, v in json.loads(record.read_text("utf-8")).items()}
+            by_stage = {stage: usage.seconds for stage, usage in timed.items()}
+            whole = Usage.in_turn(timed.values())._asdict()
+            runs.append({"system": system, "vectors": name, "stages": by_stage} | whole)
         progress("Systems", len(runs), len(systems))
         results = _assess(runs, out, settings, sets, progress)
         write_speed_report(out, results)

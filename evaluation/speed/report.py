@@ -23,11 +23,20 @@ def speed_tables(results: Results) -> list[Table]:
         "Time, memory and quality",
         f"Raw text to saved vectors, in one run each. Quality is on the "
         f"{results['common_vocabulary']:,} tokens that all systems hold.",
-        ["System", "Seconds", f"Times {runs[0]['system']}", "Peak MB", "Similarity", "Analogies"],
+        [
+            "System",
+            "Seconds",
+            f"Times {runs[0]['system']}",
+            "CPU seconds",
+            "Peak MB",
+            "Similarity",
+            "Analogies",
+        ],
         [
             [
                 run["system"],
                 *map(shown, (run["seconds"], run["seconds"] / runs[0]["seconds"])),
+                shown(run["cpu_seconds"]),
                 shown(run["peak_mb"], 0),
                 *map(shown, (run["similarity"], run["analogies"])),
             ]

@@ -3,7 +3,7 @@
 import subprocess
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -18,6 +18,13 @@ _POLL_SECONDS = 0.05
 class Usage(NamedTuple):
     seconds: float
     peak_mb: float
+    cpu_seconds: float = 0.0
+    """Over all cores. Unlike `seconds`, it leaves out what a busy host keeps them waiting."""
+
+    @classmethod
+    def in_turn(cls, steps: Iterable["Usage"]) -> "Usage":
+        seconds, peaks, cpu = zip(*steps, strict=True)
+        return cls(sum(seconds), max(peaks), sum(cpu))
 
 
 def measure(
@@ -28,12 +35,13 @@ def measure(
         messages = stack.enter_context(tempfile.TemporaryFile())
         source = stack.enter_context(open(stdin, "rb")) if stdin else subprocess.DEVNULL
         sink = stack.enter_context(open(stdout, "wb")) if stdout else messages
-        started, peak = time.perf_counter(), 0
+        started, peak, cpu = time.perf_counter(), 0, 0.0
         process = psutil.Popen(words, stdin=source, stdout=sink, stderr=messages)
         try:
             while process.poll() is None:
                 with suppress(psutil.Error):
                     peak = max(peak, process.memory_info().rss)
+                    cpu = sum(process.cpu_times()[:2])
                 time.sleep(_POLL_SECONDS)
         finally:
             with suppress(psutil.Error):
@@ -42,4 +50,4 @@ def measure(
             messages.seek(0)
             lines = messages.read().decode(errors="replace").strip().splitlines() or ["no message"]
             raise SatweedieError(f"{' '.join(words[:4])} failed: {lines[-1][:300]}")
-    return Usage(time.perf_counter() - started, peak / 2**20)
+    return Usage(time.perf_counter() - started, peak / 2**20, cpu)

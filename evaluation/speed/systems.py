@@ -77,9 +77,9 @@ class Bench:
         variant = [f"--{option}" for option in system.split(":")[1:]]
         whole = measure([*self._satweedie("train", out, shared), *variant])
         timed = json.loads((out / "model.json").read_text("utf-8"))["seconds"]
-        timed["other"] = whole.seconds - sum(timed.values())
+        other = whole._replace(seconds=whole.seconds - sum(timed.values()))
         (out / "counts.db").unlink()
-        return {stage: Usage(seconds, whole.peak_mb) for stage, seconds in timed.items()}
+        return {stage: Usage(seconds, 0) for stage, seconds in timed.items()} | {"other": other}
 
     def _text(self, context: str) -> Path:
         return self.scratch / f"{context}s.txt"
@@ -128,5 +128,4 @@ class Bench:
         files = ("-input-file", mixed, "-save-file", saved, "-binary", 0)
         fitting = measure([glove, *known, *size, *files, *_GLOVE_RECIPE])
         saved.with_suffix(".txt").replace(out)
-        count = Usage(sum(u.seconds for u in counting), max(u.peak_mb for u in counting))
-        return {"count": count, "fit": fitting}
+        return {"count": Usage.in_turn(counting), "fit": fitting}

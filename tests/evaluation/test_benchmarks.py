@@ -7,9 +7,9 @@ import scipy.sparse
 from gensim.models import KeyedVectors
 from hypothesis import given
 from hypothesis import strategies as st
-from sklearn.metrics import ndcg_score
+from sklearn.metrics import ndcg_score, recall_score
 
-from evaluation.recommend.ranking import hold_out, ndcg
+from evaluation.recommend.ranking import hold_out, user_scores
 from evaluation.simulation.data import simulate
 from evaluation.simulation.settings import SimulationSettings
 from evaluation.words.test_sets import load_test_sets
@@ -90,16 +90,17 @@ def test_the_simulation_recovers_an_easy_truth(cli, tmp_path):
     assert "Score norms" in (tmp_path / "s/report.html").read_text()
 
 
-def test_ndcg_agrees_with_scikit_learn():
+def test_ndcg_and_recall_agree_with_scikit_learn():
     random = np.random.default_rng(0)
     counts = scipy.sparse.csr_matrix(planted_counts(20, 60))
     known, held = hold_out(counts, random)
     assert (known + held != counts).nnz == known.multiply(held).nnz == 0
     users, items = random.normal(size=(20, 3)), random.normal(size=(60, 3))
     scores = np.where(known.toarray() > 0, -1e9, users @ items.T)
-    assert ndcg(users, items, known, held).mean() == pytest.approx(
-        ndcg_score(held.toarray() > 0, scores, k=10)
-    )
+    found, wanted = user_scores(users, items, known, held), held.toarray() > 0
+    assert found["ndcg"].mean() == pytest.approx(ndcg_score(wanted, scores, k=10))
+    listed = scores >= np.sort(scores)[:, [-20]]
+    assert found["recall"].mean() == pytest.approx(recall_score(wanted, listed, average="samples"))
 
 
 def test_recommenders_get_one_budget_and_beat_popularity(cli, tmp_path):
@@ -109,6 +110,27 @@ def test_recommenders_get_one_budget_and_beat_popularity(cli, tmp_path):
     ours, als, popularity = json.loads((tmp_path / "r/results.json").read_text())["runs"]
     assert len(ours["trials"]) == len(als["trials"]) == 4
     assert min(ours["test_ndcg"], als["test_ndcg"]) > 2 * popularity["test_ndcg"]
+
+
+def test_a_given_split_of_lists_is_matched_by_id(cli, write, tmp_path):
+    random, lines = np.random.default_rng(0), {"train": [], "test": ["new-user i0 new-item"]}
+    for user in range(120):
+        items = [f"i{item}" for item in 3 * random.permutation(25) + user % 3]
+        lines["train"].append(" ".join([f"u{user}", *items[:12]]))
+        lines["test"].insert(0, " ".join([f"u{user}", *items[11:15]]))
+    train, test = (write(name, "\r\n".join(own)) for name, own in lines.items())
+    command = "satweedie-eval", "recommend", train, "--lists", "--measure", "recall", "--dim", 3
+    assert cli(*command, "--test", test, "--out", tmp_path / "r", "--trials", 2).code == 0
+    results = json.loads((tmp_path / "r/results.json").read_text())
+    assert results["defaults"]["test_recall"] > 0.95 > 2 * results["runs"][2]["test_recall"]
+    assert "no new item" in cli(*command, "--test", train, "--out", tmp_path / "s").err
+
+
+def test_the_scaling_run_times_both_sizes(cli, tmp_path):
+    assert cli("satweedie-eval", "scaling", "--out", tmp_path, "--size", 100, "--dim", 2).code == 0
+    results = json.loads((tmp_path / "results.json").read_text())
+    assert results["sizes"] == [100, 1000]
+    assert [len(seconds) for seconds in results["seconds"].values()] == [2, 2]
 
 
 def test_the_speed_run_scores_every_system(cli, corpus, vocab, write, tmp_path):
