@@ -106,4 +106,4 @@ def _sweep_against_products(model: satweedie.Model, settings: SpeedSettings) -> 
         height = min(len(model.keys), used["core_rows"])
     shape = height, len(model.column_vectors), used["dim"]
     bare = bare_product_seconds(*shape, used["precision"], thread_count(settings.threads))
-    return {"seconds": model.history[-1]["sweep_seconds"], "product_seconds": 2 * products * bare}
+    return {"seconds": model.history[0]["sweep_seconds"], "product_seconds": 2 * products * bare}

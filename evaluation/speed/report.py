@@ -51,7 +51,7 @@ def speed_tables(results: Results) -> list[Table]:
     )
     sweeps = Table(
         "One sweep against its bare matrix products",
-        "A sweep steps every row and every column once.",
+        "The first sweep over all rows and columns, beside products over every cell.",
         ["System", "Sweep seconds", "Product seconds", "Ratio"],
         [
             [run["system"], *(shown(value, 2) for value in (whole, bare, whole / bare))]

@@ -21,7 +21,7 @@ from satweedie.corpus.words import MAX_WORD_CHARACTERS, find_words
 # Latin and Cyrillic, less the dotted I, whose lower case is two characters.
 _LETTERS = [*range(0x130), *range(0x131, 0x250), *range(0x400, 0x500), *range(0x1E00, 0x1F00)]
 _MARKS = string.punctuation + "\u00a1\u00ab\u00bb\u00bf\u2013\u2014\u2018\u2019\u201c\u201d\u201e"
-_OTHER = "\0"
+_OTHER, _DOTTED_I = "\0", "\u0130"
 _RUN = re.compile(r"[xX9]+|.")
 _STRINGS_IN_A_TEXT = 256
 # A pattern's words have their first and last run under FIRST and LAST, and their characters here.
@@ -65,13 +65,15 @@ class PatternDescriber:
 
     def describe(self, texts: list[str]) -> tuple[np.ndarray, Entries | None]:
         """Which strings it took, and their entries. It leaves any with an uncountable piece."""
-        translated = _TO_PATTERN.take(_code_points(" ".join(texts)), mode="clip")
-        patterns = translated.tobytes().decode("utf-32-le").split(" ")
-        suits = [_OTHER not in p and len(p) <= MAX_WORD_CHARACTERS for p in patterns]
-        taken = np.array(suits) & self._applies
+        text = " ".join(texts) + " "
+        patterns, places = _patterns_of(text)
+        lengths = np.fromiter(map(len, texts), np.int32)
+        suits = [_OTHER not in pattern for pattern in patterns] & (lengths <= MAX_WORD_CHARACTERS)
+        taken = suits & self._applies
         if not taken.any():
             return taken, None
-        texts = list(compress(texts, suits))
+        offsets = np.cumsum([0, *(len(pattern) + 1 for pattern in patterns)])[:-1][suits]
+        texts, lengths = list(compress(texts, suits)), lengths[suits]
         run_counts, word_counts, tables = zip(
             *map(self.patterns.__getitem__, compress(patterns, suits)), strict=True
         )
@@ -85,9 +87,8 @@ class PatternDescriber:
         owners = np.repeat(np.arange(len(texts)), word_counts)
         words = np.frombuffer(b"".join(tables), np.uint8).reshape(-1, len(FIELDS))
         owners, words = owners[kept[owners]], words[kept[owners]].astype(np.int32)
-        lengths = np.fromiter(map(len, texts), np.int32)
-        offsets = (np.cumsum(lengths) - lengths)[owners]
-        keys = self._keys("".join(texts), offsets + words[:, _START], offsets + words[:, _END])
+        spans = (places[offsets[owners] + words[:, edge]] for edge in (_START, _END))
+        keys = self._keys(text, *spans)
         first = run_edges[first_runs[owners] + words[:, FIRST]]
         last = run_edges[first_runs[owners] + words[:, LAST] + 1] - 1
         words[:, KEY], words[:, PIECE] = 0, np.where(first == last, pieces[first], NONE)
@@ -110,11 +111,20 @@ class PatternDescriber:
     def _keys(
         self, text: str, starts: np.ndarray, ends: np.ndarray
     ) -> tuple[bytes, np.ndarray, np.ndarray]:
-        encoded = (text if self._cased else text.lower()).encode()
-        is_first_byte = np.frombuffer(encoded + b" ", np.uint8) & 0xC0 != 0x80
+        encoded = (text if self._cased else text.replace(_DOTTED_I, "i").lower()).encode()
+        is_first_byte = np.frombuffer(encoded, np.uint8) & 0xC0 != 0x80
         places = np.flatnonzero(is_first_byte)
         return encoded, places[starts], places[ends]
 
 
-def _code_points(text: str) -> np.ndarray:
-    return np.frombuffer(text.encode("utf-32-le"), "<u4")
+def _patterns_of(text: str) -> tuple[list[str], np.ndarray]:
+    """Of strings that each end in a space, and where in `text` each of their characters lies.
+
+    A third letter of one case in a row changes nothing, and is left out.
+    """
+    kinds = _TO_PATTERN.take(np.frombuffer(text.encode("utf-32-le"), "<u4"), mode="clip")
+    is_repeat = (
+        (kinds[2:] == kinds[1:-1]) & (kinds[2:] == kinds[:-2]) & np.isin(kinds[2:], [*b"xX"])
+    )
+    places = np.flatnonzero(np.r_[True, True, ~is_repeat])
+    return kinds[places].tobytes().decode("utf-32-le").split(" ")[:-1], places

@@ -132,5 +132,5 @@ def _report_uncounted(share: float, settings: dict[str, Any]) -> None:
         return
     remedy = "leave --tokenizer out to learn one for this text"
     if not settings["tokenizer"]:
-        remedy = "put a typical file first, or name a --tokenizer that covers its scripts"
+        remedy = "name a --tokenizer that covers its scripts"
     log.warning("%.0f%% of the text %s, and went uncounted; %s", 100 * share, cause, remedy)

@@ -49,7 +49,7 @@ class RankCounter:
         position = ledger.position
         blocks = read_blocks(self._stretches, position, self._settings, self._progress)
         try:
-            for block, next_position in prefetch(blocks, ahead=4):
+            for block, next_position in prefetch(blocks, ahead=12):
                 if position != ledger.position and self._part.is_full():
                     self._flush(position)
                 self._part.add(block)

@@ -84,7 +84,7 @@ def write_counts(
             database.execute(f"CREATE TABLE {name} ({columns})")
         entries = (vocabulary.tokens, vocabulary.pieces.tolist(), vocabulary.frequencies.tolist())
         _insert(database, "vocabulary", entries)
-        for name, records in prefetch(all_records(), ahead=4):
+        for name, records in prefetch(all_records(), ahead=8):
             _insert(database, name, records)
         meta = meta | {"nonzeros": nonzeros, "format_version": FORMAT_VERSION}
         database.executemany(

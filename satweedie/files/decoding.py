@@ -11,13 +11,14 @@ import re
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from satweedie.errors import SatweedieError, first_line
 from satweedie.files.limits import MAX_RECORD_CHARACTERS
+from satweedie.runtime.threads import prefetch
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -120,10 +121,12 @@ class InputFile:
         """The text in pieces of bounded size, with every line end as a line feed."""
         with self._opened() as (raw, stream):
             head = stream.read(CHUNK_BYTES)
-            later = iter(lambda: stream.read(CHUNK_BYTES), b"")
-            for text, _, _ in self._decode_all(chain([head], later), self._detect_encoding(head)):
-                self.bytes_read = raw.tell()
-                yield text
+            encoding = self._detect_encoding(head)
+            # Decompressing needs no interpreter, so a thread of its own does it for free.
+            with closing(prefetch(iter(lambda: stream.read(CHUNK_BYTES), b""), ahead=4)) as later:
+                for text, _, _ in self._decode_all(chain([head], later), encoding):
+                    self.bytes_read = raw.tell()
+                    yield text
 
     def _decode_all(
         self, chunks: Iterable[bytes], encoding: str, opens_file: bool = True

@@ -109,8 +109,17 @@ class _Loop:
             self._iteration = PaperIteration(matrix, rows, columns, settings, self._meter.advance)
         elif settings.zeros == "sampled":
             self._sampler = Sampler(settings.seed, taller=1 if plan.device.type == "cpu" else 8)
+            orders = spectral.orders() if spectral else None
+            # Words are rows, so a last step of the columns would change no frequent word.
+            of_words = matrix.by_frequency and not matrix.symmetric and plan.max_iter > 1
             self._iteration = SampledIteration(
-                matrix, rows, columns, self._sweeper, self._sampler, spectral and spectral.orders()
+                matrix,
+                rows,
+                columns,
+                self._sweeper,
+                self._sampler,
+                orders,
+                of_words * plan.max_iter,
             )
         self._state = {"rows": rows.coefficients, "columns": columns.coefficients}
         self._state |= self._iteration.state

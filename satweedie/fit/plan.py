@@ -24,7 +24,7 @@ _CELLS_TO_SPEND = 10**9
 _TIGHTEST_BFLOAT16_TOL = 1e-6
 _SPARSE_RIDGE_GROWTH = 0.5
 # Samples are drawn on the host, so a GPU must have far more to gain before they pay.
-_LEAST_GAIN_FROM_SAMPLING = {"cpu": 1.25, "other": 32}
+_LEAST_GAIN_FROM_SAMPLING = {"cpu": 1.05, "other": 32}
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,8 @@ def threaded_map(
     work: Callable[[Item], Result], items: Iterable[Item], threads: int
 ) -> Generator[Result, None, None]:
     with ThreadPoolExecutor(threads) as pool:
-        yield from ordered_map(pool, work, items, ahead=threads + 1)
+        # A lead of several tasks keeps the threads busy while the consumer holds the interpreter.
+        yield from ordered_map(pool, work, items, ahead=2 * threads + 4)
 
 
 def prefetch(items: Iterable[Item], ahead: int = 2) -> Generator[Item, None, None]:

@@ -1,5 +1,6 @@
 """Running a command so that bad input ends in one line, not a traceback."""
 
+import atexit
 import errno
 import gc
 import logging
@@ -38,6 +39,9 @@ def run_app(app: typer.Typer, *logger_names: str) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     # Counting and fitting hold millions of small tuples, which the collector would keep rescanning.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # A thread that leaves compiled code waits this long for the interpreter, 5 ms by default.
+    sys.setswitchinterval(0.0005)
     try:
         app()
     except SatweedieError as error:

@@ -89,7 +89,7 @@ class _DumpStretch(Stretch):
         if start != Place():
             parser.feed(b"<mediawiki>")
         batch_start: Place | None = start
-        for chunk in prefetch(dump.between(start, self._stop, self._threads)):
+        for chunk in prefetch(dump.between(start, self._stop, self._threads), ahead=8):
             self._read_to = chunk.read_to
             pages, closing, rest = chunk.data.rpartition(PAGE_CLOSING)
             parser.feed(pages + closing)
