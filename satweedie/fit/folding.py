@@ -4,13 +4,14 @@ Such a row is one more regression, fitted with the columns fixed. There are seve
 them than columns, and most have few neighbours. So their zeros are sampled.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import torch
 
 from satweedie.files.limits import require_memory
 from satweedie.fit.factors import Factors, SideArrays
-from satweedie.fit.fast.sampling import Sampler
-from satweedie.fit.plan import solver_for
+from satweedie.fit.plan import sampler_for, solver_for
 from satweedie.fit.side import Side
 from satweedie.fit.solver import take_step
 from satweedie.fit.start import mirror
@@ -24,6 +25,8 @@ from satweedie.settings.stages import FitSettings
 _STEPS_BY_FREQUENCY = {0: 2, 20: 3, 100: 5}
 # Every step shares one sample, so its noise must stay well below that of the counts.
 _ZEROS_PER_NONZERO = 4
+# Where rows are pieces, no spelling model smooths a rare word afterwards.
+_EXTRA_COLUMNS_IF_ANCHORED = 2048
 # Roughly, at the default window. It only sizes the blocks.
 _NONZEROS_PER_OCCURRENCE = 30
 
@@ -47,7 +50,9 @@ def fold_rows(
     power = float(np.median(core.power) + factors.columns.power[0]) if uniform else None
     decided = settings.model_copy(update={"solver": "cg"} | factors.decided)
     solver = solver_for(decided, "cpu", power)
-    sampler = Sampler(settings.seed, zeros_per_nonzero=_ZEROS_PER_NONZERO)
+    sampler = replace(sampler_for(decided, "cpu", power), zeros_per_nonzero=_ZEROS_PER_NONZERO)
+    if anchors is not None:
+        sampler = replace(sampler, extra_columns=_EXTRA_COLUMNS_IF_ANCHORED)
     dtype = torch.float64 if decided.precision == "float64" else torch.float32
     columns = Side.from_arrays(factors.columns, dtype)
     start = np.zeros((data.height, dim + 1), core.vectors.dtype)

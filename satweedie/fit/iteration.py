@@ -27,23 +27,18 @@ class Iteration(Protocol):
 
 
 class SweepIteration:
-    """Steps all rows, then all columns, except in the iteration `rows_only_at`."""
+    """Steps all rows, then all columns."""
 
     always_descends = True
 
-    def __init__(
-        self, matrix: Matrix, rows: Side, columns: Side, sweeper: Sweeper, rows_only_at: int = 0
-    ) -> None:
-        self._rows_only_at = rows_only_at
+    def __init__(self, matrix: Matrix, rows: Side, columns: Side, sweeper: Sweeper) -> None:
         self.state: dict[str, Tensor] = {}
         self._sides, self._sweeper = (rows, columns), sweeper
         self._data: tuple[Rows, ...] = matrix.rows, matrix.columns
 
     def run(self, history: History) -> dict[str, float]:
-        iteration = len(history) + 1
-        data_loss = self._update(0, iteration)
-        if iteration != self._rows_only_at:
-            data_loss = self._update(1, iteration)
+        self._update(0, len(history) + 1)
+        data_loss = self._update(1, len(history) + 1)
         rebalance(*self._sides)
         return {"loss": float(data_loss) + ridge_penalty(*self._sides, self._sweeper.solver.ridge)}
 
@@ -68,13 +63,15 @@ class SampledIteration(SweepIteration):
         sweeper: Sweeper,
         sampler: Sampler,
         orders: list[np.ndarray] | None,
-        rows_only_at: int,
     ) -> None:
-        super().__init__(matrix, rows, columns, sweeper, rows_only_at)
+        super().__init__(matrix, rows, columns, sweeper)
         self._sampler, self._orders = sampler, None
         if orders and matrix.held is not None:
             self._data = rows_of(matrix.held[orders[0]]), rows_of(matrix.held.T.tocsr()[orders[1]])
             self._orders = [torch.from_numpy(o).to(rows.coefficients.device) for o in orders]
+
+    def run(self, history: History) -> dict[str, float]:
+        return super().run(history) | {"estimated": 1}
 
     def _update(self, side: int, iteration: int) -> Tensor:
         moving, fixed, data = self._sides[side], self._sides[1 - side], self._data[side]

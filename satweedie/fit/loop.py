@@ -12,7 +12,6 @@ import torch
 from satweedie.errors import SatweedieError
 from satweedie.fit.checkpoint import restore_checkpoint, save_checkpoint
 from satweedie.fit.factors import Factors, StartingRows
-from satweedie.fit.fast.sampling import Sampler
 from satweedie.fit.iteration import Iteration, SampledIteration, SweepIteration
 from satweedie.fit.paper.algorithm import PaperIteration, warn_if_slow
 from satweedie.fit.plan import Plan, make_plan
@@ -49,7 +48,7 @@ def fit_matrix(
     if settings.solver != "cg" and plan.device.type == "cpu":
         warn_if_slow(matrix.shape, settings, plan.max_iter, plan.threads)
     spectral = None
-    if matrix.held is not None and (settings.init == "spectral" or settings.zeros == "sampled"):
+    if matrix.held is not None and (settings.init == "spectral" or plan.sampler):
         with torch_threads(1):
             spectral = spectral_map(matrix.held, settings.dim, settings.seed)
     starts = starting_coefficients(matrix, settings, spectral)
@@ -83,7 +82,7 @@ def _ridge_scales(data: Rows, settings: FitSettings) -> np.ndarray | float:
 def _stopping_rule(matrix: Matrix, variance: VarianceTerms, plan: Plan) -> StoppingRule:
     if plan.settings.solver == "paper":
         return StoppingRule(plan.settings.tol, plan.max_iter, measure="paper_loss")
-    if plan.settings.zeros == "sampled":
+    if plan.sampler:
         return StoppingRule(0, plan.max_iter)
     return StoppingRule(plan.settings.tol, plan.max_iter, floor=perfect_loss(matrix, variance))
 
@@ -99,7 +98,7 @@ class _Loop:
         checkpoint: Path | None,
         spectral: SpectralMap | None,
     ) -> None:
-        settings, self._sampler = plan.settings, None
+        settings, self._sampler = plan.settings, plan.sampler
         self._matrix, self._rows, self._columns = matrix, rows, columns
         self._cluster, self._checkpoint, self._saved_at = cluster, checkpoint, -math.inf
         self._meter = Meter(Stage.FITTING)
@@ -107,19 +106,10 @@ class _Loop:
         self._iteration: Iteration = SweepIteration(matrix, rows, columns, self._sweeper)
         if settings.solver == "paper":
             self._iteration = PaperIteration(matrix, rows, columns, settings, self._meter.advance)
-        elif settings.zeros == "sampled":
-            self._sampler = Sampler(settings.seed, taller=1 if plan.device.type == "cpu" else 8)
+        elif self._sampler:
             orders = spectral.orders() if spectral else None
-            # Words are rows, so a last step of the columns would change no frequent word.
-            of_words = matrix.by_frequency and not matrix.symmetric and plan.max_iter > 1
             self._iteration = SampledIteration(
-                matrix,
-                rows,
-                columns,
-                self._sweeper,
-                self._sampler,
-                orders,
-                of_words * plan.max_iter,
+                matrix, rows, columns, self._sweeper, self._sampler, orders
             )
         self._state = {"rows": rows.coefficients, "columns": columns.coefficients}
         self._state |= self._iteration.state
@@ -176,7 +166,9 @@ class _Loop:
     def _fault(self, loss: float, history: History, rule: StoppingRule) -> Stop | None:
         if not (math.isfinite(loss) and all(t.isfinite().all() for t in self._state.values())):
             return "not_finite"
-        if history and self._iteration.always_descends and loss > history[-1]["loss"]:
+        # A fit that was resumed on another device may have stopped sampling.
+        comparable = history and not history[-1].get("estimated")
+        if comparable and self._iteration.always_descends and loss > history[-1]["loss"]:
             return rule.verdict_on_a_rise(history[-1]["loss"], loss)
         return None
 

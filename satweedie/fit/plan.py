@@ -8,7 +8,7 @@ import torch
 from satweedie.files.limits import require_memory
 from satweedie.fit.exact import ExactSolver
 from satweedie.fit.fast.conjugate import ConjugateSolver
-from satweedie.fit.fast.sampling import sampled_cost
+from satweedie.fit.fast.sampling import Sampler, sampled_cost
 from satweedie.fit.hardware import can_fuse
 from satweedie.fit.ridge import default_ridge, ridge_against_noise
 from satweedie.fit.solver import Solver
@@ -23,8 +23,11 @@ _SMALL_CELLS = 2**21
 _CELLS_TO_SPEND = 10**9
 _TIGHTEST_BFLOAT16_TOL = 1e-6
 _SPARSE_RIDGE_GROWTH = 0.5
-# Samples are drawn on the host, so a GPU must have far more to gain before they pay.
-_LEAST_GAIN_FROM_SAMPLING = {"cpu": 1.05, "other": 32}
+# How much sampling must seem to save. Plain torch is slow on single cells, and a GPU is fast on
+# whole products but waits for the host to draw.
+_LEAST_GAIN_FUSED, _LEAST_GAIN_PLAIN, _LEAST_GAIN_GPU = 1.25, 8, 32
+# Text takes too few iterations to average the noise out, so its vectors lose a little.
+_LEAST_GAIN_FOR_TEXT = 6
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Plan:
     ridge: float
     max_iter: int
     solver: Solver
+    sampler: Sampler | None
     device: torch.device
     threads: int
 
@@ -67,7 +71,12 @@ def make_plan(
     init = settings.init or (
         "staged" if matrix.by_frequency else "spectral" if settings.sparse else "small"
     )
-    zeros = _zeros(settings, small, device, matrix)
+    precision = _precision(settings, small, device, variance.single_power, cluster)
+    settings = settings.model_copy(update={"precision": precision})
+    least_gain = _LEAST_GAIN_PLAIN if device.type == "cpu" else _LEAST_GAIN_GPU
+    if _fuses(settings, device.type, variance.single_power):
+        least_gain = _LEAST_GAIN_FUSED
+    zeros = _zeros(settings, small, matrix, least_gain)
     affordable = min(_CELLS_TO_SPEND // cells, 50 if zeros == "all" else 10)
     max_iter = settings.max_iter or max(affordable, _fewest(matrix, init))
     decided = {
@@ -76,12 +85,14 @@ def make_plan(
         "init": init,
         "max_iter": max_iter,
         "cg_steps": settings.cg_steps or (4 if small else 1),
-        "precision": _precision(settings, small, device, variance.single_power, cluster),
         "zeros": zeros,
     }
     settings = settings.model_copy(update=decided)
     solver = solver_for(settings, device.type, variance.single_power)
-    return Plan(settings, ridge, max_iter, solver, device, threads)
+    sampler = sampler_for(settings, device.type, variance.single_power)
+    return Plan(
+        settings, ridge, max_iter, solver, sampler if zeros == "sampled" else None, device, threads
+    )
 
 
 def solver_for(decided: FitSettings, device_type: str, power: float | None) -> Solver:
@@ -89,9 +100,21 @@ def solver_for(decided: FitSettings, device_type: str, power: float | None) -> S
     assert decided.ridge is not None
     if decided.solver != "cg":
         return ExactSolver(decided.ridge)
-    fuses = decided.precision != "float64" and can_fuse(decided, device_type, power)
-    fused = getattr(torch, decided.precision) if fuses else None
+    fused = getattr(torch, decided.precision) if _fuses(decided, device_type, power) else None
     return ConjugateSolver(decided.ridge, decided.cg_steps or 1, fused)
+
+
+def sampler_for(decided: FitSettings, device_type: str, power: float | None) -> Sampler:
+    """A GPU needs tall blocks to be kept busy. Plain torch holds several vectors for a nonzero."""
+    if device_type != "cpu":
+        return Sampler(decided.seed, most_rows=8192)
+    if not _fuses(decided, device_type, power):
+        return Sampler(decided.seed, most_nonzeros=2**16)
+    return Sampler(decided.seed)
+
+
+def _fuses(decided: FitSettings, device_type: str, power: float | None) -> bool:
+    return decided.precision != "float64" and can_fuse(decided, device_type, power)
 
 
 def _fewest(matrix: Matrix, init: str) -> int:
@@ -114,16 +137,17 @@ def _precision(
     return cluster.on_leader(lambda: "float64" if precise else "bfloat16" if coarse else "float32")
 
 
-def _zeros(settings: FitSettings, small: bool, device: torch.device, matrix: Matrix) -> str:
+def _zeros(settings: FitSettings, small: bool, matrix: Matrix, least_gain: float) -> str:
     if settings.zeros != "auto":
         return settings.zeros
     # A sampled loss cannot be held to a tolerance, and only a ridge bounds the cells not drawn.
     if small or settings.solver != "cg" or settings.ridge == 0 or settings.has_own_tol:
         return "all"
+    if matrix.by_frequency:
+        least_gain = max(least_gain, _LEAST_GAIN_FOR_TEXT)
     height, width = matrix.shape
     cost = sum(
         np.minimum(sampled_cost(data.totals().lengths), across).sum()
         for data, across in ((matrix.rows, width), (matrix.columns, height))
     )
-    least_gain = _LEAST_GAIN_FROM_SAMPLING["cpu" if device.type == "cpu" else "other"]
     return "sampled" if least_gain * cost <= 2 * height * width else "all"

@@ -169,6 +169,8 @@ def _assemble(folder: Path, manifest: dict[str, Any]) -> ModelContents:
     settings = dict(manifest["settings"])
     if settings["transform"] not in get_args(Transform) or not settings["ridge"] >= 0:
         raise ValueError("its transform or ridge is invalid")
+    if not 0 <= (settings.get("ridge_growth") or 0) <= 1:
+        raise ValueError("its ridge growth is invalid")
     return ModelContents(ids["rows"], ids["columns"], rows, columns, settings, history, **extras)
 
 

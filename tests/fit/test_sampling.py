@@ -11,13 +11,13 @@ import satweedie
 from evaluation.recommend.ranking import hold_out, user_scores
 from evaluation.recommend.scaling import planted_matrix
 from satweedie import SatweedieError, factorize
-from satweedie.fit import loop, plan
+from satweedie.fit import loop, plan, start
 from satweedie.fit.fast import sampling
 from satweedie.fit.variance import resolve_variance
 from satweedie.matrices.matrix import Matrix, rows_of
 from satweedie.runtime.ranks import Cluster
 from satweedie.settings.stages import FitSettings
-from tests.helpers import Stop, log_means, planted_counts, run, stop_at
+from tests.helpers import Stop, log_means, planted_counts, run, stop_at, topical_text
 
 SPARSE = planted_matrix(2500)
 every_path = pytest.mark.parametrize("precision", ["bfloat16", "float32", "float64"])
@@ -74,8 +74,7 @@ def exact():
 
 @every_path
 def test_a_sampled_fit_nearly_reaches_the_exact_ones_loss(exact, precision):
-    model = factorize(SPARSE, dim=4, precision=precision)
-    assert model.settings["zeros"] == "sampled"
+    model = factorize(SPARSE, dim=4, precision=precision, zeros="sampled")
     assert exact.history[-1]["loss"] == pytest.approx(exact_loss(exact), rel=1e-4)
     gain = exact.history[0]["loss"] - exact.history[-1]["loss"]
     assert abs(exact_loss(model) - exact_loss(exact)) < 0.05 * gain
@@ -87,7 +86,7 @@ def test_threads_and_interruptions_change_no_bit(tmp_path, monkeypatch, caplog, 
     caplog.set_level("INFO")
     monkeypatch.setattr(loop, "_SECONDS_BETWEEN_CHECKPOINTS", 0)
     scipy.sparse.save_npz(path := tmp_path / "y.npz", SPARSE)
-    options = {"dim": 4, "max_iter": 6, "precision": precision}
+    options = {"dim": 4, "max_iter": 6, "precision": precision, "zeros": "sampled"}
     with pytest.raises(Stop):
         satweedie.fit_counts(
             path, tmp_path / "m", threads=3, progress=stop_at("Fitting", 0.6), **options
@@ -96,6 +95,30 @@ def test_threads_and_interruptions_change_no_bit(tmp_path, monkeypatch, caplog, 
     assert "Carrying on" in caplog.text
     whole = factorize(SPARSE, threads=1, **options)
     assert np.array_equal(resumed.column_vectors, whole.column_vectors)
+
+
+def test_a_sampled_fit_can_go_on_with_every_zero(tmp_path, monkeypatch):
+    monkeypatch.setattr(loop, "_SECONDS_BETWEEN_CHECKPOINTS", 0)
+    scipy.sparse.save_npz(path := tmp_path / "y.npz", SPARSE)
+    options = {"dim": 30, "max_iter": 10, "tol": 0}
+    with pytest.raises(Stop):
+        satweedie.fit_counts(path, tmp_path / "m", progress=stop_at("Fitting", 0.85), **options)
+    monkeypatch.setattr(plan, "_LEAST_GAIN_FUSED", 1000)
+    history = satweedie.fit_counts(path, tmp_path / "m", **options).history
+    assert ["estimated" in record for record in history] == [True] * 8 + [False] * 2
+
+
+def test_text_is_sampled_in_its_stages_too(vocab, write, tmp_path, monkeypatch):
+    monkeypatch.setattr(start, "_SMALLEST_STAGE", 4)
+    monkeypatch.setattr(sampling, "_LEAST_COLUMNS", 8)
+    monkeypatch.setattr(sampling, "sampled_cost", lambda _: 0)
+    counts = satweedie.count(write("text", topical_text(300)), tmp_path / "c.db", tokenizer=vocab)
+    options = {"dim": 1, "max_iter": 6, "tol": 0, "precision": "float32"}
+    exact, sampled = (
+        satweedie.fit_counts(counts, tmp_path / zeros, zeros=zeros, **options).history[-1]["loss"]
+        for zeros in ("all", "sampled")
+    )
+    assert sampled == pytest.approx(exact, rel=0.02)
 
 
 def test_two_ranks_draw_the_samples_of_one(tmp_path):
@@ -124,6 +147,7 @@ def test_a_gpu_samples_too(exact):
         (SPARSE, {"tol": 0}, "sampled"),
         (SPARSE, {"tol": 1e-6}, "all"),
         (SPARSE, {"ridge": 0}, "all"),
+        (SPARSE, {"precision": "float64"}, "all"),
         (SPARSE, {"solver": "exact"}, "all"),
         (SPARSE[:500], {}, "all"),
         (scipy.sparse.random(1500, 1500, 0.3, "csr", random_state=0), {}, "all"),

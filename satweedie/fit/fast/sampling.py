@@ -13,6 +13,7 @@ import numpy as np
 from numba import njit
 
 from satweedie.matrices.block import Block
+from satweedie.matrices.matrix import BLOCK_ROWS
 
 # A nonzero on its own costs about as much as five cells of a product.
 _DENSE_SHARE = 0.2
@@ -21,8 +22,6 @@ _EVEN_SHARE = 0.25
 # Few distinct widths let torch reuse its compiled products.
 _WIDTH_STEP = 128
 _LEAST_COLUMNS = 512
-# Tall blocks leave less to the interpreter, where threads wait for each other.
-_HEIGHTS, _NONZEROS_PER_BLOCK = (128, 256, 512, 1024), 2**19
 
 
 def sampled_cost(length: Any) -> Any:
@@ -49,21 +48,27 @@ class Sample(NamedTuple):
 class Sampler:
     """A sample depends on the seed, the draw and its block, and not on who draws it.
 
-    A GPU needs `taller` blocks than a CPU to be kept busy.
+    The last two fields bound a block, and so its memory.
     """
 
     seed: int
     draw_number: int = 0
-    taller: int = 1
     zeros_per_nonzero: float = 2
+    extra_columns: int = 0
+    most_rows: int = 1024
+    most_nonzeros: int = 2**19
 
     def blocks_of(self, rows: range, lengths: np.ndarray) -> list[range]:
-        """`lengths` holds every row's number of nonzeros, or an estimate."""
+        """`lengths` holds every row's number of nonzeros, or an estimate.
+
+        Tall blocks leave less to the interpreter, where threads wait for each other.
+        """
         spans = []
         while rows:
-            mean_length = lengths[rows.start : rows.start + _HEIGHTS[-1]].mean()
-            fitting = [h for h in _HEIGHTS if h * mean_length <= _NONZEROS_PER_BLOCK]
-            height = self.taller * max(fitting, default=_HEIGHTS[0])
+            height = self.most_rows
+            mean_length = lengths[rows.start : rows.start + height].mean()
+            while height > BLOCK_ROWS and height * mean_length > self.most_nonzeros:
+                height //= 2
             spans.append(rows[:height])
             rows = rows[height:]
         return spans
@@ -71,9 +76,9 @@ class Sampler:
     def draw(self, block: Block, width: int, first_row: int) -> Block | Sample:
         """The block itself, if taking every cell would cost no more."""
         per_row = len(block.values) / block.height
-        if sampled_cost(per_row) >= width:
+        if sampled_cost(per_row) + self.extra_columns >= width:
             return block
-        wanted = max(_LEAST_COLUMNS, self.zeros_per_nonzero * per_row)
+        wanted = max(_LEAST_COLUMNS + self.extra_columns, self.zeros_per_nonzero * per_row)
         random = np.random.default_rng([self.seed, self.draw_number % 2**32, first_row])
         present, counts = _tally(block.columns, width)
         stride = max(2, round(width / (_EVEN_SHARE * wanted)))
