@@ -15,6 +15,7 @@ from satweedie.fit.plan import sampler_for, solver_for
 from satweedie.fit.side import Side
 from satweedie.fit.solver import take_step
 from satweedie.fit.start import mirror
+from satweedie.fit.variance import range_of_powers
 from satweedie.matrices.matrix import Rows
 from satweedie.runtime.devices import torch_threads
 from satweedie.runtime.progress import Progress, Stage
@@ -46,19 +47,18 @@ def fold_rows(
         return core.take(np.empty(0, int))
     needed = 8 * data.height * core.vectors[0].nbytes
     require_memory(needed, f"folding in {data.height:,} words", "lower --max-words")
-    uniform = not (np.ptp(factors.columns.power) or np.ptp(factors.columns.dispersion))
-    power = float(np.median(core.power) + factors.columns.power[0]) if uniform else None
+    power, dispersion = (np.median(term, keepdims=True) for term in (core.power, core.dispersion))
+    powers = range_of_powers(power, factors.columns.power)
     decided = settings.model_copy(update={"solver": "cg"} | factors.decided)
-    solver = solver_for(decided, "cpu", power)
-    sampler = replace(sampler_for(decided, "cpu", power), zeros_per_nonzero=_ZEROS_PER_NONZERO)
+    solver = solver_for(decided, "cpu", powers)
+    sampler = replace(sampler_for(decided, "cpu", powers), zeros_per_nonzero=_ZEROS_PER_NONZERO)
     if anchors is not None:
         sampler = replace(sampler, extra_columns=_EXTRA_COLUMNS_IF_ANCHORED)
     dtype = torch.float64 if decided.precision == "float64" else torch.float32
     columns = Side.from_arrays(factors.columns, dtype)
     start = np.zeros((data.height, dim + 1), core.vectors.dtype)
     start[:, :-1] = 0 if anchors is None else anchors
-    terms = (np.median(term, keepdims=True) for term in (core.power, core.dispersion))
-    rows = Side.of(start, next(terms), next(terms), dtype, torch.device("cpu"))
+    rows = Side.of(start, power, dispersion, dtype, torch.device("cpu"))
     del start
 
     def fit(span: range) -> int:

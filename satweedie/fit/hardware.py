@@ -1,12 +1,16 @@
 """Whether a fit's settings suit its devices and ranks. It is asked before any work starts."""
 
 from satweedie.errors import SatweedieError
+from satweedie.fit.variance import PowerRange
 from satweedie.runtime.devices import choose_device
 from satweedie.runtime.ranks import Cluster
 from satweedie.settings.stages import FitSettings
+from satweedie.tweedie.dispersion import POWER_RANGE
 
 # The fused loops lose digits to cancellation between p = 1 and this.
 _LEAST_FUSED_POWER = 1.01
+# Folding in sees p as float32 holds it.
+_ROUNDING = 1e-6
 
 
 def check_hardware(settings: FitSettings, cluster: Cluster) -> None:
@@ -18,13 +22,17 @@ def check_hardware(settings: FitSettings, cluster: Cluster) -> None:
     device = choose_device(settings.device, cluster.local_rank)
     cluster.use_device(device)
     if settings.power != "held-out":
-        can_fuse(settings, device.type, None if settings.power == "table" else settings.power or 1)
+        power = settings.power or 1
+        can_fuse(settings, device.type, POWER_RANGE if power == "table" else (power, power))
 
 
-def can_fuse(settings: FitSettings, device_type: str, power: float | None) -> bool:
-    """Whether the compiled loops apply. `power` is None if p or phi varies from cell to cell."""
-    suitable = power is not None and (power == 1 or power >= _LEAST_FUSED_POWER)
+def can_fuse(settings: FitSettings, device_type: str, powers: PowerRange) -> bool:
+    """Whether the compiled loops apply."""
+    suitable = powers[1] == 1 or powers[0] >= _LEAST_FUSED_POWER - _ROUNDING
     fusable = suitable and device_type == "cpu" and settings.solver == "cg"
     if settings.precision == "bfloat16" and not fusable:
-        raise SatweedieError("--precision bfloat16 needs --solver cg on a CPU, with one p and phi")
+        raise SatweedieError(
+            "--precision bfloat16 needs --solver cg on a CPU, "
+            f"with p = 1 or every p at least {_LEAST_FUSED_POWER}"
+        )
     return fusable

@@ -12,7 +12,7 @@ from satweedie.fit.fast.sampling import Sampler, sampled_cost
 from satweedie.fit.hardware import can_fuse
 from satweedie.fit.ridge import default_ridge, ridge_against_noise
 from satweedie.fit.solver import Solver
-from satweedie.fit.variance import VarianceTerms
+from satweedie.fit.variance import PowerRange, VarianceTerms
 from satweedie.matrices.matrix import Matrix
 from satweedie.runtime.devices import choose_device, has_bfloat16
 from satweedie.runtime.ranks import Cluster
@@ -71,10 +71,10 @@ def make_plan(
     init = settings.init or (
         "staged" if matrix.by_frequency else "spectral" if settings.sparse else "small"
     )
-    precision = _precision(settings, small, device, variance.single_power, cluster)
+    precision = _precision(settings, small, device, variance.power_range, cluster)
     settings = settings.model_copy(update={"precision": precision})
-    least_gain = _LEAST_GAIN_PLAIN if device.type == "cpu" else _LEAST_GAIN_GPU
-    if _fuses(settings, device.type, variance.single_power):
+    least_gain: float = _LEAST_GAIN_PLAIN if device.type == "cpu" else _LEAST_GAIN_GPU
+    if _fuses(settings, device.type, variance.power_range):
         least_gain = _LEAST_GAIN_FUSED
     zeros = _zeros(settings, small, matrix, least_gain)
     affordable = min(_CELLS_TO_SPEND // cells, 50 if zeros == "all" else 10)
@@ -88,33 +88,32 @@ def make_plan(
         "zeros": zeros,
     }
     settings = settings.model_copy(update=decided)
-    solver = solver_for(settings, device.type, variance.single_power)
-    sampler = sampler_for(settings, device.type, variance.single_power)
+    solver = solver_for(settings, device.type, variance.power_range)
+    sampler = sampler_for(settings, device.type, variance.power_range)
     return Plan(
         settings, ridge, max_iter, solver, sampler if zeros == "sampled" else None, device, threads
     )
 
 
-def solver_for(decided: FitSettings, device_type: str, power: float | None) -> Solver:
-    """`power` is None if p or phi varies from cell to cell."""
+def solver_for(decided: FitSettings, device_type: str, powers: PowerRange) -> Solver:
     assert decided.ridge is not None
     if decided.solver != "cg":
         return ExactSolver(decided.ridge)
-    fused = getattr(torch, decided.precision) if _fuses(decided, device_type, power) else None
+    fused = getattr(torch, decided.precision) if _fuses(decided, device_type, powers) else None
     return ConjugateSolver(decided.ridge, decided.cg_steps or 1, fused)
 
 
-def sampler_for(decided: FitSettings, device_type: str, power: float | None) -> Sampler:
+def sampler_for(decided: FitSettings, device_type: str, powers: PowerRange) -> Sampler:
     """A GPU needs tall blocks to be kept busy. Plain torch holds several vectors for a nonzero."""
     if device_type != "cpu":
         return Sampler(decided.seed, most_rows=8192)
-    if not _fuses(decided, device_type, power):
+    if not _fuses(decided, device_type, powers):
         return Sampler(decided.seed, most_nonzeros=2**16)
     return Sampler(decided.seed)
 
 
-def _fuses(decided: FitSettings, device_type: str, power: float | None) -> bool:
-    return decided.precision != "float64" and can_fuse(decided, device_type, power)
+def _fuses(decided: FitSettings, device_type: str, powers: PowerRange) -> bool:
+    return decided.precision != "float64" and can_fuse(decided, device_type, powers)
 
 
 def _fewest(matrix: Matrix, init: str) -> int:
@@ -125,9 +124,9 @@ def _fewest(matrix: Matrix, init: str) -> int:
 
 
 def _precision(
-    settings: FitSettings, small: bool, device: torch.device, power: float | None, cluster: Cluster
+    settings: FitSettings, small: bool, device: torch.device, powers: PowerRange, cluster: Cluster
 ) -> str:
-    fusable = can_fuse(settings, device.type, power)
+    fusable = can_fuse(settings, device.type, powers)
     if settings.precision != "auto":
         return settings.precision
     # Without a ridge, vectors can grow until bfloat16 no longer resolves their products.

@@ -10,6 +10,8 @@ from satweedie.matrices.matrix import Matrix
 from satweedie.tweedie.dispersion import power_and_dispersion
 
 Pair = tuple[np.ndarray, np.ndarray]
+PowerRange = tuple[float, float]
+"""The least and the greatest p of any cell."""
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,10 @@ class VarianceTerms:
 
     power: Pair
     dispersion: Pair
+
+    @property
+    def power_range(self) -> PowerRange:
+        return range_of_powers(*self.power)
 
     @property
     def single_power(self) -> float | None:
@@ -39,6 +45,10 @@ class VarianceTerms:
         return row_p + column_p, row_phi * column_phi
 
 
+def range_of_powers(rows: np.ndarray, columns: np.ndarray) -> PowerRange:
+    return float(rows.min() + columns.min()), float(rows.max() + columns.max())
+
+
 def resolve_variance(matrix: Matrix, power: Any, dispersion: Any, intercept: str) -> VarianceTerms:
     """`power` and `dispersion` are numbers or (rows, columns) pairs.
 
@@ -56,7 +66,7 @@ def resolve_variance(matrix: Matrix, power: Any, dispersion: Any, intercept: str
     if np.isscalar(dispersion):
         dispersion = (np.sqrt(dispersion), np.sqrt(dispersion))
     dispersions = _pair("dispersion", dispersion, matrix)
-    least, most = powers[0].min() + powers[1].min(), powers[0].max() + powers[1].max()
+    least, most = range_of_powers(*powers)
     if not 1 <= least <= most < 2:
         raise SatweedieError(
             f"a row's power plus a column's runs from {least} to {most}, but must be in [1, 2)"

@@ -23,13 +23,15 @@ MATRIX = Matrix.from_sparse(checked_sparse(Y), "none")
 needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
 
 
-def sides(power=1.3, device="cpu", dtype=torch.float32):
-    random = np.random.default_rng(0)
-    shares = np.array([power / 2]), np.array([1.2])
-    return [
-        Side.of(random.normal(0, 0.4, (n, 5)), *shares, dtype, device, random.uniform(0.5, 2, n))
-        for n in Y.shape
-    ]
+def sides(power=1.3, device="cpu", dtype=torch.float32, varying=()):
+    """`varying` names the terms that differ within a side, such as "row p"."""
+    random, made = np.random.default_rng(0), []
+    for name, n in zip(("row", "column"), Y.shape, strict=True):
+        start, scales = random.normal(0, 0.4, (n, 5)), random.uniform(0.5, 2, n)
+        p = random.uniform(0.505, 0.995, n) if f"{name} p" in varying else power / 2
+        phi = random.uniform(0.6, 2, n) if f"{name} phi" in varying else 1.2
+        made.append(Side.of(start, p, phi, dtype, device, scales))
+    return made
 
 
 def drawn(block, monkeypatch):
@@ -43,11 +45,20 @@ def drawn(block, monkeypatch):
     return sample, torch.tensor(np.where(Y > 0, 1, weights)).float()
 
 
-@pytest.mark.parametrize("power", [1.0, 1.3])
+@pytest.mark.parametrize(
+    ("power", "varying"),
+    [
+        (1.0, ()),
+        (1.3, ()),
+        (1.0, ("row phi", "column phi")),
+        (1.3, ("row p",)),
+        (1.3, ("row p", "column p", "row phi", "column phi")),
+    ],
+)
 @pytest.mark.parametrize("kind", ["dense", torch.float32, torch.bfloat16])
 @pytest.mark.parametrize("sampled", [False, True])
-def test_regressions_agree_with_autograd(monkeypatch, kind, power, sampled):
-    rows, columns = sides(power)
+def test_regressions_agree_with_autograd(monkeypatch, kind, power, varying, sampled):
+    rows, columns = sides(power, varying=varying)
     y, anchor = torch.tensor(Y).float(), torch.full((9, 5), 0.1)
     cells, weights = MATRIX.rows.read(range(9)), 1
     if sampled:

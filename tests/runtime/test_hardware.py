@@ -57,7 +57,7 @@ def test_only_ranks_on_gpus_use_nccl(ranks, device, backends):
     [
         ({}, "2 ranks would share 1 GPUs"),
         ({"solver": "paper"}, "cannot use ranks"),
-        ({"device": "cpu", "precision": "bfloat16", "power": "table"}, "one p and phi"),
+        ({"device": "cpu", "precision": "bfloat16", "power": 1.005}, "at least 1.01"),
     ],
 )
 def test_a_fit_that_cannot_run_is_refused_before_counting(

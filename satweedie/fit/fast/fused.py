@@ -1,4 +1,4 @@
-"""`Regressions` for large CPU fits with one p and phi.
+"""`Regressions` for large CPU fits.
 
 Plain torch spends longer on passes over memory than on matrix products. Here torch does the
 products, in bfloat16 or float32, and one compiled loop does all that lies between two of them.
@@ -16,14 +16,14 @@ from torch import Tensor
 from satweedie.fit.fast import kernels
 from satweedie.fit.fast.sampling import Sample
 from satweedie.fit.fast.scattered import Scattered, padded
-from satweedie.fit.fast.simd import as_array, f32
+from satweedie.fit.fast.simd import as_array, entry, f32
 from satweedie.fit.side import Side
 from satweedie.matrices.block import Block
 from satweedie.matrices.matrix import BLOCK_ROWS
 
 _MAX_BLOCK_CELLS = 2**25
 # A product so low that its cell adds nothing to any sum.
-_NO_MEAN = -1e4
+_NO_MEAN = -1e12
 
 
 class Workspace(threading.local):
@@ -43,7 +43,8 @@ class FusedBlock(NamedTuple):
 
     transposed: Tensor
     biases: np.ndarray
-    log_weights: np.ndarray | np.float32
+    powers: np.ndarray | None
+    log_weights: np.ndarray
     dense: Block
     counted: int
     """How many of the first columns can hold those counts."""
@@ -52,13 +53,22 @@ class FusedBlock(NamedTuple):
 
 
 class FusedCovariates:
-    """The fixed side, laid out for the products."""
+    """The fixed side, laid out for the products.
+
+    `power` and `dispersion` are what its columns share. If they differ, each has the rest of its
+    p in `_powers`, and of its 1 / phi in `_weights`.
+    """
 
     def __init__(self, fixed: Side, ridge: float, dtype: torch.dtype, workspace: Workspace) -> None:
         self._vectors = fixed.vectors.to(dtype).contiguous()
         self._padded = padded(self._vectors)
         self._biases = fixed.biases.contiguous().numpy()
-        self.power, self.dispersion = float(fixed.power[0]), float(fixed.dispersion[0])
+        self.power, self.dispersion = float(fixed.power.min()), float(fixed.dispersion[0])
+        powers, weights = fixed.power - self.power, self.dispersion / fixed.dispersion
+        differ = bool(powers.any() or (fixed.dispersion != self.dispersion).any())
+        self._powers: np.ndarray | None = powers.numpy() if differ else None
+        self._weights: np.ndarray | None = weights.numpy() if differ else None
+        self._log_weights = np.log(weights.numpy()) if differ else np.zeros_like(self._biases)
         self.ridge, self.workspace = ridge, workspace
 
     @cached_property
@@ -72,13 +82,14 @@ class FusedCovariates:
         if isinstance(cells, Block):
             nowhere = np.empty(0, np.int32)
             none = self._scatter(Block(np.zeros_like(cells.indptr), nowhere, np.empty(0, f32)))
-            return FusedBlock(
-                self._transposed, self._biases, f32(0), cells, len(self._biases), none, nowhere
-            )
+            every_column = self._transposed, self._biases, self._powers, self._log_weights
+            return FusedBlock(*every_column, cells, len(self._biases), none, nowhere)
+        log_chances = np.minimum(np.log(cells.chances), -_NO_MEAN).astype(f32)
         return FusedBlock(
             self._vectors.index_select(0, torch.from_numpy(cells.columns)).T,
             self._biases[cells.columns],
-            np.maximum(-np.log(cells.chances), _NO_MEAN).astype(f32),
+            entry(self._powers, cells.columns, None),
+            self._log_weights[cells.columns] - log_chances,
             cells.dense,
             int(np.count_nonzero(cells.chances == 1)),
             self._scatter(cells.scattered),
@@ -92,7 +103,8 @@ class FusedCovariates:
 
     def _scatter(self, cells: Block) -> Scattered:
         single = cells._replace(values=cells.values.astype(f32, copy=False))
-        return Scattered(single, self._padded, self._biases)
+        variance = (entry(terms, cells.columns, None) for terms in (self._powers, self._weights))
+        return Scattered(single, self._padded, self._biases, *variance)
 
 
 class FusedRegressions:
@@ -101,28 +113,30 @@ class FusedRegressions:
     ) -> None:
         self._penalised = (moving.coefficients - anchor)[:, :-1]
         self._transposed, self._scattered = counts.transposed, counts.scattered
-        self._dispersion = float(moving.dispersion[0]) * fixed.dispersion
+        self._dispersion = moving.dispersion * fixed.dispersion
         self._ridge = fixed.ridge * moving.ridge_scale[:, None]
         products, self._work = fixed.workspace.buffers(
             len(moving), len(counts.biases), counts.transposed.dtype
         )
-        self._p = f32(float(moving.power[0]) + fixed.power)
+        self._row_powers = (moving.power + fixed.power).clamp(min=1).numpy()
+        offsets, weights = _offsets_and_weights(counts, self._row_powers)
         self._cells = (
             self._spread(moving.vectors, products),
             moving.biases.contiguous().numpy(),
-            # A drawn column holds only zeros, so a raised bias gives it its weight.
-            counts.biases + counts.log_weights / (2 - self._p),
+            offsets,
             counts.dense.indptr,
             counts.dense.columns.view(np.uint32),
             counts.dense.values.astype(f32, copy=False),
             counts.counted,
-            self._p,
+            self._row_powers,
+            counts.powers,
+            weights,
         )
         self._cells[0].reshape(-1)[counts.hidden] = as_array(products.new_full((1,), _NO_MEAN))
         bias_gradient, weight_sums = kernels.write_gradient(*self._cells, as_array(self._work))
         gradient = self._gather(bias_gradient)
         self._terms = self._scattered.add_gradient(
-            moving.coefficients.numpy(), self._p, gradient.numpy(), weight_sums
+            moving.coefficients.numpy(), self._row_powers, gradient.numpy(), weight_sums
         )
         self.weight_sums = torch.from_numpy(weight_sums) / self._dispersion
         self.gradient = self._with_ridge(gradient, self._penalised)
@@ -130,14 +144,14 @@ class FusedRegressions:
     def curvature_times(self, direction: Tensor) -> Tensor:
         shifts = self._spread(direction[:, :-1], self._work)
         sums = kernels.weigh_shifts(*self._cells, shifts, direction[:, -1].contiguous().numpy())
-        bent, (dense, sparse, _) = self._gather(sums), self._terms
-        weights = (2 - self._p) * dense + (self._p - 1) * sparse
+        bent = self._gather(sums)
+        weights = self._scattered.curvatures(self._terms, self._row_powers)
         self._scattered.gather(weights * self._scattered.shifts(direction.numpy()), bent.numpy())
         return self._with_ridge(bent, direction[:, :-1])
 
     def search(self, direction: Tensor, damping: float = 1.0) -> tuple[Tensor, Tensor]:
         moves = direction[:, :-1]
-        pulls = self._ridge * self._dispersion * moves
+        pulls = self._ridge * self._dispersion[:, None] * moves
         lengths, losses = kernels.search(
             *self._cells,
             self._spread(moves, self._work),
@@ -146,6 +160,7 @@ class FusedRegressions:
             (pulls * self._penalised).sum(1).numpy(),
             (pulls * moves).sum(1).numpy(),
             self._scattered.cells.indptr,
+            self._scattered.powers,
             self._terms,
             self._scattered.shifts(direction.numpy()),
         )
@@ -162,6 +177,15 @@ class FusedRegressions:
         return torch.cat([vector_part, torch.from_numpy(bias_part)[:, None]], dim=1)
 
     def _with_ridge(self, sums: Tensor, penalised: Tensor) -> Tensor:
-        sums /= self._dispersion
+        sums /= self._dispersion[:, None]
         sums[:, :-1].addcmul_(self._ridge, penalised)
         return sums
+
+
+def _offsets_and_weights(
+    counts: FusedBlock, row_powers: np.ndarray
+) -> tuple[np.ndarray, np.ndarray | None]:
+    if counts.powers is not None or np.ptp(row_powers):
+        return counts.biases, np.exp(counts.log_weights)
+    # Only drawn columns have weights then. They hold only zeros, so a raised bias does as well.
+    return counts.biases + counts.log_weights / (2 - row_powers[0]), None

@@ -1,15 +1,18 @@
 """The compiled loops of fused.py. tweedie/distribution.py has the same equations in torch.
 
-Each takes a block's products w . w~, its biases, the fixed side's biases (`offsets`), its
-nonzeros, which lie in the first `counted` columns, and p. They leave out the dispersion, which is
-one constant here. A row's counts are spread out in full, since that vectorises and picking out
-their cells does not.
+Each takes a block's products w . w~, its biases, the fixed side's biases (`offsets`), and its
+nonzeros, which lie in the first `counted` columns. A row's counts are spread out in full, since
+that vectorises and picking out their cells does not.
+
+A cell's p is its row's entry of `row_powers` plus its column's of `powers`, and its terms are
+multiplied by its column's entry of `weights`. Where those two are None, the loops are compiled
+without them. A row's own dispersion is left to the caller.
 """
 
 import numpy as np
 from numba import njit
 
-from satweedie.fit.fast.simd import FAST, exp, f32, store, widen
+from satweedie.fit.fast.simd import FAST, entry, exp, f32, store, widen
 from satweedie.fit.regressions import MAX_RISE, SHORTENING, SHORTENINGS
 
 _kernel = njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
@@ -34,28 +37,33 @@ def write_gradient(
     columns: np.ndarray,
     y: np.ndarray,
     counted: int,
-    p: np.float32,
+    row_powers: np.ndarray,
+    powers: np.ndarray | None,
+    weights: np.ndarray | None,
     out: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """out = mu^(2-p) - y mu^(1-p). Returns each row's sum of that, and of its curvature."""
-    sums, weight_sums = np.empty_like(biases), np.empty_like(biases)
-    counts, two_minus_p, one_minus_p = np.empty(counted, f32), f32(2) - p, f32(1) - p
+    sums, curvatures, counts = np.empty_like(biases), np.empty_like(biases), np.empty(counted, f32)
     for i in range(len(biases)):
         _spread_counts(columns[indptr[i] : indptr[i + 1]], y[indptr[i] : indptr[i + 1]], counts)
-        row, slopes, bias, dense_sum, sparse_sum = products[i], out[i], biases[i], f32(0), f32(0)
+        row, slopes, bias, row_power = products[i], out[i], biases[i], row_powers[i]
+        total = curvature = f32(0)
         for j in range(counted):
-            eta = widen(row[j]) + bias + offsets[j]
-            dense, sparse = exp(two_minus_p * eta), counts[j] * exp(one_minus_p * eta)
+            eta, p = widen(row[j]) + bias + offsets[j], row_power + entry(powers, j, f32(0))
+            weight = entry(weights, j, f32(1))
+            dense = weight * exp((f32(2) - p) * eta)
+            sparse = weight * counts[j] * exp((f32(1) - p) * eta)
             store(slopes, j, dense - sparse)
-            dense_sum += dense
-            sparse_sum += sparse
-        for j in range(np.uint64(counted), np.uint64(len(row))):
-            dense = exp(two_minus_p * (widen(row[j]) + bias + offsets[j]))
-            store(slopes, j, dense)
-            dense_sum += dense
-        sums[i] = dense_sum - sparse_sum
-        weight_sums[i] = max(two_minus_p * dense_sum - one_minus_p * sparse_sum, 1e-20)
-    return sums, weight_sums
+            total += dense - sparse
+            curvature += (f32(2) - p) * dense + (p - f32(1)) * sparse
+        for k in range(np.uint64(counted), np.uint64(len(row))):
+            eta, p = widen(row[k]) + bias + offsets[k], row_power + entry(powers, k, f32(0))
+            dense = entry(weights, k, f32(1)) * exp((f32(2) - p) * eta)
+            store(slopes, k, dense)
+            total += dense
+            curvature += (f32(2) - p) * dense
+        sums[i], curvatures[i] = total, max(curvature, 1e-20)
+    return sums, curvatures
 
 
 @_kernel
@@ -67,44 +75,28 @@ def weigh_shifts(
     columns: np.ndarray,
     y: np.ndarray,
     counted: int,
-    p: np.float32,
+    row_powers: np.ndarray,
+    powers: np.ndarray | None,
+    weights: np.ndarray | None,
     shifts: np.ndarray,
     bias_shifts: np.ndarray,
 ) -> np.ndarray:
     """shifts *= (2-p) mu^(2-p) + (p-1) y mu^(1-p). Returns each row's sum."""
     sums, counts = np.empty_like(biases), np.zeros(len(offsets), f32)
-    two_minus_p, one_minus_p = f32(2) - p, f32(1) - p
     for i in range(len(biases)):
         own = slice(indptr[i], indptr[i + 1])
         _spread_counts(columns[own], y[own], counts[:counted])
-        row, shift, bias, bias_shift, total = (
-            products[i],
-            shifts[i],
-            biases[i],
-            bias_shifts[i],
-            f32(0),
-        )
+        row, shift, bias, bias_shift = products[i], shifts[i], biases[i], bias_shifts[i]
+        row_power, total = row_powers[i], f32(0)
         for j in range(len(row)):
-            eta = widen(row[j]) + bias + offsets[j]
-            dense, sparse = exp(two_minus_p * eta), counts[j] * exp(one_minus_p * eta)
-            weighted = (two_minus_p * dense - one_minus_p * sparse) * (widen(shift[j]) + bias_shift)
+            eta, p = widen(row[j]) + bias + offsets[j], row_power + entry(powers, j, f32(0))
+            dense, sparse = exp((f32(2) - p) * eta), counts[j] * exp((f32(1) - p) * eta)
+            curvature = entry(weights, j, f32(1)) * ((f32(2) - p) * dense + (p - f32(1)) * sparse)
+            weighted = curvature * (widen(shift[j]) + bias_shift)
             store(shift, j, weighted)
             total += weighted
         sums[i] = total
     return sums
-
-
-@_kernel
-def _change(terms: np.ndarray, shifts: np.ndarray, length: np.float32, rate: np.float32) -> float:
-    """The sum of terms * (e^(rate * length * shift) - 1) / rate, or its limit at rate 0."""
-    total = f32(0)
-    if rate == 0:
-        for j in range(len(terms)):
-            total += terms[j] * shifts[j]
-        return float(total * length)
-    for j in range(len(terms)):
-        total += terms[j] * (exp(rate * length * shifts[j]) - f32(1))
-    return float(total / rate)
 
 
 @_kernel
@@ -116,13 +108,16 @@ def search(
     columns: np.ndarray,
     y: np.ndarray,
     counted: int,
-    p: np.float32,
+    row_powers: np.ndarray,
+    powers: np.ndarray | None,
+    weights: np.ndarray | None,
     shifts: np.ndarray,
     bias_shifts: np.ndarray,
     slopes: np.ndarray,
     ridge_slopes: np.ndarray,
     ridge_bends: np.ndarray,
     scattered_indptr: np.ndarray,
+    scattered_powers: np.ndarray | None,
     scattered_terms: np.ndarray,
     scattered_shifts: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -131,45 +126,44 @@ def search(
     dense, shift = np.empty(len(offsets), f32), np.empty(len(offsets), f32)
     sparse = np.empty(counted, f32)
     all_dense, all_sparse, all_eta = scattered_terms[0], scattered_terms[1], scattered_terms[2]
-    two_minus_p, one_minus_p = f32(2) - p, f32(1) - p
     for i in range(len(biases)):
         _spread_counts(columns[indptr[i] : indptr[i + 1]], y[indptr[i] : indptr[i + 1]], sparse)
         row, moves, bias, bias_shift = products[i], shifts[i], biases[i], bias_shifts[i]
         own = slice(scattered_indptr[i], scattered_indptr[i + 1])
         far_dense, far_sparse, far_shift = all_dense[own], all_sparse[own], scattered_shifts[own]
-        far_eta, highest = all_eta[own], _LEAST_BITS
-        dense_sum = dense_bend = sparse_sum = sparse_bend = poisson_sum = f32(0)
+        far_eta, far_powers = all_eta[own], entry(scattered_powers, own, None)
+        row_power, highest = row_powers[i], _LEAST_BITS
+        dense_loss = sparse_loss = poisson_loss = bend = f32(0)
         for j in range(len(dense)):
-            term = exp(two_minus_p * (widen(row[j]) + bias + offsets[j]))
+            rate = f32(2) - (row_power + entry(powers, j, f32(0)))
+            term = entry(weights, j, f32(1)) * exp(rate * (widen(row[j]) + bias + offsets[j]))
             move = widen(moves[j]) + bias_shift
             dense[j], shift[j], highest = term, move, max(highest, f32(move).view(np.int32))
-            dense_sum += term
-            dense_bend += term * move * move
+            dense_loss += term / rate
+            bend += rate * term * move * move
         for j in range(counted):
             eta = widen(row[j]) + bias + offsets[j]
-            term = sparse[j] = sparse[j] * exp(one_minus_p * eta)
-            sparse_sum += term
-            sparse_bend += term * shift[j] * shift[j]
-            poisson_sum += term * eta
+            rate = f32(1) - (row_power + entry(powers, j, f32(0)))
+            term = sparse[j] = entry(weights, j, f32(1)) * sparse[j] * exp(rate * eta)
+            sparse_loss += term / rate
+            poisson_loss += term * eta
+            bend -= rate * term * shift[j] * shift[j]
         for k in range(len(far_shift)):
-            move = far_shift[k]
+            move, p = far_shift[k], row_power + entry(far_powers, k, f32(0))
             highest = max(highest, f32(move).view(np.int32))
-            dense_sum += far_dense[k]
-            dense_bend += far_dense[k] * move * move
-            sparse_sum += far_sparse[k]
-            sparse_bend += far_sparse[k] * move * move
-            poisson_sum += far_sparse[k] * far_eta[k]
-        sparse_loss = float(poisson_sum) if p == 1 else float(sparse_sum) / one_minus_p
-        losses[i] = float(dense_sum) / two_minus_p - sparse_loss
+            dense_loss += far_dense[k] / (f32(2) - p)
+            sparse_loss += far_sparse[k] / (f32(1) - p)
+            poisson_loss += far_sparse[k] * far_eta[k]
+            bend += ((f32(2) - p) * far_dense[k] + (p - f32(1)) * far_sparse[k]) * move * move
+        losses[i] = float(dense_loss) - float(poisson_loss if row_power == 1 else sparse_loss)
 
-        bend = two_minus_p * dense_bend - one_minus_p * sparse_bend + ridge_bends[i]
-        length = f32(-slopes[i] / bend)
+        length = f32(-slopes[i] / (bend + ridge_bends[i]))
         if not 0 < length < 1e30:
             continue
         length = min(length, f32(MAX_RISE) / np.int32(highest).view(f32))
         for _ in range(SHORTENINGS):
-            change = _loss_change(dense, sparse, shift, length, p)
-            change += _loss_change(far_dense, far_sparse, far_shift, length, p)
+            change = _loss_change(dense, sparse, shift, length, row_power, powers)
+            change += _loss_change(far_dense, far_sparse, far_shift, length, row_power, far_powers)
             if change + length * (ridge_slopes[i] + length * ridge_bends[i] / 2) <= 0:
                 lengths[i] = length
                 losses[i] += change
@@ -180,6 +174,32 @@ def search(
 
 @_kernel
 def _loss_change(
-    dense: np.ndarray, sparse: np.ndarray, shift: np.ndarray, length: np.float32, p: np.float32
+    dense: np.ndarray,
+    sparse: np.ndarray,
+    shifts: np.ndarray,
+    length: np.float32,
+    row_power: np.float32,
+    powers: np.ndarray | None,
 ) -> float:
-    return _change(dense, shift, length, f32(2) - p) - _change(sparse, shift, length, f32(1) - p)
+    dense_change = _change(dense, shifts, length, f32(2) - row_power, powers)
+    return dense_change - _change(sparse, shifts, length, f32(1) - row_power, powers)
+
+
+@_kernel
+def _change(
+    terms: np.ndarray,
+    shifts: np.ndarray,
+    length: np.float32,
+    row_rate: np.float32,
+    powers: np.ndarray | None,
+) -> float:
+    """The sum of terms * (e^(rate * length * shift) - 1) / rate, or its limit at rate 0."""
+    total = f32(0)
+    if row_rate == 0:
+        for j in range(len(terms)):
+            total += terms[j] * shifts[j]
+        return float(total * length)
+    for j in range(len(terms)):
+        rate = row_rate - entry(powers, j, f32(0))
+        total += terms[j] * (exp(rate * length * shifts[j]) - f32(1)) / rate
+    return float(total)

@@ -10,7 +10,7 @@ import torch
 from numba import njit
 from torch import Tensor
 
-from satweedie.fit.fast.simd import FAST, as_array, exp, f32
+from satweedie.fit.fast.simd import FAST, as_array, entry, exp, f32
 from satweedie.matrices.block import Block
 from satweedie.runtime.lanes import LANES, add_product, read_twice, repeated, summed, write
 
@@ -31,19 +31,32 @@ def padded(vectors: Tensor) -> np.ndarray:
 
 
 class Scattered(NamedTuple):
-    """`cells` are numbered as the rows of `biases`, and of `vectors`, which are `padded`."""
+    """`cells` are numbered as the rows of `biases`, and of `vectors`, which are `padded`.
+
+    `powers` and `weights` are as in kernels.py, but have an entry for each cell.
+    """
 
     cells: Block
     vectors: np.ndarray
     biases: np.ndarray
+    powers: np.ndarray | None = None
+    weights: np.ndarray | None = None
 
     def add_gradient(
-        self, coefficients: np.ndarray, p: np.float32, gradient: np.ndarray, weight_sums: np.ndarray
+        self,
+        coefficients: np.ndarray,
+        row_powers: np.ndarray,
+        gradient: np.ndarray,
+        weight_sums: np.ndarray,
     ) -> np.ndarray:
         """Also adds to `weight_sums`. Returns mu^(2-p), y mu^(1-p) and eta, as (3, cells)."""
-        return _add_gradient(
-            coefficients, *self.cells, self.vectors, self.biases, p, gradient, weight_sums
-        )
+        fixed = self.vectors, self.biases, self.powers, self.weights
+        return _add_gradient(coefficients, row_powers, *self.cells, *fixed, gradient, weight_sums)
+
+    def curvatures(self, terms: np.ndarray, row_powers: np.ndarray) -> np.ndarray:
+        """Each cell's, from what `add_gradient` returned."""
+        p = np.repeat(row_powers, np.diff(self.cells.indptr)) + entry(self.powers, ..., 0)
+        return (2 - p) * terms[0] + (p - 1) * terms[1]
 
     def shifts(self, direction: np.ndarray) -> np.ndarray:
         """How far each cell's eta moves along a direction of shape (rows, dim + 1)."""
@@ -135,12 +148,14 @@ def _add_vectors(
 @_kernel
 def _add_gradient(
     coefficients: np.ndarray,
+    row_powers: np.ndarray,
     indptr: np.ndarray,
     columns: np.ndarray,
     y: np.ndarray,
     vectors: np.ndarray,
     biases: np.ndarray,
-    p: np.float32,
+    powers: np.ndarray | None,
+    weights: np.ndarray | None,
     gradient: np.ndarray,
     weight_sums: np.ndarray,
 ) -> np.ndarray:
@@ -151,22 +166,24 @@ def _add_gradient(
     for i in range(len(indptr) - 1):
         for d in range(dim):
             own[d], total[d] = coefficients[i, d], 0
-        bias, dense_sum, sparse_sum = coefficients[i, dim], f32(0), f32(0)
+        bias, row_power, slope_sum, curvature = coefficients[i, dim], row_powers[i], f32(0), f32(0)
         for start in range(indptr[i], indptr[i + 1], _CELLS_AT_ONCE):
             stop = min(start + _CELLS_AT_ONCE, indptr[i + 1])
             _write_dots(own, vectors, columns, start, stop, eta)
             for k in range(np.uint64(start), np.uint64(stop)):
                 eta[k] += bias + biases[np.uint32(columns[k])]
             for k in range(np.uint64(start), np.uint64(stop)):
-                high, low = exp((f32(2) - p) * eta[k]), y[k] * exp((f32(1) - p) * eta[k])
+                p, weight = row_power + entry(powers, k, f32(0)), entry(weights, k, f32(1))
+                high = weight * exp((f32(2) - p) * eta[k])
+                low = weight * y[k] * exp((f32(1) - p) * eta[k])
                 dense[k], sparse[k], slopes[k - np.uint64(start)] = high, low, high - low
-                dense_sum += high
-                sparse_sum += low
+                slope_sum += high - low
+                curvature += (f32(2) - p) * high + (p - f32(1)) * low
             _add_vectors(total, vectors, columns, start, stop, slopes)
         for d in range(dim):
             gradient[i, d] += total[d]
-        gradient[i, dim] += dense_sum - sparse_sum
-        weight_sums[i] += (f32(2) - p) * dense_sum + (p - f32(1)) * sparse_sum
+        gradient[i, dim] += slope_sum
+        weight_sums[i] += curvature
     return terms
 
 

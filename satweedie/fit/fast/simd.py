@@ -1,4 +1,4 @@
-"""Scalar helpers that the compiler can vectorise: exp, and bfloat16 held as uint16."""
+"""Scalar helpers that the compiler can vectorise: exp, optional arrays, and bfloat16 as uint16."""
 
 from typing import Any
 
@@ -52,6 +52,22 @@ def widen(stored: Any) -> np.float32:
 def store(cells: np.ndarray, at: int, value: np.float32) -> None:
     """Write a cell, rounding to nearest. Compiled code only."""
     raise NotImplementedError
+
+
+def entry(values: np.ndarray | None, at: Any, otherwise: Any) -> Any:
+    """`values[at]`, or `otherwise` without `values`. Compiled code chooses once, by type."""
+    return otherwise if values is None else values[at]
+
+
+@overload(entry)
+def _entry(values: Any, at: Any, otherwise: Any) -> Any:
+    def absent(values: Any, at: Any, otherwise: Any) -> Any:
+        return otherwise
+
+    def present(values: Any, at: Any, otherwise: Any) -> Any:
+        return values[at]
+
+    return absent if values == types.none else present
 
 
 @overload(widen)
