@@ -16,6 +16,7 @@ from evaluation.report.page import (
 )
 
 Results = dict[str, Any]
+_MILESTONES = (1, 10, 20, 50, 100, 130, 170)
 
 
 def outcome_table(results: Results) -> Table:
@@ -46,6 +47,28 @@ def outcome_table(results: Results) -> Table:
     )
 
 
+def damping_table(results: Results) -> Table:
+    """The paper finds that the damped update, slower at first, ends below the plain one."""
+    methods = _by_method(results)
+    last = max(len(run["history"]) for run in methods["fisher"] + methods["fisher-lr"])
+    rows = []
+    for iteration in [*(n for n in _MILESTONES if n < last), last]:
+        plain, damped = (
+            np.array([run["history"][:iteration][-1]["loss"] for run in methods[name]])
+            for name in ("fisher", "fisher-lr")
+        )
+        gaps = damped - plain
+        sizes = (f"{gap:+,.2f}" for gap in (gaps.mean(), gaps.min(), gaps.max()))
+        rows.append([str(iteration), *sizes, f"{np.count_nonzero(gaps < 0)} of {len(gaps)}"])
+    return Table(
+        "The damped update against the plain one",
+        "The loss of fisher-lr less that of fisher, over the data sets. "
+        "A fit that has stopped keeps its last loss.",
+        ["Iteration", "Mean", "Least", "Most", "Damped is lower"],
+        rows,
+    )
+
+
 def write_simulation_report(folder: Path, results: Results) -> None:
     settings = results["settings"]
     summary = (
@@ -55,6 +78,7 @@ def write_simulation_report(folder: Path, results: Results) -> None:
     )
     parts: list[Table | Chart] = [
         outcome_table(results),
+        damping_table(results),
         _loss_chart(results),
         _score_chart(results),
     ]

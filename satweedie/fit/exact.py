@@ -10,6 +10,8 @@ from satweedie.fit.regressions import DenseRegressions
 from satweedie.fit.side import Side
 from satweedie.fit.solver import Direction
 
+LEAST_NUDGE = 1e-12
+
 
 @dataclass(frozen=True)
 class ExactSolver:
@@ -31,6 +33,7 @@ def _newton_direction(rows: Side, regressions: DenseRegressions) -> Tensor:
 def solve_positive(matrices: Tensor, targets: Tensor) -> Tensor:
     """Solve in place of `matrices`, nudged so that a singular one gives a finite answer."""
     diagonal = matrices.diagonal(dim1=-2, dim2=-1)
-    diagonal += diagonal.mean(-1, keepdim=True) * max(1e-12, torch.finfo(matrices.dtype).eps * 8)
+    nudge = max(LEAST_NUDGE, torch.finfo(matrices.dtype).eps * 8)
+    diagonal += diagonal.mean(-1, keepdim=True) * nudge
     factor = torch.linalg.cholesky_ex(matrices).L
     return torch.cholesky_solve(targets[..., None], factor)[..., 0]

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 # exp(80) is still finite in float32.
-_MAX_EXPONENT = 80.0
+MAX_EXPONENT = 80.0
 
 
 class TweedieCells:
@@ -37,9 +37,9 @@ class TweedieCells:
         """The loss at `eta + shift` less the loss at `eta`, free of cancellation."""
         two_minus_p, one_minus_p = 2 - self.power, 1 - self.power
         dense_change = self._dense * torch.expm1(two_minus_p * shift) / two_minus_p
-        decay = torch.expm1((one_minus_p * shift).clamp(max=_MAX_EXPONENT)) / one_minus_p
+        decay = torch.expm1((one_minus_p * shift).clamp(max=MAX_EXPONENT)) / one_minus_p
         return dense_change - self._sparse * torch.where(one_minus_p == 0, shift, decay)
 
 
 def _exp(exponent: Tensor) -> Tensor:
-    return exponent.clamp(-_MAX_EXPONENT, _MAX_EXPONENT).exp()
+    return exponent.clamp(-MAX_EXPONENT, MAX_EXPONENT).exp()

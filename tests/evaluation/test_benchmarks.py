@@ -11,6 +11,7 @@ from sklearn.metrics import ndcg_score, recall_score
 
 from evaluation.recommend.ranking import hold_out, user_scores
 from evaluation.simulation.data import simulate
+from evaluation.simulation.report import damping_table
 from evaluation.simulation.settings import SimulationSettings
 from evaluation.words.test_sets import load_test_sets
 from tests.helpers import planted_counts
@@ -88,6 +89,19 @@ def test_the_simulation_recovers_an_easy_truth(cli, tmp_path):
     )
     assert runs["fast"]["log_mean_rmse"] < runs["fast"]["constant_rmse"]
     assert "Score norms" in (tmp_path / "s/report.html").read_text()
+
+
+def test_the_damped_update_is_compared_where_each_fit_stood():
+    losses = {"fisher": ([9, 5], [9, 4, 3]), "fisher-lr": ([10, 6, 4], [12, 8, 7])}
+    runs = [
+        {"method": method, "history": [{"loss": loss} for loss in history]}
+        for method, histories in losses.items()
+        for history in histories
+    ]
+    assert damping_table({"runs": runs}).rows == [
+        ["1", "+2.00", "+1.00", "+3.00", "0 of 2"],
+        ["3", "+1.50", "-1.00", "+4.00", "1 of 2"],
+    ]
 
 
 def test_ndcg_and_recall_agree_with_scikit_learn():

@@ -5,6 +5,7 @@ import pytest
 import torch
 
 from satweedie import factorize
+from satweedie.fit.paper import updates
 from satweedie.fit.paper.algorithm import warn_if_slow
 from satweedie.fit.paper.updates import Adam
 from satweedie.settings.stages import FitSettings
@@ -58,7 +59,10 @@ def loss(mu, y, p, phi):
 
 @pytest.mark.parametrize("problem", PROBLEMS.values(), ids=PROBLEMS)
 @pytest.mark.parametrize("update", ["fisher", "fisher-lr", "adam"])
-def test_the_updates_follow_algorithm_one(update, problem):
+@pytest.mark.parametrize("compiled", [False, True])
+def test_the_updates_follow_algorithm_one(update, problem, compiled, monkeypatch):
+    if not compiled:
+        monkeypatch.setattr(updates, "_SHORT_ROW_NUMBERS", 0)
     y, dim, power, dispersion = problem
     p, phi = np.add.outer(*power), np.outer(*dispersion)
     model = factorize(y, dim=dim, power=power, dispersion=dispersion, update=update, **OPTIONS)
@@ -77,6 +81,16 @@ def test_the_updates_follow_algorithm_one(update, problem):
     )
     assert last["paper_loss"] == pytest.approx(loss(mu, y, p, 1))
     assert last["loss"] == pytest.approx(loss(mu, y, p, phi))
+
+
+@pytest.mark.parametrize("power", [1.0, 1.4])
+def test_the_compiled_steps_equal_torchs_with_a_ridge(power, monkeypatch):
+    def fit():
+        return log_means(factorize(planted_counts(19, 14), dim=3, power=power, ridge=2, **OPTIONS))
+
+    compiled = fit()
+    monkeypatch.setattr(updates, "_SHORT_ROW_NUMBERS", 0)
+    np.testing.assert_allclose(compiled, fit(), atol=1e-9)
 
 
 def test_adam_slows_down_on_a_plateau():

@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 
 import torch
 from torch import Tensor
 
 from satweedie.fit.dense import DenseCovariates
-from satweedie.fit.paper.updates import Adam, FisherScoring, RowModel, Update
+from satweedie.fit.paper.short_rows import one_blas_thread
+from satweedie.fit.paper.updates import Adam, FisherScoring, RowModel, Update, is_short
 from satweedie.fit.regressions import cells_between
 from satweedie.fit.side import Side, ridge_penalty
 from satweedie.matrices.matrix import BLOCK_ROWS, Matrix, Rows, spans_of
@@ -30,7 +32,7 @@ class PaperIteration:
         on_cells: Callable[[int], None],
     ) -> None:
         self._matrix, self._rows, self._columns = matrix, rows, columns
-        self._settings, self._on_cells = settings, on_cells
+        self._on_cells = on_cells
         self._ridge = torch.full_like(rows.coefficients[0], settings.ridge or 0)
         self._ridge[-1] = 0
         self._update: Update = (
@@ -40,6 +42,12 @@ class PaperIteration:
 
     def run(self, history: list[dict[str, float]]) -> dict[str, float]:
         self._update.start_iteration([record["paper_loss"] for record in history])
+        short = is_short(self._rows.coefficients) or is_short(self._columns.coefficients)
+        with one_blas_thread() if short else nullcontext():
+            self._visit_all()
+        return self._measure()
+
+    def _visit_all(self) -> None:
         rows, columns, matrix = self._rows, self._columns, self._matrix
         for number, y in _single_rows(matrix.rows, columns):
             self._fit_row("row", number, rows, columns, y)
@@ -48,13 +56,11 @@ class PaperIteration:
         if not matrix.symmetric:
             for number, y in _single_rows(matrix.columns, rows):
                 self._fit_row("column", number, columns, rows, y)
-        return self._measure()
 
     def _fit_row(self, name: str, number: int, moving: Side, fixed: Side, y: Tensor) -> None:
         row = moving[range(number, number + 1)]
         model = RowModel(row, fixed, y, self._ridge * row.ridge_scale)
-        for _ in range(self._settings.n_epoch):
-            self._update.step(model, name, number)
+        self._update.visit(model, name, number)
         self._on_cells(len(fixed))
 
     def _measure(self) -> dict[str, float]:

@@ -2,18 +2,25 @@
 
 from typing import Protocol
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.optim.adam import adam
 from torch.optim.lr_scheduler import ReduceLROnPlateau
 
 from satweedie.fit.exact import solve_positive
+from satweedie.fit.paper.short_rows import ALLOWED_RISE, MAX_HALVINGS, fisher_steps
 from satweedie.fit.side import Side
 from satweedie.settings.stages import FitSettings
 from satweedie.tweedie.distribution import TweedieCells
 
-_MAX_HALVINGS = 30
+_SHORT_ROW_NUMBERS = 2**16
 _FISHER_RATE, _ADAM_RATE = 0.5, 0.01
+
+
+def is_short(fixed: Tensor) -> bool:
+    """Whether a row against these coefficients takes the compiled loop."""
+    return fixed.is_cpu and fixed.dtype == torch.float64 and fixed.numel() <= _SHORT_ROW_NUMBERS
 
 
 class RowModel:
@@ -31,13 +38,19 @@ class RowModel:
     def gradient(self, cells: TweedieCells) -> Tensor:
         return torch.addmv(self.ridge * self.coefficients, self.design.T, cells.gradient())
 
+    def arrays(self) -> list[np.ndarray]:
+        """As `fisher_steps` takes them."""
+        cells = self._y, self._offsets, self._power, self._dispersion
+        return [tensor.numpy() for tensor in (self.coefficients, self.design, self.ridge, *cells)]
+
 
 class Update(Protocol):
     state: dict[str, Tensor]
 
     def start_iteration(self, losses: list[float]) -> None: ...
 
-    def step(self, model: RowModel, side: str, row: int) -> None: ...
+    def visit(self, model: RowModel, side: str, row: int) -> None:
+        """Take the row's `n_epoch` steps."""
 
 
 class FisherScoring:
@@ -51,19 +64,25 @@ class FisherScoring:
         if self._settings.update == "fisher-lr":
             self._rate = (self._settings.learning_rate or _FISHER_RATE) / (len(losses) + 1) ** 0.25
 
-    def step(self, model: RowModel, side: str, row: int) -> None:
+    def visit(self, model: RowModel, side: str, row: int) -> None:
+        if is_short(model.design):
+            fisher_steps(*model.arrays(), self._rate, self._settings.n_epoch)
+            return
+        for _ in range(self._settings.n_epoch):
+            self.step(model)
+
+    def step(self, model: RowModel) -> None:
         cells, chunks = model.cells(), self._settings.num_chunks
         information = model.ridge.diag()
         weighted = model.design * cells.information()[:, None]
         for left, right in zip(weighted.chunk(chunks), model.design.chunk(chunks), strict=True):
             information.addmm_(left.T, right)
         move = solve_positive(information, model.gradient(cells)).mul_(-self._rate)
-        for _ in range(_MAX_HALVINGS):
+        for _ in range(MAX_HALVINGS):
             change = cells.loss_change(model.design @ move).sum()
             if self._settings.ridge:
                 change += (model.ridge * move) @ (model.coefficients + move / 2)
-            # The allowance stops a converged row from halving over rounding errors.
-            if float(change) <= 1e-12:
+            if float(change) <= ALLOWED_RISE:
                 model.coefficients += move
                 return
             move /= 2
@@ -74,6 +93,7 @@ class Adam:
 
     def __init__(self, settings: FitSettings, rows: Side, columns: Side) -> None:
         self._initial_rate = self._rate = settings.learning_rate or _ADAM_RATE
+        self._steps = settings.n_epoch
         self.state: dict[str, Tensor] = {}
         for name, side in (("row", rows), ("column", columns)):
             self.state[f"{name}_mean"] = torch.zeros_like(side.coefficients)
@@ -88,18 +108,19 @@ class Adam:
             scheduler.step(loss)
         self._rate = holder.param_groups[0]["lr"]
 
-    def step(self, model: RowModel, side: str, row: int) -> None:
+    def visit(self, model: RowModel, side: str, row: int) -> None:
         mean, square, steps = (
             [self.state[f"{side}_{n}"][row]] for n in ("mean", "square", "steps")
         )
-        adam(
-            *([model.coefficients], [model.gradient(model.cells())], mean, square, [], steps),
-            foreach=False,
-            amsgrad=False,
-            beta1=0.9,
-            beta2=0.999,
-            lr=self._rate,
-            weight_decay=0,
-            eps=1e-8,
-            maximize=False,
-        )
+        for _ in range(self._steps):
+            adam(
+                *([model.coefficients], [model.gradient(model.cells())], mean, square, [], steps),
+                foreach=False,
+                amsgrad=False,
+                beta1=0.9,
+                beta2=0.999,
+                lr=self._rate,
+                weight_decay=0,
+                eps=1e-8,
+                maximize=False,
+            )

@@ -1,0 +1,75 @@
+"""`FisherScoring.step` in one compiled loop, for rows so short that torch's calls cost the most."""
+
+from contextlib import AbstractContextManager
+from functools import cache
+
+import numpy as np
+import scipy.linalg  # noqa: F401  It loads numba's BLAS, for `one_blas_thread` to find.
+from numba import njit
+from threadpoolctl import ThreadpoolController
+
+from satweedie.fit.exact import LEAST_NUDGE
+from satweedie.tweedie.distribution import MAX_EXPONENT
+
+MAX_HALVINGS = 30
+# It stops a converged row from halving over rounding errors.
+ALLOWED_RISE = 1e-12
+
+_thread_pools = cache(ThreadpoolController)
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Threads only slow such small products down."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def fisher_steps(
+    coefficients: np.ndarray,
+    design: np.ndarray,
+    ridge: np.ndarray,
+    y: np.ndarray,
+    offsets: np.ndarray,
+    p: np.ndarray,
+    phi: np.ndarray,
+    rate: float,
+    steps: int,
+) -> None:
+    height, size = design.shape
+    weighted, dense, sparse = np.empty_like(design), np.empty(height), np.empty(height)
+    for _ in range(steps):
+        eta = design @ coefficients + offsets
+        for j in range(height):
+            dense[j] = _exp((2 - p[j]) * eta[j]) / phi[j]
+            sparse[j] = _exp((1 - p[j]) * eta[j]) * y[j] / phi[j]
+            weight = dense[j] if y[j] > 0 else (2 - p[j]) * dense[j]
+            for k in range(size):
+                weighted[j, k] = weight * design[j, k]
+        information = weighted.T @ design
+        nudge = (np.trace(information) + ridge.sum()) / size * LEAST_NUDGE
+        for k in range(size):
+            information[k, k] += ridge[k] + nudge
+        gradient = (dense - sparse) @ design + ridge * coefficients
+        if not np.isfinite(nudge + gradient.sum()):
+            return
+        move = -rate * np.linalg.solve(information, gradient)
+        for _ in range(MAX_HALVINGS):
+            change = _loss_change(dense, sparse, p, design @ move)
+            if change + (ridge * move) @ (coefficients + move / 2) <= ALLOWED_RISE:
+                coefficients += move
+                break
+            move /= 2
+
+
+@njit(cache=True, nogil=True)
+def _exp(exponent: float) -> float:
+    return np.exp(min(max(exponent, -MAX_EXPONENT), MAX_EXPONENT))
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _loss_change(dense: np.ndarray, sparse: np.ndarray, p: np.ndarray, shifts: np.ndarray) -> float:
+    change = 0.0
+    for j, shift in enumerate(shifts):
+        decay = shift if p[j] == 1 else np.expm1(min((1 - p[j]) * shift, MAX_EXPONENT)) / (1 - p[j])
+        change += dense[j] * np.expm1((2 - p[j]) * shift) / (2 - p[j]) - sparse[j] * decay
+    return change
