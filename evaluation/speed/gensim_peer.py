@@ -7,6 +7,7 @@ import json
 import sys
 
 from gensim.models import FastText, Word2Vec
+from gensim.models.fasttext import save_facebook_model
 
 RECIPE = {"epochs": 5, "negative": 5, "sample": 1e-4}
 
@@ -15,7 +16,11 @@ def main(system: str, text: str, vectors: str, options: str) -> None:
     trainer = FastText if system == "fasttext" else Word2Vec
     # `corpus_file` is gensim's fastest input: its threads never wait for Python.
     model = trainer(corpus_file=text, sg=int(system != "cbow"), **RECIPE | json.loads(options))
-    model.wv.save_word2vec_format(vectors, binary=True)
+    if system == "fasttext":
+        # Only its own format keeps the vectors for unseen words.
+        save_facebook_model(model, vectors)
+    else:
+        model.wv.save_word2vec_format(vectors, binary=True)
 
 
 if __name__ == "__main__":

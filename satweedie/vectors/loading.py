@@ -4,8 +4,9 @@ from pathlib import Path
 
 from satweedie.corpus.tokenizer_files import load_tokenizer
 from satweedie.errors import SatweedieError
-from satweedie.files.decoding import PathLike
+from satweedie.files.decoding import InputFile, PathLike
 from satweedie.vectors.embeddings import Embeddings
+from satweedie.vectors.fasttext_files import is_fasttext, read_fasttext
 from satweedie.vectors.lookup import Pieces
 from satweedie.vectors.model import Model
 from satweedie.vectors.model_folder import read_model
@@ -33,5 +34,8 @@ def load_vectors(
         return load(path, side=side, whole_words=whole_words)
     if side:
         raise SatweedieError(f"{path}: a vector file has no sides; pass the model folder")
-    keys, vectors = read_vectors(path, encoding)
-    return Embeddings(keys, vectors, Pieces(load_tokenizer(tokenizer)) if tokenizer else None)
+    file = InputFile(path, encoding)
+    table = read_fasttext(file) if is_fasttext(file) else Embeddings(*read_vectors(path, encoding))
+    if tokenizer:
+        return Embeddings(table.keys, table.vectors, Pieces(load_tokenizer(tokenizer)))
+    return table

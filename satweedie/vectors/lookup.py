@@ -32,19 +32,24 @@ class WholeWords:
     """As written, else in other cases, else in parts: the courtesy that pieces get."""
 
     def find(self, texts: Sequence[str], keys: Container[str]) -> list[list[Word]]:
-        def known(text: str) -> list[str]:
-            forms = (text, text.lower(), unicodedata.normalize("NFC", text), text.title())
-            return [form for form in forms if form in keys][:1]
+        def parts(text: str) -> list[str]:
+            return [k for part in re.findall(r"[^\W_]+|\S", text) for k in _any_case(part, keys)]
 
+        return [[Word(_any_case(text, keys) or parts(text))] for text in texts]
+
+
+class SpelledWords:
+    """As written, else in other cases, else unseen: for a table that can spell any word."""
+
+    def find(self, texts: Sequence[str], keys: Container[str]) -> list[list[Word]]:
         return [
-            [
-                Word(
-                    known(text)
-                    or [k for part in re.findall(r"[^\W_]+|\S", text) for k in known(part)]
-                )
-            ]
-            for text in texts
+            [Word(own, None if own else text)] for text in texts for own in [_any_case(text, keys)]
         ]
+
+
+def _any_case(text: str, keys: Container[str]) -> list[str]:
+    forms = (text, text.lower(), unicodedata.normalize("NFC", text), text.title())
+    return [form for form in forms if form in keys][:1]
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.I | re.A)
 _HEADER = re.compile(r"(\d{1,18})[ \t]+(\d{1,18})", re.ASCII)
-_MAX_KEY_BYTES = 65536
+MAX_KEY_BYTES = 65536
 # word2vec's tools cut a key at 49 bytes or more, wherever a character ends.
 _SHORTEST_CUT_KEY = 49
 # GloVe adds this last row, and leaves it out of its header's count.
@@ -29,8 +29,6 @@ def read_vectors(path: PathLike, encoding: str | None = None) -> tuple[list[str]
     head = file.head()
     if re.match(rb"\x80[\x02-\x05]", head):
         keys, vectors = read_gensim(file)
-    elif head.startswith(b"\xba\x16\x4f\x2f"):
-        raise SatweedieError(f"{path}: a fastText model; pass the .vec file that comes with it")
     elif _is_glove_binary(head):
         raise SatweedieError(
             f"{path}: GloVe's binary file holds no words; pass the .txt file, "
@@ -63,7 +61,7 @@ def _without_repeats(
     return list(first_rows), np.delete(vectors, repeats, axis=0)
 
 
-class _KeyDecoder:
+class KeyDecoder:
     """Decodes keys, and marks with U+FFFD where one was cut inside its last character."""
 
     def __init__(self, file: InputFile) -> None:
@@ -121,15 +119,15 @@ def _check_size(file: InputFile, count: int, dim: int) -> None:
 
 
 def _read_binary(file: InputFile) -> tuple[list[str], np.ndarray]:
-    keys, numbers, decoder = [], bytearray(), _KeyDecoder(file)
+    keys, numbers, decoder = [], bytearray(), KeyDecoder(file)
     with file.binary() as stream:
         count, dim = map(int, stream.readline().split())
         _check_size(file, count, dim)
         held, at = b"", 0
         while True:
-            if len(held) - at < _MAX_KEY_BYTES + 4 * dim:
+            if len(held) - at < MAX_KEY_BYTES + 4 * dim:
                 held, at = held[at:] + stream.read(CHUNK_BYTES), 0
-            space = held.find(b" ", at, at + _MAX_KEY_BYTES)
+            space = held.find(b" ", at, at + MAX_KEY_BYTES)
             if space < 0 or space + 1 + 4 * dim > len(held):
                 break
             try:
@@ -189,7 +187,7 @@ def _read_text(file: InputFile) -> tuple[list[str], np.ndarray]:
 
 
 def _text_lines(file: InputFile) -> Iterator[tuple[int, str]]:
-    decoder, head = _KeyDecoder(file), file.head()
+    decoder, head = KeyDecoder(file), file.head()
     is_marked = head.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     if decoder.encoding != "utf-8" or is_marked or b"\0" in head:
         yield from file.lines()

@@ -1,0 +1,80 @@
+import gzip
+import random
+import struct
+
+import numpy as np
+import pytest
+from gensim.models import FastText
+from gensim.models.fasttext import load_facebook_vectors, save_facebook_model
+from gensim.test.utils import datapath
+
+from satweedie import SatweedieError, load_vectors
+
+TEXT = [["año", "서울", "e-mail", "cucumber", "Paris", "a"]] * 5
+UNSEEN = ["cucumbers", "años", "부산", "new-york", "z"]
+
+
+def saved(path, **options):
+    model = FastText(TEXT, vector_size=6, min_count=1, workers=1, **{"bucket": 500} | options)
+    save_facebook_model(model, str(path))
+    return model.wv
+
+
+@pytest.mark.parametrize("lengths", [{}, {"min_n": 1, "max_n": 2}])
+@pytest.mark.parametrize("compose", ["mean", "first"])
+def test_known_and_unseen_words_get_gensims_vectors(tmp_path, write, lengths, compose):
+    theirs = saved(tmp_path / "model.bin", **lengths)
+    zipped = write("zipped", gzip.compress((tmp_path / "model.bin").read_bytes()))
+    for ours in map(load_vectors, (tmp_path / "model.bin", zipped)):
+        words = [*theirs.index_to_key, *UNSEEN]
+        assert ours.keys == theirs.index_to_key
+        assert ours.covers(words).all()
+        np.testing.assert_allclose(ours.embed(words, compose), theirs[words], atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["lee_fasttext_new.bin", "crime-and-punishment.bin"])
+def test_models_written_by_fasttext_itself(name):
+    ours, theirs = load_vectors(datapath(name)), load_facebook_vectors(datapath(name))
+    # gensim gives the end of a line runs of letters, which fastText does not.
+    words = [word for word in [*theirs.index_to_key, *UNSEEN] if word != "</s>"]
+    np.testing.assert_allclose(ours.embed(words), theirs[words], atol=1e-5)
+
+
+def test_another_casing_comes_before_a_guess(tmp_path):
+    theirs, ours = saved(tmp_path / "m"), load_vectors(tmp_path / "m")
+    np.testing.assert_allclose(ours.embed(["PARIS"]), theirs[["Paris"]], atol=1e-6)
+    assert ours.covers(["", "\udcff"]).tolist() == [False, True]
+
+
+def test_a_model_without_runs_is_a_plain_table(tmp_path):
+    theirs, ours = saved(tmp_path / "m", max_n=0), load_vectors(tmp_path / "m")
+    np.testing.assert_allclose(ours.vectors, theirs.vectors)
+    assert not ours.covers(["cucumbers"]).any()
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "message"),
+    [(4, 13, "version 13"), (8, -1, "impossible sizes"), (40, 7, "not the size"), (88, 0, "quant")],
+)
+def test_a_wrong_header_is_named(tmp_path, write, place, value, message):
+    saved(tmp_path / "m")
+    content = bytearray((tmp_path / "m").read_bytes())
+    struct.pack_into("<i", content, place, value)
+    with pytest.raises(SatweedieError, match=message):
+        load_vectors(write("wrong", bytes(content)))
+
+
+def test_a_cut_or_damaged_file_is_read_or_refused(tmp_path, write):
+    saved(tmp_path / "m", bucket=8)
+    whole, draw = (tmp_path / "m").read_bytes(), random.Random(0)
+    for end in range(4, 500, 7):
+        with pytest.raises(SatweedieError, match="ends too soon"):
+            load_vectors(write("cut", whole[:end]))
+    for _ in range(300):
+        content = bytearray(whole)
+        content[draw.randrange(4, 500)] = draw.randrange(256)
+        try:
+            table = load_vectors(write("damaged", bytes(content)))
+        except SatweedieError:
+            continue
+        assert np.isfinite(table.embed(UNSEEN)).all()
