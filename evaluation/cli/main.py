@@ -1,6 +1,7 @@
 """The commands. Each imports its work when run, so that `--help` is quick."""
 
 import json
+import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -26,6 +27,8 @@ from satweedie.terminal import (
 
 if TYPE_CHECKING:
     from evaluation.report.page import Table
+
+log = logging.getLogger(__name__)
 
 app = new_app("Measure word and item vectors, satweedie's or anyone's.")
 
@@ -117,6 +120,8 @@ def ner(
     _show(comparison_table(results), differences_table(results), report=out)
     if note := held_out_note(results):
         say(note)
+    for warning in results["warnings"]:
+        log.warning("%s", warning)
 
 
 @app.command()
@@ -128,12 +133,12 @@ def simulation(
     **options: Any,
 ) -> None:
     """The paper's simulation: its three updates and the fast solver, on known means."""
-    from evaluation.simulation.report import outcome_table
+    from evaluation.simulation.report import damping_table, outcome_table
     from evaluation.simulation.study import run_study
 
     with progress_display() as progress:
         results = run_study(out, SimulationSettings.load(config, **options), overwrite, progress)
-    _show(outcome_table(results), report=out)
+    _show(outcome_table(results), damping_table(results), report=out)
 
 
 @app.command()

@@ -1,6 +1,7 @@
 """Every embedding with every seed. Each finished run is kept, so a grid can resume and grow."""
 
 import json
+import logging
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from typing import Any
 import torch
 
 from evaluation.ner.batches import Lexicon
+from evaluation.ner.budget import budgeted_epochs, training_warnings
 from evaluation.ner.columns import Sentence, read_columns
 from evaluation.ner.data import Splits
 from evaluation.ner.report import write_ner_report
@@ -32,7 +34,10 @@ from satweedie.toolkit import (
     write_text,
 )
 
-_NOT_IN_THE_RECIPE = {"seeds", "jobs", "threads", "device"}
+log = logging.getLogger(__name__)
+
+# `min_steps` acts only through the epochs that it adds.
+_NOT_IN_THE_RECIPE = {"seeds", "jobs", "threads", "device", "min_steps"}
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,7 @@ def run_grid(
             f"pooling is {settings.pooling}, over twice hidden ({settings.hidden})"
         )
     choose_device(settings.device)
+    settings = _with_budget(settings, splits, [] if overwrite else sorted(out.glob("runs/*.json")))
     lexicon = Lexicon(splits, settings)
     tables = {spec.name: WordTable.load(spec, lexicon, settings) for spec in specs}
     coverage = {name: table.coverage(name, splits, lexicon) for name, table in tables.items()}
@@ -113,10 +119,34 @@ def run_grid(
                 for name, table in tables.items()
             },
             "runs": records,
+            "warnings": training_warnings(records, counts),
             **summarize(records, counts),
         }
         write_ner_report(out, results)
     return results
+
+
+def _with_budget(settings: NerSettings, splits: Splits, records: list[Path]) -> NerSettings:
+    """A grid that began with the plain number of epochs, as earlier releases did, keeps to it."""
+    epochs = budgeted_epochs(settings, len(splits.train))
+    if epochs == settings.epochs:
+        return settings
+    began_plain = any(_job_of(path).settings.get("epochs") == settings.epochs for path in records)
+    if began_plain and "min_steps" not in settings.explicit:
+        log.warning(
+            "keeping to the %d epochs of the runs in --out; with --overwrite, all would get %d",
+            *(settings.epochs, epochs),
+        )
+        return settings
+    log.info("Training for %d epochs, since each has few steps (see --min-steps)", epochs)
+    return settings.model_copy(update={"epochs": epochs})
+
+
+def _job_of(record: Path) -> Job:
+    try:
+        return Job.from_record(json.loads(record.read_text("utf-8"))["recipe"], record)
+    except (ValueError, KeyError, TypeError) as error:
+        raise SatweedieError(f"{record}: not the record of a run; move it away") from error
 
 
 def _unfinished(runs: list[_Run], overwrite: bool) -> list[_Run]:
@@ -125,8 +155,7 @@ def _unfinished(runs: list[_Run], overwrite: bool) -> list[_Run]:
         if not (run.record.exists() and run.predictions.exists()):
             pending.append(run)
             continue
-        earlier = Job.from_record(json.loads(run.record.read_text("utf-8"))["recipe"], run.record)
-        if changed := run.job.differences(earlier):
+        if changed := run.job.differences(_job_of(run.record)):
             if not overwrite:
                 raise SatweedieError(
                     f"{run.folder}: holds a run of {run.name} with different {', '.join(changed)}; "

@@ -6,10 +6,19 @@ from pydantic import Field, field_validator
 
 from satweedie.toolkit import Settings
 
+MOST_EPOCHS_FOR_STEPS = 100
+
 
 class NerSettings(Settings):
     seeds: tuple[int, ...] = Field((12, 42, 111), description="Comma-separated; one run each.")
-    epochs: int = Field(8, ge=1, description="Passes over the training set.")
+    epochs: int = Field(
+        8, ge=1, description="Passes over the training set. The default grows to meet --min-steps."
+    )
+    min_steps: int = Field(
+        1750,
+        ge=0,
+        description=f"Add epochs, up to {MOST_EPOCHS_FOR_STEPS}, for this many batches in all.",
+    )
     batch_size: int = Field(64, ge=1, description="Sentences in a batch.")
     learning_rate: float = Field(0.005, gt=0, description="Adam's step size.")
     decay: bool = Field(True, description="Lower the step size linearly to zero.")

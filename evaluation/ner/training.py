@@ -9,6 +9,7 @@ import torch
 from torch import nn
 
 from evaluation.ner.batches import Batcher, Lexicon
+from evaluation.ner.budget import steps_in_an_epoch
 from evaluation.ner.data import Splits
 from evaluation.ner.scoring import entity_f1
 from evaluation.ner.settings import NerSettings
@@ -44,7 +45,7 @@ def train_tagger(
     bfloat16 = automatic or settings.precision == "bfloat16"
     tagger = Tagger(torch.tensor(table), lexicon, settings, bfloat16).to(device)
     train, valid, test = (Batcher(split, lexicon, device) for split in splits)
-    steps = settings.epochs * math.ceil(len(splits.train) / settings.batch_size)
+    steps = settings.epochs * steps_in_an_epoch(settings, len(splits.train))
     optimizer = _Optimizer(tagger, settings, steps)
     # A constant divisor gives every word the same weight, in short batches and long ones.
     words_per_batch = float(train.lengths.mean()) * settings.batch_size

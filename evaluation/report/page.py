@@ -86,7 +86,11 @@ def write_report(
     """report.html and results.json."""
     template = Environment(loader=PackageLoader("evaluation.report", "."), autoescape=True)
     page = template.get_template("page.html").render(
-        title=title, summary=summary, parts=parts, settings=results["settings"]
+        title=title,
+        summary=summary,
+        warnings=results.get("warnings", ()),
+        parts=parts,
+        settings=results["settings"],
     )
     write_text(folder / "report.html", page)
     write_text(

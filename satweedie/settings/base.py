@@ -46,6 +46,11 @@ class Settings(BaseModel):
         )
         return loaded
 
+    @property
+    def explicit(self) -> set[str]:
+        """The fields that flags, keywords or the user's own file set. A preset sets defaults."""
+        return self.model_fields_set - self._defaulted
+
     @classmethod
     def _keys_allowed_in_files(cls) -> set[str]:
         return set(cls.model_fields)

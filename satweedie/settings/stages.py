@@ -49,11 +49,6 @@ class StageSettings(Settings):
     def preset(self) -> str | None:
         return self._preset
 
-    @property
-    def explicit(self) -> set[str]:
-        """The fields that flags, keywords or the user's own file set. A preset sets defaults."""
-        return self.model_fields_set - self._defaulted
-
     def with_defaults(self, defaults: Mapping[str, Any]) -> Self:
         """A copy in which `defaults` replace the values that were not explicit."""
         changed = {
