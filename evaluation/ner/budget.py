@@ -19,8 +19,24 @@ def budgeted_epochs(settings: NerSettings, sentences: int) -> int:
     """A small training set has few steps in an epoch, and so needs more epochs."""
     if "epochs" in settings.explicit and "min_steps" not in settings.explicit:
         return settings.epochs
+    return max(settings.epochs, _epochs_for_steps(settings, sentences))
+
+
+def budget_warnings(settings: NerSettings, sentences: int) -> list[str]:
+    """A step size that falls to zero flattens every curve, so the curves alone can miss this."""
+    wanted = _epochs_for_steps(settings, sentences)
+    if 2 * settings.epochs > wanted:
+        return []
+    steps = settings.epochs * steps_in_an_epoch(settings, sentences)
+    return [
+        f"{settings.epochs} epochs of this training set are only {steps:,} steps, which may leave "
+        f"every tagger undertrained; --min-steps {settings.min_steps} would give {wanted} epochs"
+    ]
+
+
+def _epochs_for_steps(settings: NerSettings, sentences: int) -> int:
     wanted = math.ceil(settings.min_steps / steps_in_an_epoch(settings, sentences))
-    return max(settings.epochs, min(wanted, MOST_EPOCHS_FOR_STEPS))
+    return min(wanted, MOST_EPOCHS_FOR_STEPS)
 
 
 def training_warnings(runs: list[dict[str, Any]], counts: list[np.ndarray]) -> list[str]:

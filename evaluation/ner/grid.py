@@ -12,7 +12,7 @@ from typing import Any
 import torch
 
 from evaluation.ner.batches import Lexicon
-from evaluation.ner.budget import budgeted_epochs, training_warnings
+from evaluation.ner.budget import budget_warnings, budgeted_epochs, training_warnings
 from evaluation.ner.columns import Sentence, read_columns
 from evaluation.ner.data import Splits
 from evaluation.ner.report import write_ner_report
@@ -119,7 +119,10 @@ def run_grid(
                 for name, table in tables.items()
             },
             "runs": records,
-            "warnings": training_warnings(records, counts),
+            "warnings": [
+                *training_warnings(records, counts),
+                *budget_warnings(settings, len(splits.train)),
+            ],
             **summarize(records, counts),
         }
         write_ner_report(out, results)

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from evaluation.ner.budget import budgeted_epochs, training_warnings
+from evaluation.ner.budget import budget_warnings, budgeted_epochs, training_warnings
 from evaluation.ner.settings import NerSettings
 
 CONLL = 14_041
@@ -28,6 +28,14 @@ SMALL = "--hidden", 32, "--threads", 1, "--seeds", 1, "--embedding", "random,dim
 )
 def test_small_sets_get_more_epochs_unless_they_are_given(config, options, sentences, epochs):
     assert budgeted_epochs(NerSettings.load(config, **options), sentences) == epochs
+
+
+def test_few_steps_are_reported_whatever_the_curves_show():
+    [warning] = budget_warnings(NerSettings(epochs=8), CONLL // 4)
+    assert "only 440 steps" in warning
+    assert "32 epochs" in warning
+    assert not budget_warnings(NerSettings(epochs=5), CONLL)
+    assert not budget_warnings(NerSettings.load("ner-paper"), 10)
 
 
 @pytest.mark.parametrize(
