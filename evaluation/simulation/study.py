@@ -38,6 +38,8 @@ def run_study(
 
 def _fit(settings: SimulationSettings, task: tuple[Dataset, str]) -> dict[str, Any]:
     dataset, method = task
+    # Untimed, so that no method is charged for compiling or for imports.
+    satweedie.factorize(np.eye(3) + 1, dim=1, max_iter=1, tol=0, device="cpu", **METHODS[method])
     shared = {"dim", "max_iter", "tol", "ridge"} | (set() if method == "fast" else {"n_epoch"})
     model = satweedie.factorize(
         dataset.y,
