@@ -16,7 +16,7 @@ from torch import Tensor
 from satweedie.fit.fast import kernels
 from satweedie.fit.fast.sampling import Sample
 from satweedie.fit.fast.scattered import Scattered, padded
-from satweedie.fit.fast.simd import as_array, entry, f32
+from satweedie.fit.fast.simd import MARGIN, as_array, entry, f32
 from satweedie.fit.side import Side
 from satweedie.matrices.block import Block
 from satweedie.matrices.matrix import BLOCK_ROWS
@@ -34,7 +34,7 @@ class Workspace(threading.local):
 
     def buffers(self, height: int, width: int, dtype: torch.dtype) -> Tensor:
         if self._held.numel() < 2 * height * width or self._held.dtype != dtype:
-            self._held = torch.empty(2 * height * width, dtype=dtype)
+            self._held = torch.empty(2 * (height * width + MARGIN), dtype=dtype)[MARGIN:-MARGIN]
         return self._held[: 2 * height * width].view(2, height, width)
 
 

@@ -12,7 +12,7 @@ without them. A row's own dispersion is left to the caller.
 import numpy as np
 from numba import njit
 
-from satweedie.fit.fast.simd import FAST, entry, exp, f32, store, widen
+from satweedie.fit.fast.simd import FAST, entry, exp, f32, scratch, store, widen
 from satweedie.fit.regressions import MAX_RISE, SHORTENING, SHORTENINGS
 
 _kernel = njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
@@ -43,7 +43,7 @@ def write_gradient(
     out: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """out = mu^(2-p) - y mu^(1-p). Returns each row's sum of that, and of its curvature."""
-    sums, curvatures, counts = np.empty_like(biases), np.empty_like(biases), np.empty(counted, f32)
+    sums, curvatures, counts = np.empty_like(biases), np.empty_like(biases), scratch(counted)
     for i in range(len(biases)):
         _spread_counts(columns[indptr[i] : indptr[i + 1]], y[indptr[i] : indptr[i + 1]], counts)
         row, slopes, bias, row_power = products[i], out[i], biases[i], row_powers[i]
@@ -82,7 +82,8 @@ def weigh_shifts(
     bias_shifts: np.ndarray,
 ) -> np.ndarray:
     """shifts *= (2-p) mu^(2-p) + (p-1) y mu^(1-p). Returns each row's sum."""
-    sums, counts = np.empty_like(biases), np.zeros(len(offsets), f32)
+    sums, counts = np.empty_like(biases), scratch(len(offsets))
+    counts[:] = 0
     for i in range(len(biases)):
         own = slice(indptr[i], indptr[i + 1])
         _spread_counts(columns[own], y[own], counts[:counted])
@@ -123,8 +124,7 @@ def search(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The line search of `DenseRegressions.search`, over the block and its scattered cells."""
     lengths, losses = np.zeros_like(biases), np.empty(len(biases))
-    dense, shift = np.empty(len(offsets), f32), np.empty(len(offsets), f32)
-    sparse = np.empty(counted, f32)
+    dense, shift, sparse = scratch(len(offsets)), scratch(len(offsets)), scratch(counted)
     all_dense, all_sparse, all_eta = scattered_terms[0], scattered_terms[1], scattered_terms[2]
     for i in range(len(biases)):
         _spread_counts(columns[indptr[i] : indptr[i + 1]], y[indptr[i] : indptr[i + 1]], sparse)

@@ -10,7 +10,7 @@ import torch
 from numba import njit
 from torch import Tensor
 
-from satweedie.fit.fast.simd import FAST, as_array, entry, exp, f32
+from satweedie.fit.fast.simd import FAST, as_array, entry, exp, f32, scratch
 from satweedie.matrices.block import Block
 from satweedie.runtime.lanes import LANES, add_product, read_twice, repeated, summed, write
 
@@ -159,10 +159,10 @@ def _add_gradient(
     gradient: np.ndarray,
     weight_sums: np.ndarray,
 ) -> np.ndarray:
-    terms, dim = np.empty((3, len(y)), f32), coefficients.shape[1] - 1
+    terms, dim = scratch(3 * len(y)).reshape(3, len(y)), coefficients.shape[1] - 1
     dense, sparse, eta = terms[0], terms[1], terms[2]
     own, total = np.zeros(vectors.shape[1], f32), np.zeros(vectors.shape[1], f32)
-    slopes = np.empty(_CELLS_AT_ONCE, f32)
+    slopes = scratch(_CELLS_AT_ONCE)
     for i in range(len(indptr) - 1):
         for d in range(dim):
             own[d], total[d] = coefficients[i, d], 0

@@ -9,6 +9,9 @@ from numba.extending import intrinsic, overload
 
 f32 = np.float32
 FAST = {"reassoc", "contract", "nsz", "arcp"}
+# A vectorised loop turns scalar if an array that it writes starts close to another, and its sums
+# then round differently. So many spare numbers on each side keep results free of addresses.
+MARGIN = 256
 
 
 def as_array(cells: torch.Tensor) -> np.ndarray:
@@ -42,6 +45,12 @@ def exp(x: np.float32) -> np.float32:
     series = f32(1) + x * (f32(1) + x * (f32(0.5) + x * series))
     # Adding 2^23 leaves the biased exponent in the low bits.
     return series * _from_bits(np.uint32(_to_bits(twos + f32(2**23 + 127)) << 23))
+
+
+@njit(cache=True, nogil=True)
+def scratch(size: int) -> np.ndarray:
+    """Unwritten numbers, with a margin."""
+    return np.empty(size + 2 * MARGIN, f32)[MARGIN : MARGIN + size]
 
 
 def widen(stored: Any) -> np.float32:
