@@ -35,7 +35,11 @@ def load_vectors(
     if side:
         raise SatweedieError(f"{path}: a vector file has no sides; pass the model folder")
     file = InputFile(path, encoding)
-    table = read_fasttext(file) if is_fasttext(file) else Embeddings(*read_vectors(path, encoding))
-    if tokenizer:
-        return Embeddings(table.keys, table.vectors, Pieces(load_tokenizer(tokenizer)))
-    return table
+    if is_fasttext(file):
+        model = read_fasttext(file)
+        if not tokenizer:
+            return model
+        keys, vectors = model.keys, model.vectors
+    else:
+        keys, vectors = read_vectors(path, encoding)
+    return Embeddings(keys, vectors, Pieces(load_tokenizer(tokenizer)) if tokenizer else None)

@@ -4,7 +4,6 @@ from contextlib import AbstractContextManager
 from functools import cache
 
 import numpy as np
-import scipy.linalg  # noqa: F401  It loads numba's BLAS, for `one_blas_thread` to find.
 from numba import njit
 from threadpoolctl import ThreadpoolController
 
@@ -20,6 +19,8 @@ _thread_pools = cache(ThreadpoolController)
 
 def one_blas_thread() -> AbstractContextManager[object]:
     """Threads only slow such small products down."""
+    import scipy.linalg  # noqa: F401  It loads numba's BLAS, for the controller to find.
+
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
