@@ -33,6 +33,10 @@ class Chart:
     note: str
     svg: str = ""
 
+    @property
+    def encoded(self) -> str:
+        return base64.b64encode(self.svg.encode()).decode()
+
 
 def shown(value: SupportsFloat | None, digits: int = 1) -> str:
     return "n/a" if value is None else f"{float(value):,.{digits}f}"
@@ -69,7 +73,7 @@ def drawing(chart: Chart, panels: int = 1, height: float = 3.6) -> Iterator[Any]
         yield figure.subplots(1, panels)
         picture = io.BytesIO()
         figure.savefig(picture, format="svg", metadata={"Date": None})
-    chart.svg = base64.b64encode(picture.getvalue()).decode()
+    chart.svg = picture.getvalue().decode()
 
 
 def add_legend(axes: Any, names: Sequence[str]) -> None:

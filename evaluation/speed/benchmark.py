@@ -2,7 +2,6 @@
 
 import json
 import platform
-import re
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from evaluation.speed.products import bare_product_seconds
 from evaluation.speed.report import write_speed_report
 from evaluation.speed.settings import SpeedSettings
 from evaluation.speed.stopwatch import Usage
-from evaluation.speed.systems import Bench
+from evaluation.speed.systems import Bench, Stages, System
 from evaluation.words.scoring import score_words
 from evaluation.words.test_sets import TestSet
 from satweedie.toolkit import (
@@ -47,29 +46,37 @@ def run_benchmark(
         files = [file_identity(Path(name)) for name in corpus if Path(name).is_file()]
         recipe = settings.model_dump(exclude={"systems"})
         output.begin(Job("speed", {"corpus": corpus, "files": files}, recipe), in_place=True)
-        # Untimed: it warms the disk cache, as it would be for every system but the first.
-        bench.tokenize("sentence")
+        bench.warm_up()
         tokenizing = {context: bench.tokenize(context) for context in bench.contexts(systems)}
         runs: list[dict[str, Any]] = []
         for system in systems:
             progress("Systems", len(runs), len(systems))
-            name = re.sub(r"[^\w-]", "-", system)
-            peer = bench.peer(system)
-            name += "" if not peer else ".txt" if system.startswith("glove") else ".bin"
-            record = output.checkpoints / f"{name}.json"
-            if not record.exists():
-                stages = {"tokenize": tokenizing[peer.context]} if peer else {}
-                stages |= bench.train(system, out / name)
-                write_text(record, json.dumps(stages))
-            timed = {k: Usage(*v) for k, v in json.loads(record.read_text("utf-8")).items()}
+            timed = _timed(bench, system, tokenizing, out, output.checkpoints)
             by_stage = {stage: usage.seconds for stage, usage in timed.items()}
             whole = Usage.in_turn(timed.values())._asdict()
-            runs.append({"system": system, "vectors": name, "stages": by_stage} | whole)
+            names = {"system": system.name, "recipe": system.written, "vectors": system.file_name}
+            runs.append(names | {"stages": by_stage} | whole)
         progress("Systems", len(runs), len(systems))
         results = _assess(runs, out, settings, sets, progress)
         write_speed_report(out, results)
         output.finish()
     return results
+
+
+def _timed(
+    bench: Bench, system: System, tokenizing: dict[str, Usage], out: Path, checkpoints: Path
+) -> Stages:
+    """Train a system, unless an interrupted run has done so already."""
+    record = checkpoints / f"{system.file_name}.json"
+    recipe = record.with_suffix(".recipe")
+    if recipe.exists() and recipe.read_text("utf-8") != system.written:
+        record.unlink(missing_ok=True)
+    if not record.exists():
+        write_text(recipe, system.written)
+        peer = bench.peer(system)
+        stages = {"tokenize": tokenizing[peer.context]} if peer else {}
+        write_text(record, json.dumps(stages | bench.train(system, out / system.file_name)))
+    return {stage: Usage(*usage) for stage, usage in json.loads(record.read_text("utf-8")).items()}
 
 
 def _assess(

@@ -12,6 +12,7 @@ from evaluation.report.page import (
     shown,
     write_report,
 )
+from satweedie.toolkit import write_text
 
 Results = dict[str, Any]
 
@@ -80,6 +81,7 @@ def write_speed_report(folder: Path, results: Results) -> None:
         f"{settings['dim']} dimensions, peers on {settings['units']}, on {machine['cores']} "
         f"{machine['processor']} cores {'with' if machine['bfloat16'] else 'without'} bfloat16."
     )
+    write_text(folder / "chart.svg", chart.svg)
     overall, *details = speed_tables(results)
     write_report(
         folder, "Speed and quality of word vectors", summary, [overall, chart, *details], results

@@ -12,7 +12,7 @@ class SpeedSettings(Settings):
         None,
         description="Comma-separated: satweedie, skipgram, cbow, fasttext, glove, or a variant "
         "such as satweedie:max-iter=3 or skipgram:window=20:context=document. "
-        "Default: all available.",
+        "NAME= before one names it. Default: all available.",
     )
     tokenizer: str | None = Field(None, description="As for `satweedie count`. Default: learned.")
     cased: bool | None = Field(None, description="As for `satweedie count`.")

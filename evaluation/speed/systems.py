@@ -1,6 +1,7 @@
 """Each trainer, run from the command line as its users run it."""
 
 import json
+import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,16 +28,40 @@ class Peer(Settings):
 
 
 @dataclass(frozen=True)
+class System:
+    """One entry of `--systems`: a trainer and its `:options`, after an optional `NAME=`."""
+
+    written: str
+    name: str
+    trainer: str
+    options: list[str]
+
+    @classmethod
+    def parse(cls, written: str) -> "System":
+        head, *options = written.split(":")
+        name, _, trainer = head.rpartition("=")
+        return cls(written, name or written, trainer, options)
+
+    @property
+    def file_name(self) -> str:
+        ending = {"satweedie": "", "glove": ".txt"}.get(self.trainer, ".bin")
+        return re.sub(r"[^\w-]", "-", self.name) + ending
+
+
+@dataclass(frozen=True)
 class Bench:
     corpus: list[str]
     settings: SpeedSettings
     scratch: Path
     glove_bin: Path | None
 
-    def systems(self) -> list[str]:
+    def systems(self) -> list[System]:
         usual = ["satweedie", *GENSIM_SYSTEMS, *(["glove"] if self.glove_bin else [])]
-        chosen = self.settings.systems.split(",") if self.settings.systems else usual
-        for name in (system.partition(":")[0] for system in chosen):
+        written = self.settings.systems.split(",") if self.settings.systems else usual
+        chosen = list(map(System.parse, dict.fromkeys(written)))
+        if len({system.file_name.lower() for system in chosen}) < len(chosen):
+            raise SatweedieError("each of --systems needs a name of its own")
+        for name in (system.trainer for system in chosen):
             if name not in usual:
                 remedy = (
                     "pass --glove-bin" if name == "glove" else f"choose from {', '.join(usual)}"
@@ -50,31 +75,37 @@ class Bench:
                 )
         return chosen
 
-    def peer(self, system: str) -> Peer | None:
-        name, *variant = system.split(":")
-        if name == "satweedie":
+    def peer(self, system: System) -> Peer | None:
+        if system.trainer == "satweedie":
             return None
         options: dict[str, Any] = self.settings.model_dump(include={"window"}, exclude_none=True)
-        return Peer.load(**options | dict(option.partition("=")[::2] for option in variant))
+        return Peer.load(**options | dict(option.partition("=")[::2] for option in system.options))
 
-    def contexts(self, systems: list[str]) -> list[str]:
+    def contexts(self, systems: list[System]) -> list[str]:
         """What a line holds, in each of the text files that these systems read."""
         return sorted({peer.context for peer in map(self.peer, systems) if peer})
+
+    def warm_up(self) -> None:
+        """Untimed. It fills the disk cache, as it would be for every system but the first."""
+        if self._learns_needlessly:
+            measure(self._satweedie("count", self._vocabulary, {"cased", "threads"}))
+        self.tokenize("sentence")
 
     def tokenize(self, context: str) -> Usage:
         """The peers read a text file, made by satweedie's own fast tokeniser."""
         units = ["--whole-words"] if self.settings.units == "words" else []
+        units += [f"--tokenizer={self._vocabulary}"] if self._learns_needlessly else []
         command = self._satweedie(
             "tokenize", self._text(context), {"tokenizer", "cased", "threads"}
         )
         return measure([*command, *units, f"--context={context}"])
 
-    def train(self, system: str, out: Path) -> Stages:
+    def train(self, system: System, out: Path) -> Stages:
         if peer := self.peer(system):
-            name = system.partition(":")[0]
+            name = system.trainer
             return self._glove(peer, out) if name == "glove" else self._gensim(name, peer, out)
         shared = {"tokenizer", "cased", "threads", "dim", "window", "min_count"}
-        variant = [f"--{option}" for option in system.split(":")[1:]]
+        variant = [f"--{option}" for option in system.options]
         whole = measure([*self._satweedie("train", out, shared), *variant])
         timed = json.loads((out / "model.json").read_text("utf-8"))["seconds"]
         other = whole._replace(seconds=whole.seconds - sum(timed.values()))
@@ -83,6 +114,15 @@ class Bench:
 
     def _text(self, context: str) -> Path:
         return self.scratch / f"{context}s.txt"
+
+    @property
+    def _learns_needlessly(self) -> bool:
+        """Peers on whole words have no use for pieces, so they are not charged for learning any."""
+        return self.settings.units == "words" and self.settings.tokenizer is None
+
+    @property
+    def _vocabulary(self) -> Path:
+        return self.scratch / "vocabulary.db"
 
     @property
     def _min_count(self) -> int:

@@ -1,5 +1,6 @@
 import json
 import random
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -13,6 +14,10 @@ from evaluation.recommend.ranking import hold_out, user_scores
 from evaluation.simulation.data import simulate
 from evaluation.simulation.report import damping_table
 from evaluation.simulation.settings import SimulationSettings
+from evaluation.speed.benchmark import run_benchmark
+from evaluation.speed.settings import SpeedSettings
+from evaluation.speed.stopwatch import Usage
+from evaluation.speed.systems import Bench
 from evaluation.words.test_sets import load_test_sets
 from tests.helpers import planted_counts
 
@@ -169,3 +174,38 @@ def test_the_speed_run_scores_every_system(cli, corpus, vocab, write, tmp_path):
         "--glove-bin"
         in cli("satweedie-eval", "speed", corpus, "--out", tmp_path / "g", "--systems", "glove").err
     )
+
+
+def test_named_systems_label_the_chart_and_their_vectors(cli, corpus, write, tmp_path):
+    pairs = write("pairs.txt", "cat dog 9\nred blue 8\ncat red 1\nrome dog 2\n")
+    command = "satweedie-eval", "speed", corpus, "--dim", 6, "--units", "words", "--pairs", pairs
+    out = tmp_path / "s"
+    assert cli(*command, "--out", out, "--systems", "a $narrow$ one=cbow:window=1").code == 0
+    [run] = json.loads((out / "results.json").read_text())["runs"]
+    assert run["system"] == "a $narrow$ one"
+    assert "cat" in KeyedVectors.load_word2vec_format(out / run["vectors"], binary=True)
+    assert ElementTree.parse(out / "chart.svg").getroot().tag.endswith("svg")
+    assert "narrow" in (out / "chart.svg").read_text("utf-8")
+
+    refused = cli(*command, "--out", tmp_path / "twice", "--systems", "a=cbow,a=skipgram")
+    assert "a name of its own" in refused.err
+
+
+def test_a_resumed_speed_run_retrains_only_a_name_that_changed_its_recipe(
+    corpus, vocab, tmp_path, monkeypatch
+):
+    trained = []
+
+    def train(self, system, out):
+        if system.name == "last":
+            raise KeyboardInterrupt
+        trained.append(system.written)
+        return {"fit": Usage(1, 1)}
+
+    monkeypatch.setattr(Bench, "train", train)
+    for changing in ("b=satweedie", "b=satweedie:seed=1"):
+        systems = f"a=satweedie,{changing},last=satweedie"
+        settings = SpeedSettings(systems=systems, tokenizer=str(vocab))
+        with pytest.raises(KeyboardInterrupt):
+            run_benchmark([str(corpus)], tmp_path / "s", settings, [])
+    assert trained == ["a=satweedie", "b=satweedie", "b=satweedie:seed=1"]
