@@ -27,11 +27,15 @@ from satweedie.vectors.model_folder import read_model
 
 @dataclass(frozen=True)
 class Fitter:
-    """`terms` holds per-row and per-column arrays that stand in for `power` or `dispersion`."""
+    """`earlier` is the model that `start_from` names.
+
+    `terms` holds per-row and per-column arrays that stand in for `power` or `dispersion`.
+    """
 
     settings: FitSettings
     cluster: Cluster
     progress: Progress
+    earlier: ModelContents | None
     checkpoint: Path | None = None
     scratch: Path | None = None
     terms: dict[str, Any] = field(default_factory=dict)
@@ -44,7 +48,7 @@ class Fitter:
         transform = self.settings.transform or "log1p"
         matrix = Matrix.from_sparse(labelled.matrix, transform)
         _, contents = self.fit(matrix, transform, labelled.row_ids, labelled.column_ids, None)
-        return aligned(replace(contents, seen=labelled.matrix), earlier_model(self.settings))
+        return aligned(replace(contents, seen=labelled.matrix), self.earlier)
 
     def fit(
         self,
@@ -61,7 +65,7 @@ class Fitter:
         idle = idle_options(self.settings, text)
         settings = _with_defaults_for(matrix, text, self.settings)
         settings = settings.model_copy(update={"transform": transform})
-        known = known_start(settings, row_ids, column_ids)
+        known = self.earlier and _known_start(self.earlier, settings, row_ids, column_ids)
         if settings.power == "held-out":
             power = self.cluster.on_leader(lambda: choose_power(matrix, settings, self.progress))
             settings = settings.model_copy(update={"power": power})
@@ -107,11 +111,9 @@ def earlier_model(settings: FitSettings) -> ModelContents | None:
     return earlier
 
 
-def known_start(
-    settings: FitSettings, row_ids: list[str], column_ids: list[str]
-) -> tuple[StartingRows, StartingRows] | None:
-    if not (earlier := earlier_model(settings)):
-        return None
+def _known_start(
+    earlier: ModelContents, settings: FitSettings, row_ids: list[str], column_ids: list[str]
+) -> tuple[StartingRows, StartingRows]:
     starts = []
     sides = (
         (row_ids, earlier.row_ids, earlier.rows),

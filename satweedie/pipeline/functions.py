@@ -16,7 +16,7 @@ from satweedie.files.decoding import PathLike
 from satweedie.files.identity import file_identity
 from satweedie.matrices.files import LabelledMatrix, read_matrix
 from satweedie.matrices.matrix import checked_sparse
-from satweedie.pipeline.fitting import Fitter
+from satweedie.pipeline.fitting import Fitter, earlier_model
 from satweedie.pipeline.model_run import ModelRun
 from satweedie.pipeline.text_fitting import fit_text
 from satweedie.runtime.progress_bars import ShownProgress, shown
@@ -143,5 +143,5 @@ def factorize(
         if not len(ids[-1]) == len(set(ids[-1])) == size:
             raise SatweedieError(f"{side}_ids must be {size} distinct ids, one for each {side}")
     with shown(progress) as report:
-        fitter = Fitter(settings, Cluster(join=False), report, terms=terms)
+        fitter = Fitter(settings, Cluster(join=False), report, earlier_model(settings), terms=terms)
         return Model(fitter.fit_labelled(LabelledMatrix(sparse, *ids), "the matrix"))

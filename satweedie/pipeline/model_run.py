@@ -4,6 +4,7 @@ import logging
 import os
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -55,7 +56,7 @@ class ModelRun:
 
     def begin(self, request: Request[Any]) -> Request[Any] | None:
         """On rank 0: the request to carry out, or None if the folder holds its very model."""
-        start = earlier_model(self._settings)
+        start = self._start
         start_from = start and fingerprint({"job": start.job, "history": start.history})
         request = replace(request, data=request.data | {"start_from": start_from})
         path = self.output.path
@@ -74,9 +75,12 @@ class ModelRun:
         return request.begin(self.output, may_change)
 
     def fitter(self, request: Request[Any]) -> Fitter:
-        return Fitter(
-            request.settings, self.cluster, self.progress, self._checkpoint, self.output.work
-        )
+        places = self._checkpoint, self.output.work
+        return Fitter(request.settings, self.cluster, self.progress, self._start, *places)
+
+    @cached_property
+    def _start(self) -> ModelContents | None:
+        return earlier_model(self._settings)
 
     def publish(self, contents: ModelContents, request: Request[Any], counts: Path) -> Model:
         """`counts` is what was fitted. The folder keeps it if it was counted or lay there."""

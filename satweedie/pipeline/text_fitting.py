@@ -14,7 +14,7 @@ from satweedie.counts.text_rows import Stored, TextRows, piece_rows, word_rows
 from satweedie.errors import SatweedieError
 from satweedie.fit.factors import Factors, FoldedWords, SideArrays
 from satweedie.matrices.tiles import tiled
-from satweedie.pipeline.fitting import Fitter, earlier_model
+from satweedie.pipeline.fitting import Fitter
 from satweedie.pipeline.notices import TextKind
 from satweedie.runtime.progress import Stage
 from satweedie.runtime.threads import thread_count
@@ -72,7 +72,7 @@ def fit_text(fitter: Fitter, store: Store) -> ModelContents:
         cased_words=store.cased if store.word_table.is_written else None,
     )
     contents = _with_whitening(contents, store, rows, factors, settings.whiten)
-    return aligned(_with_words(contents, rows, every_row, fitter, by_word), earlier_model(settings))
+    return aligned(_with_words(contents, rows, every_row, fitter, by_word), fitter.earlier)
 
 
 def _rows_are_words(store: Store, settings: FitSettings) -> bool:
