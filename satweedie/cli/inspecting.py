@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from satweedie.files.outputs import Output
-from satweedie.settings.stages import Transform
+from satweedie.settings.choices import Transform
 from satweedie.terminal import Encoding, Json, Overwrite, print_table, say
 
 _LINE_FIELDS = ("slope", "power", "intercept", "high", "low")

@@ -4,6 +4,7 @@ import json
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 from tokenizers import Tokenizer, models, normalizers, pre_tokenizers
@@ -39,7 +40,6 @@ class WordPiece:
             raise SatweedieError(f"{source}: not a tokenizer ({first_line(error)})") from error
         self._tokenizer.encode_special_tokens = True
         spec = json.loads(self._tokenizer.to_str())
-        self.json = json.dumps(spec, ensure_ascii=False, sort_keys=True)
         self.ids: dict[str, int] = self._tokenizer.get_vocab()
         splitters = _steps(spec["pre_tokenizer"])
         if splitters[-1:] == [_CUT_LONG_RUNS]:
@@ -57,6 +57,10 @@ class WordPiece:
         self.special |= {"", spec["model"]["unk_token"], *filter(_RESERVED.fullmatch, self.ids)}
         self.splits_punctuation = not added and steps - _CHARACTER_STEPS == {"BertPreTokenizer"}
         self.cased = self.normalize("A") == "A"
+
+    @cached_property
+    def json(self) -> str:
+        return json.dumps(json.loads(self._tokenizer.to_str()), ensure_ascii=False, sort_keys=True)
 
     @classmethod
     def from_vocabulary(

@@ -13,11 +13,11 @@ from satweedie.files.limits import (
     PINNED_BYTES,
 )
 from satweedie.settings.base import Settings
+from satweedie.settings.choices import Transform
 from satweedie.settings.groups import STAGE_GROUPS
 from satweedie.settings.scripts import script_pattern
 
 VectorSide = Literal["row", "column", "sum", "concat"]
-Transform = Literal["root", "log1p", "none"]
 CorpusFormat = Literal[
     "text", "tokens", "jsonl", "csv", "parquet", "wikiextractor", "mediawiki", "cirrus"
 ]

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from satweedie.corpus.wordpiece import WordPiece
 from satweedie.errors import SatweedieError, quoted
@@ -37,7 +37,7 @@ class ModelContents:
     """`rows.vectors`, drawn toward their spellings as the folded words' vectors are."""
     frequencies: np.ndarray | None = None
     """How often each piece, and then each folded word, occurs as a word. None if not recorded."""
-    seen: scipy.sparse.csr_matrix | None = None
+    seen: "scipy.sparse.csr_matrix | None" = None
     seconds: dict[str, float] = field(default_factory=dict)
     job: object = None
     stopped: str | None = None

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Literal, get_args
 
 import numpy as np
-import smart_open
 
 from satweedie.errors import SatweedieError, quoted
 from satweedie.files.decoding import PathLike
@@ -69,6 +68,8 @@ def write_vectors(
     format: Format,
     frequencies: np.ndarray | None = None,
 ) -> None:
+    import smart_open
+
     if not np.isfinite(vectors).all():
         raise SatweedieError(f"{path.name}: refusing to write vectors that are not finite")
     with smart_open.open(path, "wb") as file:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import BinaryIO
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from satweedie.runtime.progress import silent
 from satweedie.runtime.threads import thread_count

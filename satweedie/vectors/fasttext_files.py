@@ -10,7 +10,7 @@ from itertools import chain
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import CHUNK_BYTES, InputFile

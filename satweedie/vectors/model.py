@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from satweedie.errors import SatweedieError, quoted
 from satweedie.files.decoding import PathLike
@@ -120,7 +120,7 @@ class Model(Embeddings):
     def _column_places(self) -> dict[str, int]:
         return {key: place for place, key in enumerate(self.column_ids)}
 
-    def _as_row(self, counts: Any) -> scipy.sparse.csr_matrix:
+    def _as_row(self, counts: Any) -> "scipy.sparse.csr_matrix":
         from satweedie.matrices.matrix import checked_sparse
 
         values: Any = counts

@@ -9,7 +9,7 @@ from typing import Any, get_args
 
 import numpy as np
 import safetensors
-import scipy.sparse
+import scipy
 
 from satweedie.corpus.wordpiece import WordPiece
 from satweedie.errors import SatweedieError, first_line
@@ -19,7 +19,7 @@ from satweedie.files.limits import MAX_DIMENSION, MAX_TOKENIZER_CHARACTERS
 from satweedie.files.outputs import Output, atomic_write, write_text
 from satweedie.files.versions import require_known_version
 from satweedie.fit.factors import FoldedWords, SideArrays
-from satweedie.settings.stages import Transform
+from satweedie.settings.choices import Transform
 from satweedie.vectors.array_files import checked_rows, open_arrays, save_arrays
 from satweedie.vectors.contents import ModelContents
 from satweedie.vectors.export import write_vectors

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from itertools import chain
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from satweedie.corpus.words import find_words
 from satweedie.errors import SatweedieError, quoted
@@ -18,7 +18,7 @@ Sentences = Iterable[str | Iterable[str]]
 _HALF_WEIGHT_SHARE = 1e-3
 
 
-def word_counts(sentences: Sentences) -> tuple[list[str], scipy.sparse.csr_matrix]:
+def word_counts(sentences: Sentences) -> tuple[list[str], "scipy.sparse.csr_matrix"]:
     """The distinct words, and how often each sentence holds each."""
     listed = [sentences] if isinstance(sentences, str) else sentences
     numbers: dict[str, int] = {}

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from satweedie.corpus.ngrams import Spellings, is_shape, letter_runs, shapes, whole_spellings
 from satweedie.vectors.array_files import checked_rows
@@ -31,7 +31,7 @@ def features_of(words: Sequence[str]) -> list[Spellings]:
 
 def design_of(
     features: list[Spellings], hashes: np.ndarray, height: int
-) -> scipy.sparse.csr_matrix:
+) -> "scipy.sparse.csr_matrix":
     """A row of unit length for each word, over the features that it has among `hashes`."""
     words, wanted = map(np.concatenate, zip(*features, strict=True))
     places = np.searchsorted(hashes, wanted).clip(max=len(hashes) - 1)

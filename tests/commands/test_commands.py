@@ -161,6 +161,17 @@ sys.exit("torch" in sys.modules)"""
     assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
 
 
+def test_known_words_are_looked_up_without_the_slow_imports(model_folder):
+    script = f"""
+import sys, satweedie
+model = satweedie.load({str(model_folder)!r})
+model.embed(["cat"])
+print(sys.modules.keys() & {{"scipy.sparse", "pydantic", "smart_open", "numba"}})
+print(model.embed(["catdog"]).any())"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert result.stdout.split() == ["set()", "True"], result.stderr
+
+
 def test_the_demo_learns_real_neighbours(tmp_path):
     result = run("satweedie", "demo", "--out", tmp_path / "demo")
     assert "WordSim-353 similarity" in result.stdout

@@ -1,0 +1,5 @@
+"""Named values that a stored model holds too. They stand apart so that loading one is quick."""
+
+from typing import Literal
+
+Transform = Literal["root", "log1p", "none"]
