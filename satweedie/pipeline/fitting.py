@@ -65,7 +65,7 @@ class Fitter:
         idle = idle_options(self.settings, text)
         settings = _with_defaults_for(matrix, text, self.settings)
         settings = settings.model_copy(update={"transform": transform})
-        known = self.earlier and _known_start(self.earlier, settings, row_ids, column_ids)
+        known = _known_start(self.earlier, settings, row_ids, column_ids)
         if settings.power == "held-out":
             power = self.cluster.on_leader(lambda: choose_power(matrix, settings, self.progress))
             settings = settings.model_copy(update={"power": power})
@@ -112,8 +112,10 @@ def earlier_model(settings: FitSettings) -> ModelContents | None:
 
 
 def _known_start(
-    earlier: ModelContents, settings: FitSettings, row_ids: list[str], column_ids: list[str]
-) -> tuple[StartingRows, StartingRows]:
+    earlier: ModelContents | None, settings: FitSettings, row_ids: list[str], column_ids: list[str]
+) -> tuple[StartingRows, StartingRows] | None:
+    if earlier is None:
+        return None
     starts = []
     sides = (
         (row_ids, earlier.row_ids, earlier.rows),
