@@ -67,16 +67,17 @@ def _timed(
     bench: Bench, system: System, tokenizing: dict[str, Usage], out: Path, checkpoints: Path
 ) -> Stages:
     """Train a system, unless an interrupted run has done so already."""
-    record = checkpoints / f"{system.file_name}.json"
-    recipe = record.with_suffix(".recipe")
-    if recipe.exists() and recipe.read_text("utf-8") != system.written:
-        record.unlink(missing_ok=True)
-    if not record.exists():
-        write_text(recipe, system.written)
-        peer = bench.peer(system)
-        stages = {"tokenize": tokenizing[peer.context]} if peer else {}
-        write_text(record, json.dumps(stages | bench.train(system, out / system.file_name)))
-    return {stage: Usage(*usage) for stage, usage in json.loads(record.read_text("utf-8")).items()}
+    path = checkpoints / f"{system.file_name}.json"
+    record = json.loads(path.read_text("utf-8")) if path.exists() else {}
+    if record.get("recipe") == system.written:
+        return {stage: Usage(*usage) for stage, usage in record["stages"].items()}
+    # Training replaces the vectors that an earlier record speaks of.
+    path.unlink(missing_ok=True)
+    peer = bench.peer(system)
+    stages = {"tokenize": tokenizing[peer.context]} if peer else {}
+    stages |= bench.train(system, out / system.file_name)
+    write_text(path, json.dumps({"recipe": system.written, "stages": stages}))
+    return stages
 
 
 def _assess(

@@ -88,8 +88,11 @@ class Bench:
     def warm_up(self) -> None:
         """Untimed. It fills the disk cache, as it would be for every system but the first."""
         if self._learns_needlessly:
-            measure(self._satweedie("count", self._vocabulary, {"cased", "threads"}))
-        self.tokenize("sentence")
+            # Only the vocabulary is wanted, so this is the cheapest count that stores one.
+            command = self._satweedie("count", self._vocabulary, {"cased", "threads"})
+            measure([*command, "--rows=pieces", "--window=1"])
+        else:
+            self.tokenize("sentence")
 
     def tokenize(self, context: str) -> Usage:
         """The peers read a text file, made by satweedie's own fast tokeniser."""
