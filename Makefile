@@ -2,8 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
+LOWEST ?= .venv-lowest
+PYTEST := pytest --numprocesses 2 --dist loadfile
 
-.PHONY: install demo test lint fuzz generated
+.PHONY: install demo test test-lowest lint fuzz generated
 
 install: $(INSTALLED)
 
@@ -16,7 +18,16 @@ demo: $(INSTALLED)
 	$(BIN)/satweedie demo --out demo-model --overwrite
 
 test: $(INSTALLED)
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/$(PYTEST)
+
+# With --no-deps, a lowest version that another package rules out fails instead of being passed over.
+test-lowest:
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python -m pip install --quiet uv
+	$(LOWEST)/bin/uv pip compile --quiet --python $(LOWEST) --resolution lowest --no-deps \
+		--extra recommend pyproject.toml > $(LOWEST)/lowest.txt
+	$(LOWEST)/bin/uv pip install --python $(LOWEST) --constraint $(LOWEST)/lowest.txt --editable '.[dev]'
+	OMP_NUM_THREADS=1 NUMBA_CACHE_DIR=$(abspath $(LOWEST))/numba $(LOWEST)/bin/$(PYTEST)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

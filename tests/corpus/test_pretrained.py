@@ -5,7 +5,6 @@ import json
 import subprocess
 import sys
 
-import huggingface_hub.constants
 import pytest
 from tokenizers import BertWordPieceTokenizer
 from transformers import AutoTokenizer
@@ -33,7 +32,11 @@ def save(write):
 @pytest.fixture
 def publish(save, write, tmp_path, monkeypatch):
     """Puts a model in the Hub's local cache, as a download would."""
-    monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_CACHE", str(tmp_path / "cache"))
+    cache = str(tmp_path / "cache")
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_CACHE", cache)
+    # Older versions copy that path when they are imported.
+    monkeypatch.setattr("huggingface_hub.file_download.HF_HUB_CACHE", cache, raising=False)
+    monkeypatch.setattr("transformers.utils.hub.TRANSFORMERS_CACHE", cache, raising=False)
 
     def publish_model(files, pieces=PIECES):
         write("cache/models--some--bert/refs/main", "a" * 40)

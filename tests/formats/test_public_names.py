@@ -32,7 +32,9 @@ def callables():
             found = getattr(import_module(module), name)
             yield f"{module}.{name}", parameters(found) if inspect.isfunction(found) else []
             for member, value in vars(found).items() if inspect.isclass(found) else ():
-                if inspect.isfunction(value) and (member[0] != "_" or member == "__init__"):
+                # pydantic puts hooks of its own into a class, and they differ by its version.
+                is_ours = inspect.isfunction(value) and "pydantic" not in value.__module__
+                if is_ours and (member[0] != "_" or member == "__init__"):
                     yield f"{module}.{name}.{member}", parameters(value)
 
 
