@@ -8,6 +8,7 @@ import numpy as np
 
 from satweedie.errors import SatweedieError, quoted
 from satweedie.vectors.compose import Composition, compose_pieces
+from satweedie.vectors.key_index import KeyIndex
 from satweedie.vectors.lazy_rows import LazyRows
 from satweedie.vectors.lookup import Lookup, WholeWords, can_begin_words
 from satweedie.vectors.sentences import Sentences, weights_of, word_counts, zipf_frequencies
@@ -35,7 +36,7 @@ class Embeddings:
                 f"but the vectors have shape {self._table.shape}"
             )
         self._lookup, self._spelling = _lookup or WholeWords(), _spelling
-        self._index = dict(zip(self.keys, range(len(self.keys)), strict=True))
+        self._index = KeyIndex(self.keys)
 
     @property
     def vectors(self) -> np.ndarray:
@@ -139,7 +140,7 @@ class Embeddings:
         made_of: list[list[int | np.ndarray]] = [[] for _ in texts]
         for parts, words in zip(made_of, found, strict=True):
             for word in words:
-                rows = [self._index[key] for key in word.keys if key in self._index]
+                rows = [row for row in map(self._index.place, word.keys) if row is not None]
                 if word.unseen not in spelled:
                     parts += rows
                 elif rows and not word.are_pieces:
