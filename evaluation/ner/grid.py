@@ -158,6 +158,12 @@ def _unfinished(runs: list[_Run], overwrite: bool) -> list[_Run]:
     return pending
 
 
+def _threads_per_run(settings: NerSettings) -> int:
+    share = max(1, thread_count(settings.threads) // settings.jobs)
+    # torch's own number follows OMP_NUM_THREADS.
+    return share if settings.threads else min(share, torch.get_num_threads())
+
+
 def _train(
     splits: Splits,
     lexicon: Lexicon,
@@ -165,7 +171,7 @@ def _train(
     progress: Progress,
     run: _Run,
 ) -> None:
-    torch.set_num_threads(max(1, thread_count(settings.threads) // settings.jobs))
+    torch.set_num_threads(_threads_per_run(settings))
     started = time.perf_counter()
     table = run.table.prepared(lexicon, settings, run.seed)
     stage = f"{run.name}, seed {run.seed}"

@@ -75,7 +75,9 @@ class NerSettings(Settings):
     )
     device: str = Field("auto", description="auto, cpu, cuda or cuda:N.")
     jobs: int = Field(1, ge=1, le=256, description="Runs to train at once, sharing the threads.")
-    threads: int | None = Field(None, ge=1, le=1024, description="Default: all cores.")
+    threads: int | None = Field(
+        None, ge=1, le=1024, description="Default: all cores, or OMP_NUM_THREADS."
+    )
 
     @field_validator("seeds", mode="before")
     @classmethod

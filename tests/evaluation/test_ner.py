@@ -187,6 +187,16 @@ def test_the_paper_preset_has_a_training_table_and_small_random_vectors():
     assert not table[9:].any()
 
 
+@pytest.mark.parametrize(
+    ("options", "torch_own", "threads"),
+    [({}, 8, 8), ({}, 1, 1), ({"jobs": 2}, 8, 4), ({"threads": 6, "jobs": 2}, 1, 3)],
+)
+def test_a_run_keeps_to_torchs_threads_unless_it_is_told(monkeypatch, options, torch_own, threads):
+    monkeypatch.setattr("loky.cpu_count", lambda: 8)
+    monkeypatch.setattr(torch, "get_num_threads", lambda: torch_own)
+    assert grid._threads_per_run(NerSettings(**options)) == threads
+
+
 def test_a_grid_end_to_end(cli, data, model_folder, write, tmp_path, monkeypatch):
     out = tmp_path / "ner"
     embeddings = [f"<b>ours={model_folder}", "random", f"other={write('v.txt', 'zebra 1 2')}"]
