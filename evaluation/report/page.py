@@ -17,6 +17,7 @@ from satweedie.toolkit import write_text
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 _COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333"]
 _DASHES = ["-", "--", ":", "-."]
+_SHORT_LABEL = 12
 
 
 @dataclass(frozen=True)
@@ -76,12 +77,13 @@ def drawing(chart: Chart, panels: int = 1, height: float = 3.6) -> Iterator[Any]
     chart.svg = picture.getvalue().decode()
 
 
-def add_legend(axes: Any, names: Sequence[str]) -> None:
+def add_legend(axes: Any, names: Sequence[str], **style: Any) -> None:
     from matplotlib.lines import Line2D
 
-    handles = [Line2D([], [], **line_style(n)) for n in range(len(names))]  # type: ignore[arg-type]
+    handles = [Line2D([], [], **line_style(n) | style) for n in range(len(names))]
     labels = list(map(literal, names))
-    axes.figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
+    columns = 6 if max(map(len, names), default=0) <= _SHORT_LABEL else 4
+    axes.figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
 
 
 def write_report(

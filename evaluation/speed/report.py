@@ -15,6 +15,7 @@ from evaluation.report.page import (
 from satweedie.toolkit import write_text
 
 Results = dict[str, Any]
+_DOT = {"marker": "o", "markersize": 9, "linestyle": "none"}
 
 
 def speed_tables(results: Results) -> list[Table]:
@@ -73,9 +74,10 @@ def write_speed_report(folder: Path, results: Results) -> None:
         for axes, measure in zip(panels, ("similarity", "analogies"), strict=True):
             for number, run in enumerate(runs):
                 if run[measure] is not None:
-                    axes.plot(run["seconds"], run[measure], "o", markersize=9, **line_style(number))
+                    axes.plot(run["seconds"], run[measure], **line_style(number) | _DOT)
+            axes.margins(0.08)
             axes.set(xlabel="Seconds from raw text", ylabel=measure.capitalize(), xlim=(0, None))
-        add_legend(panels[0], [run["system"] for run in runs])
+        add_legend(panels[0], [run["system"] for run in runs], **_DOT)
     machine, settings = results["machine"], results["settings"]
     summary = (
         f"{settings['dim']} dimensions, peers on {settings['units']}, on {machine['cores']} "
