@@ -9,9 +9,10 @@ PYTEST := pytest --numprocesses 2 --dist loadfile
 
 install: $(INSTALLED)
 
+# Most of what is installed is never imported, so compiling it all would only cost time.
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
 	touch $@
 
 demo: $(INSTALLED)
