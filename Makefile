@@ -9,7 +9,9 @@ PYTEST := pytest --numprocesses 2 --dist loadfile
 
 install: $(INSTALLED)
 
-# Most of what is installed is never imported, so compiling it all would only cost time.
+# Most of what is installed is never imported, so a module is compiled, and kept, when it first is.
+unexport PYTHONDONTWRITEBYTECODE
+
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
