@@ -1,13 +1,12 @@
 """The records in a data frame or a dataset. Its library is in use already, and is not imported."""
 
 import logging
-import sys
 from collections.abc import Iterable, Iterator, Mapping
-from numbers import Real
 from typing import Any
 
 from satweedie.corpus.records import missing_field, needed_columns
 from satweedie.errors import SatweedieError
+from satweedie.files.missing import is_missing
 from satweedie.settings.stages import CountSettings
 
 log = logging.getLogger(__name__)
@@ -19,13 +18,6 @@ def is_frame(corpus: Any) -> bool:
         return any(not isinstance(v, str) and isinstance(v, Iterable) for v in corpus.values())
     kind = type(corpus)
     return hasattr(kind, "column_names") or (hasattr(kind, "columns") and hasattr(kind, "shape"))
-
-
-def is_missing(cell: Any) -> bool:
-    if cell is None or (isinstance(cell, Real) and cell != cell):
-        return True
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and (cell is pandas.NA or cell is pandas.NaT)
 
 
 def cells_of(column: Any) -> Iterator[Any]:

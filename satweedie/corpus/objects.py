@@ -16,11 +16,12 @@ from pathlib import Path
 from typing import Any
 
 from satweedie.corpus.file_sources import FileSource
-from satweedie.corpus.frames import cells_of, is_frame, is_missing, records_of
+from satweedie.corpus.frames import cells_of, is_frame, records_of
 from satweedie.corpus.names import are_texts
 from satweedie.corpus.records import Blanks, RecordReader
 from satweedie.corpus.token_lists import TokenLists
 from satweedie.errors import SatweedieError, first_line, quoted
+from satweedie.files.missing import is_missing
 from satweedie.runtime.progress import Progress, Stage
 from satweedie.settings.stages import CountSettings
 

@@ -1,7 +1,6 @@
 """The text in a record, whether that came from JSON, Parquet, a dataset or a data frame."""
 
 import logging
-import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from satweedie.corpus import enterprise
 from satweedie.corpus.stretches import Mark, Passage
 from satweedie.corpus.wikiextractor import clean_article
 from satweedie.errors import SatweedieError, quoted
+from satweedie.files.missing import is_missing
 from satweedie.settings.stages import CountSettings
 
 log = logging.getLogger(__name__)
@@ -74,7 +74,7 @@ class RecordReader:
             return [text for inner in record for text in self._documents(inner, place)]
         else:
             values, around = [record], {}
-        texts = (None if _is_missing(v) else self._text(v, record, place) for v in values)
+        texts = (None if is_missing(v) else self._text(v, record, place) for v in values)
         return ["" if text is None else self._document(text, around) for text in texts]
 
     def _text(self, value: Any, record: Any, place: object) -> str:
@@ -107,10 +107,6 @@ class RecordReader:
         return text + "\n"
 
 
-def _is_missing(value: Any) -> bool:
-    return value is None or (isinstance(value, float) and math.isnan(value))
-
-
 def _is_list_of_records(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(v, dict) for v in value)
 
@@ -120,7 +116,7 @@ def _values_at(record: Mapping[str, Any], field: str, place: object) -> list[Any
 
     def follow(value: Any, path: str) -> list[Any]:
         name, _, rest = path.partition(".")
-        if _is_missing(value):
+        if is_missing(value):
             return [None]
         if isinstance(value, list):
             return [found for item in value for found in follow(item, path)]

@@ -7,9 +7,9 @@ from itertools import chain, islice
 from numbers import Integral
 from typing import Any
 
-from satweedie.corpus.frames import is_missing
 from satweedie.corpus.records import Blanks
 from satweedie.errors import SatweedieError, quoted
+from satweedie.files.missing import is_missing
 from satweedie.tokens.escapes import ESCAPES
 
 log = logging.getLogger(__name__)

@@ -48,6 +48,19 @@ class Draft:
     """One for each of `rows`. They are stored without the whitening, which look-ups apply."""
     whitening: tuple[np.ndarray, np.ndarray] | None = None
     spelling: Spelling | None = None
+    is_polished: bool = False
+    """Whether `vectors` have left those that were fitted."""
+
+    def as_looked_up(self, rows: np.ndarray | slice) -> np.ndarray:
+        """A copy of some vectors, whitened."""
+        vectors = self.vectors[rows]
+        return whitened(vectors, self.whitening[0]) if self.whitening else vectors.copy()
+
+    def polished(self, rows: np.ndarray, looked_up: np.ndarray) -> "Draft":
+        """With other whitened vectors for some rows. To save memory, it overwrites its own."""
+        stored = unwhitened(looked_up, self.whitening[0]) if self.whitening else looked_up
+        self.vectors[rows] = stored
+        return replace(self, is_polished=self.is_polished or len(rows) > 0)
 
 
 class Steps:
@@ -95,7 +108,7 @@ class Steps:
         if not (strength := self.settings.whiten):
             return draft
         rows, typical = draft.rows, draft.rows.core
-        if self._kind.by_word and self.settings.recipe_edition > 1:
+        if self._kind.amount:
             typical = rows.most_frequent(_TYPICAL_ROWS)
         of_pieces = self.store.vocabulary.frequencies[: self.store.width]
         for_rows = whitening(draft.vectors[typical], np.sqrt(rows.frequencies[typical]), strength)
@@ -103,15 +116,14 @@ class Steps:
         return replace(draft, whitening=(for_rows, for_columns))
 
     def spell(self, draft: Draft) -> Draft:
-        """Turn each word toward what its letters predict. This overwrites the draft's vectors."""
-        rows, vectors = draft.rows, draft.vectors
+        """Turn each word toward what its letters predict."""
+        rows = draft.rows
         words = np.flatnonzero(rows.is_word)
         if not (self.settings.spelling and len(words)):
             return draft
-        affine = draft.whitening[0] if draft.whitening else None
         spelling, spelled = spell(
             words=[rows.keys[row] for row in words],
-            vectors=vectors[words] if affine is None else whitened(vectors[words], affine),
+            vectors=draft.as_looked_up(words),
             frequencies=rows.frequencies[words],
             capitals=rows.capitals[words],
             strength=self.settings.spelling,
@@ -120,8 +132,7 @@ class Steps:
             progress=self._fitter.progress,
             journal=self._fitter.journal("spelling"),
         )
-        vectors[words] = spelled if affine is None else unwhitened(spelled, affine)
-        return replace(draft, spelling=spelling)
+        return replace(draft.polished(words, spelled), spelling=spelling)
 
     def draw_mates_together(self, draft: Draft) -> Draft:
         """Turn each word toward those that it is listed with."""
@@ -130,15 +141,11 @@ class Steps:
         if not self.store.has_pairs:
             log.info("The counts have no list-mates, being older or made with --neighbours 0")
             return draft
-        affine = draft.whitening[0] if draft.whitening else None
-        vectors = draft.vectors.copy() if affine is None else whitened(draft.vectors, affine)
+        vectors = draft.as_looked_up(slice(None))
         self._fitter.progress(Stage.MATES, 0, 1)
         moved = draw_together(self.store, draft.rows, vectors, self.settings.list_mates)
-        draft.vectors[moved] = (
-            vectors[moved] if affine is None else unwhitened(vectors[moved], affine)
-        )
         self._fitter.progress(Stage.MATES, 1, 1)
-        return draft
+        return draft.polished(moved, vectors[moved])
 
     def model_of(self, draft: Draft) -> ModelContents:
         from satweedie.fit.folding import column_images
@@ -152,8 +159,6 @@ class Steps:
         # Where rows are pieces, any piece that can begin a word passes for one.
         is_word = rows.is_word if by_word else can_begin_words(store.wordpiece, rows.keys)
         frequencies = (rows.frequencies * is_word).astype(np.int64)
-        polished = draft.vectors[: store.width].copy()
-        is_polished = draft.spelling or not np.array_equal(polished, draft.piece_rows.vectors)
         return ModelContents(
             row_ids=rows.keys[: store.width],
             column_ids=rows.keys[: store.width],
@@ -168,7 +173,7 @@ class Steps:
             whitening=draft.whitening,
             cased_words=store.cased if store.has_written_words else None,
             spelling=draft.spelling,
-            spelled_rows=polished if is_polished else None,
+            spelled_rows=draft.vectors[: store.width].copy() if draft.is_polished else None,
             frequencies=frequencies[[*range(store.width), *words]],
         )
 

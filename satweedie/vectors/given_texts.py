@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
 from satweedie.errors import SatweedieError, quoted
+from satweedie.files.missing import is_missing
 
 
 def listed(given: Any) -> list[Any]:
@@ -16,7 +15,7 @@ def listed(given: Any) -> list[Any]:
         given = [given]
     elif to_list := getattr(type(given), "to_pylist", None):
         given = to_list(given)
-    return [item if isinstance(item, str) or not _is_missing(item) else None for item in given]
+    return [None if is_missing(item) else item for item in given]
 
 
 def table_error(headings: Iterable[Any]) -> SatweedieError:
@@ -27,10 +26,3 @@ def table_error(headings: Iterable[Any]) -> SatweedieError:
         f"expected texts, but this is a table with the columns {names}; "
         'pick a column, as in table["text"]'
     )
-
-
-def _is_missing(item: object) -> bool:
-    if isinstance(item, float | np.floating):
-        return bool(np.isnan(item))
-    # pandas has two of its own, and need not be imported to tell them.
-    return item is None or type(item).__name__ in ("NAType", "NaTType")
