@@ -38,8 +38,8 @@ def _solver(decided: FitSettings, is_fused: bool) -> Solver:
     assert decided.ridge is not None and decided.cg_steps
     if not decided.has_fast_solver:
         return ExactSolver(decided.ridge)
-    products = getattr(torch, decided.precision) if is_fused else None
-    return FastSolver(decided.ridge, decided.cg_steps, products)
+    products = torch.int16 if decided.has_16_bit_products else torch.float32
+    return FastSolver(decided.ridge, decided.cg_steps, products if is_fused else None)
 
 
 def _sampler(decided: FitSettings, device: torch.device, is_fused: bool) -> Sampler:

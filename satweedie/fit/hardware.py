@@ -46,9 +46,9 @@ def can_fuse(settings: FitSettings, device_type: str, powers: PowerRange) -> boo
     """Whether the compiled loops could be used, at some precision."""
     suitable = powers[1] == 1 or powers[0] >= _LEAST_FUSED_POWER - _ROUNDING
     fusable = suitable and device_type == "cpu" and settings.has_fast_solver
-    if settings.precision == "bfloat16" and not fusable:
+    if settings.has_16_bit_products and not fusable:
         raise SatweedieError(
-            "--precision bfloat16 needs --solver fast on a CPU, "
+            f"--precision {settings.precision} needs --solver fast on a CPU, "
             f"with p = 1 or every p at least {_LEAST_FUSED_POWER}"
         )
     return fusable

@@ -17,7 +17,7 @@ from satweedie.fit.regression.sampling import sampled_cost
 from satweedie.fit.ridge import noise_level
 from satweedie.fit.variance import PowerRange, VarianceTerms
 from satweedie.matrices.matrix import Matrix
-from satweedie.runtime.devices import has_bfloat16
+from satweedie.runtime.devices import has_fast_int16
 from satweedie.runtime.ranks import Cluster
 from satweedie.settings.stages import FitSettings
 
@@ -37,7 +37,7 @@ _RIDGE_OVER_NOISE, _SPARSE_RIDGE_GROWTH = 0.7, 0.5
 _LEARNING_RATES = {"fisher-lr": 0.5, "adam": 0.01}
 SMALL_CELLS = 2**21
 _CELLS_TO_SPEND = 10**9
-_TIGHTEST_BFLOAT16_TOL = 1e-6
+_TIGHTEST_INT16_TOL = 1e-6
 # How much sampling must seem to save. Plain torch is slow on single cells, and a GPU is fast on
 # whole products but waits for the host to draw.
 _LEAST_GAIN_FUSED, _LEAST_GAIN_PLAIN, _LEAST_GAIN_GPU = 1.25, 8, 32
@@ -172,13 +172,13 @@ def _precision(
     fusable = can_fuse(settings, device, powers)
     if settings.precision != "auto":
         return settings.precision
-    # Without a ridge, vectors can grow until bfloat16 no longer resolves their products.
-    demanding = settings.ridge == 0 or 0 < settings.tol < _TIGHTEST_BFLOAT16_TOL
+    # Without a ridge, vectors can grow until 16 bits no longer resolves their products.
+    demanding = settings.ridge == 0 or 0 < settings.tol < _TIGHTEST_INT16_TOL
     if small or settings.solver == "paper":
         return "float64"
-    # A rank that emulates bfloat16 would hold all the others up.
-    coarse = cluster.gather(fusable and not demanding and has_bfloat16())
-    return "bfloat16" if all(coarse) else "float32"
+    # A rank on which they are slow would hold all the others up.
+    coarse = cluster.gather(fusable and not demanding and has_fast_int16())
+    return "int16" if all(coarse) else "float32"
 
 
 def _ridge_and_growth(

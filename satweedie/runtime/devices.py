@@ -69,19 +69,29 @@ def explaining_a_full_device() -> Iterator[None]:
         raise
 
 
-def has_bfloat16() -> bool:
-    """Whether torch multiplies bfloat16 natively here. Emulated, it is slower than float32."""
-    import torch
+def processor_features() -> set[str]:
+    """As LLVM names them."""
     from llvmlite.binding import get_host_cpu_features
 
     try:
-        features = get_host_cpu_features()
+        return {name for name, is_there in get_host_cpu_features().items() if is_there}
     except RuntimeError:  # LLVM cannot list them on every platform.
-        return False
+        return set()
+
+
+def has_fast_int16() -> bool:
+    """Whether one instruction multiplies pairs of int16 and adds them, as on any x86."""
+    return "sse2" in processor_features()
+
+
+def has_bfloat16() -> bool:
+    """Whether torch multiplies bfloat16 natively here. Emulated, it is slower than float32."""
+    import torch
+
     # torch leaves these products to oneDNN, whose own test also passes where it emulates them.
     ceiling = os.environ.get("ONEDNN_MAX_CPU_ISA") or os.environ.get("DNNL_MAX_CPU_ISA", "")
     return bool(
-        features.get("avx512bf16")
+        "avx512bf16" in processor_features()
         and not _BELOW_BFLOAT16.fullmatch(ceiling)
         and torch.backends.mkldnn.is_available()
         and torch.backends.mkldnn.enabled

@@ -1,105 +1,168 @@
 """Sixteen float32 or 64 bytes at a time, for loops that the compiler cannot vectorise itself.
 
-LLVM maps them onto whatever vector registers the processor has. Nothing here checks bounds.
+LLVM maps them onto whatever vector registers the processor has. Lanes can be added, subtracted,
+multiplied and divided, and a plain number beside them stands in every lane. Arrays are taken as
+flat, and nothing here checks bounds.
 """
 
+import operator
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
-_FLOATS, _WORDS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
+FLOATS, WORDS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
+Lanes = Any
+ROUNDER = 1.5 * 2**23
+"""Adding this rounds a float32 to a whole number, and leaves that in its low bits."""
+IN_ORDER = ["contract"]
+"""An instruction without flags would get its function's, which may let sums be reordered."""
+
+_INSTRUCTIONS = {
+    "fadd": (operator.add, operator.iadd),
+    "fsub": (operator.sub, operator.isub),
+    "fmul": (operator.mul, operator.imul),
+    "fdiv": (operator.truediv, operator.itruediv),
+}
+_LARGEST_EXPONENT = 100
+# Minimax for 2^x - 1 between -1/2 and 1/2, highest power first.
+_EXP2_SERIES = 0.00133335362, 0.00966624554, 0.0555050022, 0.240223513, 0.693147143, 1.0
 
 
 class _Lanes(types.Type):
     pass
 
 
-_lanes = _Lanes("lanes")
+lanes = _Lanes("lanes")
 
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _FLOATS)
+        super().__init__(manager, kind, FLOATS)
 
 
-def _pointer(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> Any:
+def address(context: Any, builder: Any, kind: Any, array: Any, at: Any, of: Any = FLOATS) -> Any:
+    """For intrinsics: a pointer to an array's entry `at`, where a value `of` some type lies."""
     data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [at]), _FLOATS.as_pointer())
+    return builder.bitcast(builder.gep(data, [at]), of.as_pointer())
+
+
+def in_every_lane(builder: Any, value: Any) -> Any:
+    """For intrinsics."""
+    empty = ir.VectorType(value.type, LANES)(ir.Undefined)
+    first = builder.insert_element(empty, value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, WORDS(0))
+
+
+def _operands(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    return [
+        value
+        if kind == lanes
+        else in_every_lane(builder, context.cast(builder, value, kind, types.float32))
+        for kind, value in zip(signature.args, arguments, strict=True)
+    ]
+
+
+def _define_operator(function: Any, instruction: str) -> None:
+    def result_type(left: Any, right: Any) -> Any:
+        return lanes if lanes in (left, right) else None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        operands = _operands(context, builder, signature, arguments)
+        return getattr(builder, instruction)(*operands, flags=IN_ORDER)
+
+    type_callable(function)(lambda context: result_type)
+    for kinds in (_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes):
+        lower_builtin(function, *kinds)(generate)
+
+
+for _instruction, _functions in _INSTRUCTIONS.items():
+    for _function in _functions:
+        _define_operator(_function, _instruction)
 
 
 @intrinsic
 def read(typing_context: Any, array: Any, at: Any) -> Any:
-    """From a contiguous array of float32, taken as flat."""
-
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_pointer(context, builder, array, *arguments), align=4)
+        return builder.load(address(context, builder, array, *arguments), align=4)
 
-    is_readable = array.layout == "C" and array.dtype == types.float32
-    return (_lanes(array, types.int64), generate) if is_readable else None
-
-
-@intrinsic
-def read_twice(typing_context: Any, array: Any, at: Any) -> Any:
-    """The next 32 numbers, of float32 or of bfloat16 held as uint16.
-
-    bfloat16 splits fastest into the even and the odd ones, so it must be stored interleaved.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = _pointer(context, builder, array, *arguments)
-        first = builder.load(pointer, align=2)
-        if array.dtype == types.float32:
-            halves = [first, builder.load(builder.gep(pointer, [ir.IntType(32)(1)]), align=4)]
-        else:
-            words = builder.bitcast(first, _WORDS)
-            split = builder.shl(words, _WORDS(16)), builder.and_(words, _WORDS(-(2**16)))
-            halves = [builder.bitcast(half, _FLOATS) for half in split]
-        return context.make_tuple(builder, signature.return_type, halves)
-
-    is_readable = array.layout == "C" and array.dtype in (types.float32, types.uint16)
-    return (types.UniTuple(_lanes, 2)(array, types.int64), generate) if is_readable else None
+    return (lanes(array, types.int64), generate) if _holds_floats(array) else None
 
 
 @intrinsic
 def write(typing_context: Any, array: Any, at: Any, values: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _pointer(context, builder, array, *arguments[:2]), align=4)
+        builder.store(arguments[2], address(context, builder, array, *arguments[:2]), align=4)
 
-    return types.void(types.float32[::1], types.int64, _lanes), generate
+    return (types.void(array, types.int64, lanes), generate) if _holds_floats(array) else None
+
+
+def _holds_floats(array: Any) -> bool:
+    return bool(array.layout == "C" and array.dtype == types.float32)
 
 
 @intrinsic
 def repeated(typing_context: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_FLOATS(ir.Undefined), arguments[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, _WORDS(0))
+        return in_every_lane(builder, arguments[0])
 
-    return _lanes(types.float32), generate
+    return lanes(types.float32), generate
 
 
 @intrinsic
-def add_product(typing_context: Any, total: Any, left: Any, right: Any) -> Any:
+def larger(typing_context: Any, left: Any, right: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        product = builder.fmul(*arguments[1:], flags=["contract"])
-        return builder.fadd(arguments[0], product, flags=["contract"])
+        return _choose(builder, ">", *_operands(context, builder, signature, arguments))
 
-    return _lanes(_lanes, _lanes, _lanes), generate
+    return lanes(left, right), generate
+
+
+def _choose(builder: Any, comparison: str, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(comparison, left, right), left, right)
+
+
+@intrinsic
+def magnitude(typing_context: Any, values: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        unsigned = builder.and_(builder.bitcast(arguments[0], WORDS), WORDS(2**31 - 1))
+        return builder.bitcast(unsigned, FLOATS)
+
+    return lanes(lanes), generate
+
+
+@intrinsic
+def exp2(typing_context: Any, exponents: Any) -> Any:
+    """Within 3e-7 of 2^x, relatively, for |x| <= 100, and constant beyond."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        x = _choose(builder, ">", arguments[0], FLOATS(-float(_LARGEST_EXPONENT)))
+        x = _choose(builder, "<", x, FLOATS(float(_LARGEST_EXPONENT)))
+        rounded = builder.fadd(x, FLOATS(ROUNDER), flags=IN_ORDER)
+        whole = builder.fsub(rounded, FLOATS(ROUNDER), flags=IN_ORDER)
+        rest = builder.fsub(x, whole, flags=IN_ORDER)
+        series = FLOATS(_EXP2_SERIES[0])
+        for coefficient in _EXP2_SERIES[1:]:
+            product = builder.fmul(series, rest, flags=IN_ORDER)
+            series = builder.fadd(product, FLOATS(coefficient), flags=IN_ORDER)
+        twos = builder.shl(builder.bitcast(rounded, WORDS), WORDS(23))
+        return builder.bitcast(builder.add(builder.bitcast(series, WORDS), twos), FLOATS)
+
+    return lanes(lanes), generate
 
 
 @intrinsic
 def summed(typing_context: Any, values: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(ir.FloatType(), [ir.FloatType(), _FLOATS])
+        kind = ir.FunctionType(ir.FloatType(), [ir.FloatType(), FLOATS])
         name = f"llvm.vector.reduce.fadd.v{LANES}f32"
         reduce = cgutils.get_or_insert_function(builder.module, kind, name)
         return builder.call(reduce, [ir.FloatType()(-0.0), arguments[0]], fastmath=["reassoc"])
 
-    return types.float32(_lanes), generate
+    return types.float32(lanes), generate
 
 
 @intrinsic
@@ -108,8 +171,7 @@ def nonzero_bytes(typing_context: Any, array: Any, at: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.VectorType(ir.IntType(8), 64)
-        pointer = builder.bitcast(_pointer(context, builder, array, *arguments), kind.as_pointer())
-        marked = builder.icmp_unsigned("!=", builder.load(pointer, align=1), kind(0))
-        return builder.bitcast(marked, ir.IntType(64))
+        held = builder.load(address(context, builder, array, *arguments, kind), align=1)
+        return builder.bitcast(builder.icmp_unsigned("!=", held, kind(0)), ir.IntType(64))
 
     return types.uint64(types.uint8[::1], types.int64), generate

@@ -318,8 +318,10 @@ class FitSettings(StageSettings):
         description="How many conjugate-gradient steps refine the fast solver's direction. "
         "Default: 1, which takes it as it is, for large counts, and 4 for small ones.",
     )
-    precision: Literal["auto", "bfloat16", "float32", "float64"] = Field(
-        "auto", description="The type of number in the matrix products."
+    precision: Literal["auto", "int16", "bfloat16", "float32", "float64"] = Field(
+        "auto",
+        description="The type of number in the matrix products. bfloat16 is an earlier name for "
+        "16-bit products, and gives int16.",
     )
     device: str = Field(
         "auto",
@@ -368,6 +370,10 @@ class FitSettings(StageSettings):
     def bytes_for_counts(self) -> int:
         """The part of --memory that may hold counts. Copies on their way to a GPU take the rest."""
         return self.bytes_for_data - (self.device != "cpu") * PINNED_BYTES
+
+    @property
+    def has_16_bit_products(self) -> bool:
+        return self.precision in ("int16", "bfloat16")
 
     @property
     def has_fast_solver(self) -> bool:

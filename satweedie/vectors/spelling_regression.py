@@ -7,7 +7,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from satweedie.files.journal import NO_JOURNAL, Journal
 from satweedie.matrices.block import Block
 from satweedie.runtime.compiling import compiled
-from satweedie.runtime.lanes import LANES, add_product, read, repeated, write
+from satweedie.runtime.lanes import LANES, read, repeated, write
 from satweedie.runtime.progress import Progress, Stage
 from satweedie.runtime.threads import threaded_map
 
@@ -91,7 +91,7 @@ def _predict(design: Block, table: np.ndarray) -> np.ndarray:
     for word in range(len(indptr) - 1):
         total = repeated(0)
         for at in range(indptr[word], indptr[word + 1]):
-            total = add_product(total, repeated(values[at]), read(table, features[at] * LANES))
+            total += values[at] * read(table, features[at] * LANES)
         write(predicted, word * LANES, total)
     return predicted.reshape(-1, LANES)
 
@@ -111,5 +111,5 @@ def _add_by_feature(
     for word in range(len(indptr) - 1):
         own = read(by_word, word * LANES)
         for at in range(indptr[word], indptr[word + 1]):
-            place, weight = features[at] * LANES, repeated(values[at] * trust[word])
-            write(table, place, add_product(read(table, place), weight, own))
+            place = features[at] * LANES
+            write(table, place, read(table, place) + values[at] * trust[word] * own)

@@ -6,7 +6,7 @@ import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 
 from satweedie import factorize
-from satweedie.fit.fast.scattered import Scattered, padded
+from satweedie.fit.fast.scattered import Scattered, gather, padded
 from satweedie.fit.fast.solver import FastSolver
 from satweedie.fit.regression import dense, sampling
 from satweedie.fit.regression.blocks import DenseRegressions, Rectangle, cells_between
@@ -54,7 +54,7 @@ def drawn(block, monkeypatch):
         (1.3, ("row p", "column p", "row phi", "column phi")),
     ],
 )
-@pytest.mark.parametrize("kind", ["dense", torch.float32, torch.bfloat16])
+@pytest.mark.parametrize("kind", ["dense", torch.float32, torch.int16])
 @pytest.mark.parametrize("sampled", [False, True])
 def test_regressions_agree_with_autograd(monkeypatch, kind, power, varying, sampled):
     rows, columns = sides(power, varying=varying)
@@ -73,7 +73,7 @@ def test_regressions_agree_with_autograd(monkeypatch, kind, power, varying, samp
 
     covariates = FastSolver(2.0, 1, None if kind == "dense" else kind).covariates(columns)
     ours = covariates.regress(rows, covariates.load(cells), anchor)
-    close = {"rtol": 0.02, "atol": 0.5} if kind == torch.bfloat16 else {"rtol": 1e-4, "atol": 1e-3}
+    close = {"rtol": 2e-3, "atol": 0.05} if kind == torch.int16 else {"rtol": 1e-4, "atol": 1e-3}
     gradient = torch.autograd.functional.jacobian(total, rows.coefficients)
     direction = -gradient / gradient.norm(dim=1, keepdim=True)
     _, bent = torch.autograd.functional.hvp(total, rows.coefficients, direction)
@@ -116,22 +116,21 @@ def test_a_sampled_sweep_stays_on_its_device_too(monkeypatch):
     assert sweeper.update(*sides(device="meta"), MATRIX.rows, sampler).is_meta
 
 
-@pytest.mark.parametrize("dtype", [torch.float32, torch.bfloat16])
 @pytest.mark.parametrize("dim", [1, 31, 32, 100])
-def test_scattered_cells_equal_the_dense_products(dim, dtype):
+def test_scattered_cells_equal_the_dense_products(dim):
     random = np.random.default_rng(dim)
     weights = random.random((12, 200)) * (
         random.random((12, 200)) < np.linspace(0, 1, 12)[:, None] ** 3
     )
     block = Matrix.from_sparse(checked_sparse(weights), "none").rows.read(range(12))
-    vectors = torch.tensor(random.normal(size=(200, dim))).to(dtype)
-    design, own = (
-        np.c_[vectors.float(), np.ones(200)],
-        random.normal(size=(12, dim + 1)).astype("f"),
-    )
-    scattered, totals = Scattered(block, padded(vectors), np.zeros(200, "f")), np.zeros_like(own)
-    np.testing.assert_allclose(scattered.shifts(own), (own @ design.T)[weights > 0], atol=1e-4)
-    scattered.gather(block.values.astype("f"), totals)
+    block = block._replace(values=block.values.astype("f"))
+    vectors, own = (random.normal(size=size).astype("f") for size in [(200, dim), (12, dim + 1)])
+    design, totals = np.c_[vectors, np.ones(200)], np.zeros_like(own)
+    scattered, by_row = Scattered(block, padded(vectors), np.zeros(200, "f")), np.zeros(12, "f")
+    terms = scattered.terms(0 * own, np.ones(12, "f"), 0 * own, by_row, by_row)
+    shifts = terms.shifts(own, by_row, by_row)
+    np.testing.assert_allclose(shifts, (own @ design.T)[weights > 0], atol=1e-4)
+    gather(scattered, block.values, totals)
     np.testing.assert_allclose(totals, weights @ design, atol=1e-4)
 
 

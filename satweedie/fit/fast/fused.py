@@ -1,8 +1,8 @@
 """`Regressions` for large CPU fits.
 
-Plain torch spends longer on passes over memory than on matrix products. Here torch does the
-products, in bfloat16 or float32, and one compiled loop does all that lies between two of them.
-Biases and sums stay in float32 or better.
+Plain torch spends longer on passes over memory than on matrix products. Here compiled loops take
+each tile of cells through its products, and all that lies between them, while it is in the cache.
+Biases and sums are in float32 or better.
 """
 
 import threading
@@ -14,42 +14,50 @@ import torch
 from torch import Tensor
 
 from satweedie.fit.fast import kernels
+from satweedie.fit.fast.products import (
+    Columns,
+    FixedVectors,
+    by_row,
+    new_totals,
+    panel_count,
+    panels_of,
+)
 from satweedie.fit.fast.scattered import Scattered, padded
-from satweedie.fit.fast.simd import MARGIN, as_array, entry, f32
+from satweedie.fit.fast.simd import aligned, entry, f32
+from satweedie.fit.regression.blocks import MAX_RISE, SHORTENING, SHORTENINGS
 from satweedie.fit.regression.sampling import Sample
 from satweedie.fit.regression.side import Side
 from satweedie.matrices.block import Block
 from satweedie.matrices.matrix import BLOCK_ROWS
+from satweedie.runtime.lanes import LANES
 
-_MAX_BLOCK_CELLS = 2**25
-# A product so low that its cell adds nothing to any sum.
-_NO_MEAN = -1e12
+_MAX_BLOCK_CELLS = 2**24
+_LEAST_WEIGHT = 1e-20
 
 
 class Workspace(threading.local):
-    """Each thread's two block-sized buffers: fresh ones would be page-faulted in every time."""
+    """Each thread's three block-sized buffers: fresh ones would be page-faulted in every time."""
 
     def __init__(self) -> None:
-        self._held = torch.empty(0)
+        self._held = np.empty(0, f32)
 
-    def buffers(self, height: int, width: int, dtype: torch.dtype) -> Tensor:
-        if self._held.numel() < 2 * height * width or self._held.dtype != dtype:
-            self._held = torch.empty(2 * (height * width + MARGIN), dtype=dtype)[MARGIN:-MARGIN]
-        return self._held[: 2 * height * width].view(2, height, width)
+    def buffers(self, size: int) -> np.ndarray:
+        if len(self._held) < 3 * size:
+            self._held = aligned((3 * size,), f32)
+        return self._held[: 3 * size].reshape(3, size)
 
 
 class FusedBlock(NamedTuple):
-    """A block's counts in the columns of a product, which are (dim, columns), and beside them."""
+    """A block's counts in the columns of a `Rectangle`, and beside them."""
 
-    transposed: Tensor
-    biases: np.ndarray
+    columns: Columns
+    offsets: np.ndarray
+    log2_weights: np.ndarray
     powers: np.ndarray | None
-    log_weights: np.ndarray
-    dense: Block
     counted: int
-    """How many of the first columns can hold those counts."""
-    scattered: Scattered
-    hidden: np.ndarray
+    counts: Block
+    hidden: Block
+    scattered: Scattered | None
 
 
 class FusedCovariates:
@@ -59,41 +67,51 @@ class FusedCovariates:
     p in `_powers`, and of its 1 / phi in `_weights`.
     """
 
-    def __init__(self, fixed: Side, ridge: float, dtype: torch.dtype, workspace: Workspace) -> None:
-        self._vectors = fixed.vectors.to(dtype).contiguous()
-        self._padded = padded(self._vectors)
-        self._biases = fixed.biases.contiguous().numpy()
+    def __init__(self, fixed: Side, ridge: float, in_int16: bool, workspace: Workspace) -> None:
+        self._exact, self._biases = fixed.vectors.numpy(), fixed.biases.contiguous().numpy()
+        self._vectors = FixedVectors(self._exact, in_int16)
         self.power, self.dispersion = float(fixed.power.min()), float(fixed.dispersion[0])
         powers, weights = fixed.power - self.power, self.dispersion / fixed.dispersion
         differ = bool(powers.any() or (fixed.dispersion != self.dispersion).any())
         self._powers: np.ndarray | None = powers.numpy() if differ else None
         self._weights: np.ndarray | None = weights.numpy() if differ else None
-        self._log_weights = np.log(weights.numpy()) if differ else np.zeros_like(self._biases)
+        self._log2_weights = np.log2(weights.numpy())
         self.ridge, self.workspace = ridge, workspace
 
     @cached_property
-    def _transposed(self) -> Tensor:
-        return self._vectors.T.contiguous()
+    def _every_column(self) -> Columns:
+        return self._vectors.columns()
+
+    @cached_property
+    def _padded(self) -> np.ndarray:
+        return padded(self._exact)
 
     def block_height(self) -> int:
-        return max(1, min(BLOCK_ROWS, _MAX_BLOCK_CELLS // len(self._biases)))
+        return min(BLOCK_ROWS, LANES * max(1, _MAX_BLOCK_CELLS // LANES // len(self._biases)))
 
     def load(self, cells: Block | Sample) -> FusedBlock:
         if isinstance(cells, Block):
-            nowhere = np.empty(0, np.int32)
-            none = self._scatter(Block(np.zeros_like(cells.indptr), nowhere, np.empty(0, f32)))
-            every_column = self._transposed, self._biases, self._powers, self._log_weights
-            return FusedBlock(*every_column, cells, len(self._biases), none, nowhere)
-        log_chances = np.minimum(np.log(cells.chances), -_NO_MEAN).astype(f32)
+            return FusedBlock(
+                columns=self._every_column,
+                offsets=self._biases,
+                log2_weights=self._log2_weights,
+                powers=self._powers,
+                counted=len(self._biases),
+                counts=_in_float32(cells),
+                hidden=_marks(np.empty(0, np.int32), cells.height, 1),
+                scattered=None,
+            )
+        far = _in_float32(cells.scattered)
+        variance = (entry(terms, far.columns, None) for terms in (self._powers, self._weights))
         return FusedBlock(
-            self._vectors.index_select(0, torch.from_numpy(cells.columns)).T,
-            self._biases[cells.columns],
-            entry(self._powers, cells.columns, None),
-            self._log_weights[cells.columns] - log_chances,
-            cells.dense,
-            int(np.count_nonzero(cells.chances == 1)),
-            self._scatter(cells.scattered),
-            cells.hidden,
+            columns=self._vectors.columns(cells.columns),
+            offsets=self._biases[cells.columns],
+            log2_weights=self._log2_weights[cells.columns] - np.log2(cells.chances).astype(f32),
+            powers=entry(self._powers, cells.columns, None),
+            counted=int(np.count_nonzero(cells.chances == 1)),
+            counts=_in_float32(cells.dense),
+            hidden=_marks(cells.hidden, far.height, len(cells.columns)),
+            scattered=Scattered(far, self._padded, self._biases, *variance),
         )
 
     def regress(
@@ -101,97 +119,96 @@ class FusedCovariates:
     ) -> "FusedRegressions":
         return FusedRegressions(rows, self, counts, anchor)
 
-    def _scatter(self, cells: Block) -> Scattered:
-        single = cells._replace(values=cells.values.astype(f32, copy=False))
-        variance = (entry(terms, cells.columns, None) for terms in (self._powers, self._weights))
-        return Scattered(single, self._padded, self._biases, *variance)
+
+def _in_float32(cells: Block) -> Block:
+    return cells._replace(values=cells.values.astype(f32, copy=False))
+
+
+def _marks(places: np.ndarray, height: int, width: int) -> Block:
+    """A -1 in each of these ascending places of a flattened rectangle."""
+    indptr = np.searchsorted(places, np.arange(height + 1) * width)
+    return Block(indptr, places % np.int32(width), np.full(len(places), -1, f32))
 
 
 class FusedRegressions:
+    """The kernels leave out each row's dispersion, and pad the rows to whole panels."""
+
     def __init__(
-        self, moving: Side, fixed: FusedCovariates, counts: FusedBlock, anchor: Tensor | float
+        self, moving: Side, fixed: FusedCovariates, block: FusedBlock, anchor: Tensor | float
     ) -> None:
-        self._penalised = (moving.coefficients - anchor)[:, :-1]
-        self._transposed, self._scattered = counts.transposed, counts.scattered
-        self._dispersion = moving.dispersion * fixed.dispersion
-        self._ridge = fixed.ridge * moving.ridge_scale[:, None]
-        products, self._work = fixed.workspace.buffers(
-            len(moving), len(counts.biases), counts.transposed.dtype
+        self._height, coefficients = len(moving), moving.coefficients.numpy()
+        self._lanes = panel_count(self._height) * LANES
+        self._penalised = (coefficients - np.asarray(anchor, f32))[:, :-1]
+        self._dispersion = moving.dispersion.numpy() * f32(fixed.dispersion)
+        self._ridge = f32(fixed.ridge) * moving.ridge_scale.numpy()
+        row_powers = np.resize(np.maximum(moving.power.numpy() + f32(fixed.power), 1), self._lanes)
+        dense, sparse, self._shifts = fixed.workspace.buffers(self._lanes * len(block.offsets))
+        self._cells = kernels.Rectangle(
+            columns=block.columns,
+            offsets=block.offsets,
+            log2_weights=block.log2_weights,
+            powers=block.powers,
+            row_powers=row_powers,
+            counted=block.counted,
+            dense=dense,
+            sparse=sparse,
         )
-        self._row_powers = (moving.power + fixed.power).clamp(min=1).numpy()
-        offsets, weights = _offsets_and_weights(counts, self._row_powers)
-        self._cells = kernels.Cells(
-            products=self._spread(moving.vectors, products),
-            biases=moving.biases.contiguous().numpy(),
-            offsets=offsets,
-            counts=Block(
-                counts.dense.indptr,
-                counts.dense.columns.view(np.uint32),
-                counts.dense.values.astype(f32, copy=False),
-            ),
-            counted=counts.counted,
-            row_powers=self._row_powers,
-            powers=counts.powers,
-            weights=weights,
+        totals, sums = new_totals(self._height, block.columns), np.zeros((3, self._lanes), f32)
+        rows = panels_of(coefficients, block.columns)
+        kernels.write_terms(self._cells, rows, block.counts, block.hidden, totals, sums)
+        slopes, curvatures, losses = sums[:, : self._height]
+        gradient = by_row(totals, slopes, block.columns)
+        self._far = block.scattered and block.scattered.terms(
+            coefficients, row_powers, gradient, curvatures, losses
         )
-        self._cells.products.reshape(-1)[counts.hidden] = as_array(
-            products.new_full((1,), _NO_MEAN)
-        )
-        bias_gradient, weight_sums = kernels.write_gradient(self._cells, as_array(self._work))
-        gradient = self._gather(bias_gradient)
-        self._terms = self._scattered.add_gradient(
-            moving.coefficients.numpy(), self._row_powers, gradient.numpy(), weight_sums
-        )
-        self.weight_sums = torch.from_numpy(weight_sums) / self._dispersion
+        self._losses = losses
+        self.weight_sums = torch.from_numpy(curvatures.clip(min=_LEAST_WEIGHT) / self._dispersion)
         self.gradient = self._with_ridge(gradient, self._penalised)
 
     def curvature_times(self, direction: Tensor) -> Tensor:
-        bent = self._gather(kernels.weigh_shifts(self._cells, self._shifts(direction)))
-        weights = self._scattered.curvatures(self._terms, self._row_powers)
-        self._scattered.gather(weights * self._scattered.shifts(direction.numpy()), bent.numpy())
-        return self._with_ridge(bent, direction[:, :-1])
+        along, columns = direction.numpy(), self._cells.columns
+        totals, sums = new_totals(self._height, columns), np.zeros(self._lanes, f32)
+        kernels.add_curvature(self._cells, panels_of(along, columns), totals, sums)
+        bent = by_row(totals, sums[: self._height], columns)
+        if self._far:
+            self._far.add_curvature(along, bent)
+        return self._with_ridge(bent, along[:, :-1])
 
     def search(self, direction: Tensor, damping: float = 1.0) -> tuple[Tensor, Tensor]:
-        moves = direction[:, :-1]
-        pulls = self._ridge * self._dispersion[:, None] * moves
-        slopes = kernels.Slopes(
-            whole=((self.gradient * direction).sum(1) * (self._dispersion * damping)).numpy(),
-            ridge=(pulls * self._penalised).sum(1).numpy(),
-            ridge_bend=(pulls * moves).sum(1).numpy(),
-        )
-        far = kernels.FarCells(
-            indptr=self._scattered.cells.indptr,
-            powers=self._scattered.powers,
-            terms=self._terms,
-            shifts=self._scattered.shifts(direction.numpy()),
-        )
-        lengths, losses = kernels.search(self._cells, self._shifts(direction), slopes, far)
-        return torch.from_numpy(lengths), torch.from_numpy(losses) / self._dispersion
+        """The line search of `DenseRegressions.search`."""
+        along, height = direction.numpy(), self._height
+        bends, rises = np.zeros((2, self._lanes), f32)
+        panels = panels_of(along, self._cells.columns)
+        kernels.write_shifts(self._cells, panels, self._shifts, bends, rises)
+        far_shifts = self._far and self._far.shifts(along, bends, rises)
+        ridge, moves = self._ridge * self._dispersion, along[:, :-1]
+        ridge_slope, ridge_bend = ridge * _dots(moves, self._penalised), ridge * _dots(moves, moves)
+        slope = _dots(self.gradient.numpy(), along) * self._dispersion
+        lengths, losses = np.zeros(height, f32), self._losses.astype(float)
+        trying = np.zeros(self._lanes, f32)
+        with np.errstate(all="ignore"):
+            newton = -f32(damping) * slope / (bends[:height] + ridge_bend)
+            is_sound = (newton > 0) & (newton < 1e30)
+            trying[:height] = np.where(is_sound, np.fmin(newton, MAX_RISE / rises[:height]), 0)
+            for _ in range(SHORTENINGS):
+                changes, length = np.zeros(self._lanes, f32), trying[:height]
+                kernels.add_loss_changes(self._cells, self._shifts, trying, changes)
+                if self._far:
+                    self._far.add_loss_changes(far_shifts, length, changes)
+                of_ridge = length * (ridge_slope + length * ridge_bend / 2)
+                accepted = (changes[:height] + of_ridge <= 0) & (length > 0)
+                lengths[accepted] = length[accepted]
+                losses[accepted] += changes[:height][accepted]
+                length *= np.where(accepted, 0, SHORTENING)
+                if not length.any():
+                    break
+        return torch.from_numpy(lengths), torch.from_numpy(losses / self._dispersion)
 
-    def _shifts(self, direction: Tensor) -> kernels.Shifts:
-        products = self._spread(direction[:, :-1], self._work)
-        return kernels.Shifts(products, direction[:, -1].contiguous().numpy())
-
-    def _spread(self, vectors: Tensor, cells: Tensor) -> np.ndarray:
-        """From vectors to cells."""
-        torch.mm(vectors.to(cells.dtype), self._transposed, out=cells)
-        return as_array(cells)
-
-    def _gather(self, bias_part: np.ndarray) -> Tensor:
-        """From the working cells back to coefficients."""
-        vector_part = torch.mm(self._transposed, self._work.T).T.float()
-        return torch.cat([vector_part, torch.from_numpy(bias_part)[:, None]], dim=1)
-
-    def _with_ridge(self, sums: Tensor, penalised: Tensor) -> Tensor:
+    def _with_ridge(self, sums: np.ndarray, penalised: np.ndarray) -> Tensor:
         sums /= self._dispersion[:, None]
-        sums[:, :-1].addcmul_(self._ridge, penalised)
-        return sums
+        sums[:, :-1] += self._ridge[:, None] * penalised
+        return torch.from_numpy(sums)
 
 
-def _offsets_and_weights(
-    counts: FusedBlock, row_powers: np.ndarray
-) -> tuple[np.ndarray, np.ndarray | None]:
-    if counts.powers is not None or np.ptp(row_powers):
-        return counts.biases, np.exp(counts.log_weights)
-    # Only drawn columns have weights then. They hold only zeros, so a raised bias does as well.
-    return counts.biases + counts.log_weights / (2 - row_powers[0]), None
+def _dots(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", left, right)

@@ -1,51 +1,37 @@
-"""Nonzeros outside the columns of a dense product, taken one by one in compiled loops.
+"""Nonzeros outside the columns of a rectangle, taken one by one in compiled loops.
 
 Their cost grows with their number, and not with the number of columns that they are spread over.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from satweedie.fit.fast.simd import FAST, as_array, entry, exp, f32, scratch
+from satweedie.fit.fast.simd import FAST, aligned, entry, exp, f32, scratch
 from satweedie.matrices.block import Block
 from satweedie.runtime.compiling import compiled
-from satweedie.runtime.lanes import LANES, add_product, read_twice, repeated, summed, write
+from satweedie.runtime.lanes import LANES, read, repeated, summed, write
 
 _kernel = compiled(fastmath=FAST, error_model="numpy")
 _inlined = compiled(fastmath=FAST, error_model="numpy", inline="always")
 
 # So many cells' vectors stay in the first cache between their two uses.
-_CELLS_AT_ONCE = 64
-_RUN = 2 * LANES
+_CELLS_AT_ONCE = 32
 
 
-def padded(vectors: Tensor) -> np.ndarray:
-    """In whole runs of 32 numbers, laid out for `read_twice`."""
-    runs = torch.nn.functional.pad(vectors, (0, -vectors.shape[1] % _RUN)).unflatten(
-        1, (-1, 2, LANES)
-    )
-    return as_array((runs.mT if runs.dtype == torch.bfloat16 else runs).flatten(1).contiguous())
-
-
-class CellTerms(NamedTuple):
-    """Each is (cells,). The first two are weighted."""
-
-    dense: np.ndarray
-    """mu^(2-p)"""
-    sparse: np.ndarray
-    """y mu^(1-p)"""
-    eta: np.ndarray
-    """log mu"""
+def padded(vectors: np.ndarray) -> np.ndarray:
+    """With zeros, to whole lanes."""
+    height, dim = vectors.shape
+    longer = aligned((height, dim + -dim % LANES), f32)
+    longer[:, :dim] = vectors
+    return longer
 
 
 class Scattered(NamedTuple):
     cells: Block
     """(rows, columns): the nonzero y."""
     vectors: np.ndarray
-    """(columns, dim rounded up): w~, as `padded` lays them out."""
+    """(columns, dim rounded up): w~, `padded`."""
     biases: np.ndarray
     """(columns,): b~."""
     powers: np.ndarray | None = None
@@ -53,27 +39,47 @@ class Scattered(NamedTuple):
     weights: np.ndarray | None = None
     """(cells,): what their terms are multiplied by."""
 
-    def add_gradient(
+    def terms(
         self,
         coefficients: np.ndarray,
         row_powers: np.ndarray,
         gradient: np.ndarray,
-        weight_sums: np.ndarray,
-    ) -> CellTerms:
-        return _add_gradient(self, coefficients, row_powers, gradient, weight_sums)
+        curvatures: np.ndarray,
+        losses: np.ndarray,
+    ) -> "ScatteredTerms":
+        """At `coefficients`, (rows, dim + 1). The cells' share is added to the last three."""
+        size = len(self.cells.values)
+        terms = ScatteredTerms(self, row_powers, np.empty(size, f32), np.empty(size, f32))
+        _write_terms(terms, coefficients, gradient, curvatures, losses)
+        return terms
 
-    def curvatures(self, terms: CellTerms, row_powers: np.ndarray) -> np.ndarray:
-        """Each cell's, from what `add_gradient` returned."""
-        p = np.repeat(row_powers, np.diff(self.cells.indptr)) + entry(self.powers, ..., 0)
-        return (2 - p) * terms.dense + (p - 1) * terms.sparse
 
-    def shifts(self, direction: np.ndarray) -> np.ndarray:
-        """How far each cell's eta moves along a direction of shape (rows, dim + 1)."""
-        return _shifts(self, direction)
+class ScatteredTerms(NamedTuple):
+    """The methods do for these cells what those of kernels.py do for a rectangle."""
 
-    def gather(self, weights: np.ndarray, totals: np.ndarray) -> None:
-        """Add each row's weighted sum of its cells' [w~, 1] to `totals`, (rows, dim + 1)."""
-        _gather(self, weights, totals)
+    scattered: Scattered
+    row_powers: np.ndarray
+    dense: np.ndarray
+    """(cells,): mu^(2-p), weighted."""
+    sparse: np.ndarray
+    """(cells,): y mu^(1-p), weighted."""
+
+    def add_curvature(self, direction: np.ndarray, bent: np.ndarray) -> None:
+        weighted = self.shifts(direction, *np.zeros((2, len(direction)), f32))
+        lengths = np.diff(self.scattered.cells.indptr)
+        p = np.repeat(self.row_powers[: len(lengths)], lengths) + entry(
+            self.scattered.powers, ..., 0
+        )
+        weighted *= (2 - p) * self.dense + (p - 1) * self.sparse
+        gather(self.scattered, weighted, bent)
+
+    def shifts(self, direction: np.ndarray, bends: np.ndarray, rises: np.ndarray) -> np.ndarray:
+        return _shifts(self, direction, bends, rises)
+
+    def add_loss_changes(
+        self, shifts: np.ndarray, lengths: np.ndarray, changes: np.ndarray
+    ) -> None:
+        _add_loss_changes(self, shifts, lengths, changes)
 
 
 @_inlined
@@ -88,17 +94,7 @@ def _four(at: int, stop: int) -> tuple[np.uint64, np.uint64, np.uint64, np.uint6
     )
 
 
-@_inlined
-def _add_both(total: Any, left: Any, right: Any) -> Any:
-    return add_product(add_product(total, left[0], right[0]), left[1], right[1])
-
-
-@_inlined
-def _add_to_both(totals: Any, weight: Any, values: Any) -> Any:
-    return add_product(totals[0], weight, values[0]), add_product(totals[1], weight, values[1])
-
-
-@_inlined
+@_kernel
 def _write_dots(
     own: np.ndarray,
     vectors: np.ndarray,
@@ -113,21 +109,17 @@ def _write_dots(
         i, j, k, m = _four(at, stop)
         a, b, c, d = columns[i] * size, columns[j] * size, columns[k] * size, columns[m] * size
         first = second = third = fourth = repeated(0)
-        for run in range(0, size, _RUN):
-            part = read_twice(own, run)
-            first = _add_both(first, part, read_twice(vectors, a + run))
-            second = _add_both(second, part, read_twice(vectors, b + run))
-            third = _add_both(third, part, read_twice(vectors, c + run))
-            fourth = _add_both(fourth, part, read_twice(vectors, d + run))
-        out[i], out[j], out[k], out[m] = (
-            summed(first),
-            summed(second),
-            summed(third),
-            summed(fourth),
-        )
+        for run in range(0, size, LANES):
+            part = read(own, run)
+            first += part * read(vectors, a + run)
+            second += part * read(vectors, b + run)
+            third += part * read(vectors, c + run)
+            fourth += part * read(vectors, d + run)
+        out[i], out[j] = summed(first), summed(second)
+        out[k], out[m] = summed(third), summed(fourth)
 
 
-@_inlined
+@_kernel
 def _add_vectors(
     total: np.ndarray,
     vectors: np.ndarray,
@@ -137,46 +129,36 @@ def _add_vectors(
     weights: np.ndarray,
 ) -> None:
     """total += weights[k - start] * vectors[columns[k]], for the same cells."""
-    size = vectors.shape[1]
+    size, origin = vectors.shape[1], np.uint64(start)
     for at in range(start, stop, 4):
         i, j, k, m = _four(at, stop)
         a, b, c, d = columns[i] * size, columns[j] * size, columns[k] * size, columns[m] * size
-        origin = np.uint64(start)
-        first = repeated(weights[i - origin])
-        second = repeated(weights[j - origin] * f32(j != i))
-        third = repeated(weights[k - origin] * f32(k != j))
-        fourth = repeated(weights[m - origin] * f32(m != k))
-        for run in range(0, size, _RUN):
-            part = _add_to_both(read_twice(total, run), first, read_twice(vectors, a + run))
-            part = _add_to_both(part, second, read_twice(vectors, b + run))
-            part = _add_to_both(part, third, read_twice(vectors, c + run))
-            part = _add_to_both(part, fourth, read_twice(vectors, d + run))
-            write(total, run, part[0])
-            write(total, run + LANES, part[1])
+        first, second = weights[i - origin], weights[j - origin] * f32(j != i)
+        third, fourth = weights[k - origin] * f32(k != j), weights[m - origin] * f32(m != k)
+        for run in range(0, size, LANES):
+            part = read(total, run) + first * read(vectors, a + run)
+            part += second * read(vectors, b + run)
+            part += third * read(vectors, c + run)
+            write(total, run, part + fourth * read(vectors, d + run))
 
 
 @_kernel
-def _add_gradient(
-    scattered: Scattered,
+def _write_terms(
+    terms: ScatteredTerms,
     coefficients: np.ndarray,
-    row_powers: np.ndarray,
     gradient: np.ndarray,
-    weight_sums: np.ndarray,
-) -> CellTerms:
-    """Add the cells' slopes to `gradient`, and their curvatures to `weight_sums`.
-
-    coefficients, gradient: (rows, dim + 1), with the bias last.
-    row_powers, weight_sums: (rows,).
-    """
-    (indptr, columns, y), vectors, biases, powers, weights = scattered
-    terms, dim = scratch(3 * len(y)).reshape(3, len(y)), coefficients.shape[1] - 1
-    dense, sparse, eta = terms[0], terms[1], terms[2]
-    own, total = np.zeros(vectors.shape[1], f32), np.zeros(vectors.shape[1], f32)
-    slopes = scratch(_CELLS_AT_ONCE)
+    curvatures: np.ndarray,
+    losses: np.ndarray,
+) -> None:
+    """coefficients, gradient: (rows, dim + 1), with the bias last. The others are (rows,)."""
+    ((indptr, columns, y), vectors, biases, powers, weights), row_powers, dense, sparse = terms
+    own, total, dim = scratch(vectors.shape[1]), scratch(vectors.shape[1]), gradient.shape[1] - 1
+    eta, slopes = scratch(len(y)), scratch(_CELLS_AT_ONCE)
     for i in range(len(indptr) - 1):
         for d in range(dim):
             own[d], total[d] = coefficients[i, d], 0
-        bias, row_power, slope_sum, curvature = coefficients[i, dim], row_powers[i], f32(0), f32(0)
+        bias, row_power = coefficients[i, dim], row_powers[i]
+        slope = curvature = loss = f32(0)
         for start in range(indptr[i], indptr[i + 1], _CELLS_AT_ONCE):
             stop = min(start + _CELLS_AT_ONCE, indptr[i + 1])
             _write_dots(own, vectors, columns, start, stop, eta)
@@ -187,37 +169,60 @@ def _add_gradient(
                 high = weight * exp((f32(2) - p) * eta[k])
                 low = weight * y[k] * exp((f32(1) - p) * eta[k])
                 dense[k], sparse[k], slopes[k - np.uint64(start)] = high, low, high - low
-                slope_sum += high - low
+                slope += high - low
                 curvature += (f32(2) - p) * high + (p - f32(1)) * low
+                loss += high / (f32(2) - p) - low * (eta[k] if p == 1 else f32(1) / (f32(1) - p))
             _add_vectors(total, vectors, columns, start, stop, slopes)
         for d in range(dim):
             gradient[i, d] += total[d]
-        gradient[i, dim] += slope_sum
-        weight_sums[i] += curvature
-    return CellTerms(dense, sparse, eta)
+        gradient[i, dim] += slope
+        curvatures[i] += curvature
+        losses[i] += loss
 
 
 @_kernel
-def _shifts(scattered: Scattered, direction: np.ndarray) -> np.ndarray:
+def _shifts(
+    terms: ScatteredTerms, direction: np.ndarray, bends: np.ndarray, rises: np.ndarray
+) -> np.ndarray:
     """From (rows, dim + 1) to (cells,)."""
-    (indptr, columns, _), vectors = scattered.cells, scattered.vectors
-    shifts, dim = np.empty(len(columns), f32), direction.shape[1] - 1
-    own = np.zeros(vectors.shape[1], f32)
+    ((indptr, columns, _), vectors, _, powers, _), row_powers, dense, sparse = terms
+    shifts, own, dim = scratch(len(columns)), scratch(vectors.shape[1]), direction.shape[1] - 1
     for i in range(len(indptr) - 1):
         for d in range(dim):
             own[d] = direction[i, d]
         _write_dots(own, vectors, columns, indptr[i], indptr[i + 1], shifts)
-        bias = direction[i, dim]
+        # Positive floats order as their bits do, and a maximum of integers vectorises.
+        bias, row_power, bend, rise = direction[i, dim], row_powers[i], f32(0), np.int32(0)
         for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
-            shifts[k] += bias
+            shift, p = shifts[k] + bias, row_power + entry(powers, k, f32(0))
+            shifts[k], rise = shift, max(rise, f32(shift).view(np.int32))
+            bend += ((f32(2) - p) * dense[k] + (p - f32(1)) * sparse[k]) * shift * shift
+        bends[i] += bend
+        rises[i] = max(rises[i], np.int32(rise).view(f32))
     return shifts
 
 
 @_kernel
-def _gather(scattered: Scattered, weights: np.ndarray, totals: np.ndarray) -> None:
-    """From `weights`, (cells,), to `totals`, (rows, dim + 1)."""
+def _add_loss_changes(
+    terms: ScatteredTerms, shifts: np.ndarray, lengths: np.ndarray, changes: np.ndarray
+) -> None:
+    """shifts: (cells,). lengths, changes: (rows,)."""
+    ((indptr, _, _), _, _, powers, _), row_powers, dense, sparse = terms
+    for i in np.flatnonzero(lengths):
+        length, row_power, change = lengths[i], row_powers[i], f32(0)
+        for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
+            step, p = length * shifts[k], row_power + entry(powers, k, f32(0))
+            change += dense[k] * (exp((f32(2) - p) * step) - f32(1)) / (f32(2) - p)
+            growth = (exp((f32(1) - p) * step) - f32(1)) / (f32(1) - p)
+            change -= sparse[k] * (step if p == 1 else growth)
+        changes[i] += change
+
+
+@_kernel
+def gather(scattered: Scattered, weights: np.ndarray, totals: np.ndarray) -> None:
+    """Add each row's sum of its cells' [w~, 1], by `weights`, (cells,), to (rows, dim + 1)."""
     (indptr, columns, _), vectors = scattered.cells, scattered.vectors
-    total, dim = np.zeros(vectors.shape[1], f32), totals.shape[1] - 1
+    total, dim = scratch(vectors.shape[1]), totals.shape[1] - 1
     for i in range(len(indptr) - 1):
         own = weights[indptr[i] : indptr[i + 1]]
         _add_vectors(total, vectors, columns, indptr[i], indptr[i + 1], own)

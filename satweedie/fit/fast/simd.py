@@ -1,13 +1,14 @@
-"""Scalar helpers that the compiler can vectorise: exp, optional arrays, and bfloat16 as uint16."""
+"""Scalar helpers that the compiler can vectorise: exp, optional arrays, and aligned room."""
 
+import math
 from typing import Any
 
 import numpy as np
-import torch
 from numba import types
 from numba.extending import intrinsic, overload
 
 from satweedie.runtime.compiling import compiled
+from satweedie.runtime.lanes import LANES
 
 f32 = np.float32
 FAST = {"reassoc", "contract", "nsz", "arcp"}
@@ -16,8 +17,11 @@ FAST = {"reassoc", "contract", "nsz", "arcp"}
 MARGIN = 256
 
 
-def as_array(cells: torch.Tensor) -> np.ndarray:
-    return (cells.view(torch.uint16) if cells.dtype == torch.bfloat16 else cells).numpy()
+def aligned(shape: tuple[int, ...], kind: Any) -> np.ndarray:
+    """Zeros of 32 bits that begin with a cache line, so that no lanes straddle two."""
+    size = math.prod(shape)
+    held = np.zeros(size + LANES, kind)
+    return held[-held.ctypes.data // 4 % LANES :][:size].reshape(shape)
 
 
 def _bitcast(source: Any, target: Any) -> Any:
@@ -51,18 +55,10 @@ def exp(x: np.float32) -> np.float32:
 
 @compiled()
 def scratch(size: int) -> np.ndarray:
-    """Unwritten numbers, with a margin."""
-    return np.empty(size + 2 * MARGIN, f32)[MARGIN : MARGIN + size]
-
-
-def widen(stored: Any) -> np.float32:
-    """A stored cell as float32. Compiled code only."""
-    raise NotImplementedError
-
-
-def store(cells: np.ndarray, at: int, value: np.float32) -> None:
-    """Write a cell, rounding to nearest. Compiled code only."""
-    raise NotImplementedError
+    """Zeros that begin with a cache line, and have a margin."""
+    held = np.zeros(size + 2 * MARGIN + LANES, f32)
+    first = MARGIN + -np.int64(held.ctypes.data) // 4 % LANES
+    return held[first : first + size]
 
 
 def entry(values: np.ndarray | None, at: Any, otherwise: Any) -> Any:
@@ -79,25 +75,3 @@ def _entry(values: Any, at: Any, otherwise: Any) -> Any:
         return values[at]
 
     return absent if values == types.none else present
-
-
-@overload(widen)
-def _widen(stored: Any) -> Any:
-    def from_bfloat16(stored: Any) -> Any:
-        return _from_bits(np.uint32(np.uint32(stored) << 16))
-
-    def unchanged(stored: Any) -> Any:
-        return stored
-
-    return from_bfloat16 if stored == types.uint16 else unchanged
-
-
-@overload(store)
-def _store(cells: Any, at: Any, value: Any) -> Any:
-    def to_bfloat16(cells: Any, at: Any, value: Any) -> None:
-        cells[at] = np.uint32(_to_bits(value) + 0x8000) >> 16
-
-    def unchanged(cells: Any, at: Any, value: Any) -> None:
-        cells[at] = value
-
-    return to_bfloat16 if cells.dtype == types.uint16 else unchanged

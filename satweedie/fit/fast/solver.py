@@ -26,7 +26,7 @@ class FastSolver:
 
     def covariates(self, fixed: Side) -> Covariates:
         if self.fused:
-            return FusedCovariates(fixed, self.ridge, self.fused, self._workspace)
+            return FusedCovariates(fixed, self.ridge, self.fused == torch.int16, self._workspace)
         return DenseCovariates(fixed, self.ridge)
 
     def direction_for(self, rows: Side, fixed: Side) -> Direction:
