@@ -26,6 +26,7 @@ from satweedie.files.decoding import PathLike
 from satweedie.files.jobs import Job
 from satweedie.files.limits import require_disk
 from satweedie.files.outputs import Output
+from satweedie.runtime.devices import import_torch_meanwhile
 from satweedie.runtime.progress import Progress, Stage
 from satweedie.runtime.ranks import Cluster
 from satweedie.settings.requests import Request, under_its_rules
@@ -35,6 +36,7 @@ from satweedie.tokens.wordpiece import WordPiece
 log = logging.getLogger(__name__)
 
 _LARGE_SHARE = 0.05
+_WHOLE = "whole"
 
 
 def count_corpus(
@@ -67,6 +69,7 @@ def count_corpus(
         if begun := cluster.on_leader(begin):
             inputs, request = begun
             _count(output, inputs, request.settings, request.job, cluster, progress)
+            cluster.on_leader(lambda: _publish(output, inputs, progress))
 
 
 def count_within(
@@ -92,6 +95,8 @@ def count_within(
 
     if cluster.on_leader(is_due):
         _count(output, inputs, settings, request.job, cluster, progress, later_bytes)
+        import_torch_meanwhile()
+        cluster.on_leader(lambda: _publish(output, inputs, progress))
     return output.path
 
 
@@ -104,8 +109,8 @@ def _count(
     progress: Progress,
     later_bytes: float = 0,
 ) -> None:
-    """Count into an output that the caller has claimed for `job`."""
-    folder, whole = output.checkpoints, output.checkpoints / "whole"
+    """Count into the checkpoints of an output that the caller has claimed for `job`."""
+    folder, whole = output.checkpoints, output.checkpoints / _WHOLE
     if cluster.on_leader(lambda: is_whole(whole)):
         log.info("Carrying on from a checkpoint of the count")
     else:
@@ -121,7 +126,6 @@ def _count(
         RankCounter(counting, cluster, progress, on_part).run()
         cluster.barrier()
         _join_parts(counting, whole, cluster, progress)
-    cluster.on_leader(lambda: _publish(output, whole, inputs, progress))
 
 
 def _prepare(
@@ -134,7 +138,10 @@ def _prepare(
 ) -> CountJob:
     require_disk(folder, min(sum(source.size for source in inputs.sources), 2**26), "counting")
     forecast.from_text(inputs.text_bytes, settings.window)
-    wordpiece = _tokenizer_of_a_part(folder) or inputs.tokenizer(settings, progress)
+    earlier = _tokenizer_of_a_part(folder)
+    wordpiece, sources = (
+        (earlier, inputs.sources) if earlier else inputs.tokenizer(settings, progress)
+    )
     settings = for_tokenizer(settings, wordpiece)
     meta = {
         "settings": settings.shaping(CountSettings) | dict.fromkeys(inputs.idle),
@@ -144,7 +151,7 @@ def _prepare(
         "job": job.record(),
         "texts": sorted({text_id(source, settings.text_field) for source in inputs.sources}),
     }
-    sources = tidied(pin_sources(inputs.sources, folder), settings)
+    sources = tidied(pin_sources(sources, folder), settings)
     return CountJob(sources, wordpiece, settings, meta, folder)
 
 
@@ -172,8 +179,8 @@ def _join_parts(job: CountJob, whole: Path, cluster: Cluster, progress: Progress
     ).add(parts, whole)
 
 
-def _publish(output: Output, folder: Path, inputs: CountInputs, progress: Progress) -> None:
-    whole = assemble(folder, lambda done: progress(Stage.WRITING, done, 1))
+def _publish(output: Output, inputs: CountInputs, progress: Progress) -> None:
+    whole = assemble(output.checkpoints / _WHOLE, lambda done: progress(Stage.WRITING, done, 1))
     with Store(whole) as store:
         tokens, pairs = len(store.vocabulary), store.nonzeros
         uncounted = store.uncounted / max(store.seen, 1)

@@ -1,11 +1,15 @@
 """A corpus and a tokenizer, resolved: what a count would read, and what identifies it."""
 
 import logging
+from contextlib import closing
 from pathlib import Path
 
+from satweedie.corpus.file_sources import FileSource
 from satweedie.corpus.objects import Given
+from satweedie.corpus.rereading import KeptSource
 from satweedie.corpus.sampling import sample_blocks
 from satweedie.corpus.sources import Corpus, find_sources, likely_text_bytes
+from satweedie.corpus.stretches import Source
 from satweedie.corpus.tidying import tidied
 from satweedie.counts.counted_texts import joint_id
 from satweedie.counts.plan import counts_file
@@ -13,12 +17,15 @@ from satweedie.counts.store.reader import Store
 from satweedie.errors import SatweedieError
 from satweedie.files.jobs import fingerprint
 from satweedie.runtime.progress import Progress, silent
+from satweedie.runtime.threads import prefetch
 from satweedie.settings.stages import CountSettings
 from satweedie.tokens.learning import learn_tokenizer
 from satweedie.tokens.tokenizer_files import load_tokenizer
 from satweedie.tokens.wordpiece import WordPiece
 
 log = logging.getLogger(__name__)
+
+_BYTES_PER_CHARACTER = 3
 
 
 class CountInputs:
@@ -44,12 +51,25 @@ class CountInputs:
         tokenizer = fingerprint({"json": self.given.json}) if self.given else None
         return {"tokenizer": tokenizer, "inputs": joint_id(self.sources)}
 
-    def tokenizer(self, settings: CountSettings, progress: Progress) -> WordPiece:
+    def tokenizer(
+        self, settings: CountSettings, progress: Progress
+    ) -> tuple[WordPiece, list[Source]]:
+        """With the sources, which may hold on to the text that it was learned from."""
         if self.given:
-            return self.given
-        sample = sample_blocks(tidied(self.sources, settings, quietly=True), settings.text_rules)
+            return self.given, self.sources
+        # For a large corpus, the sample would wait long in memory and save little.
+        keeps = 0 < _BYTES_PER_CHARACTER * self.text_bytes <= settings.bytes_for_data
+        sources = [
+            KeptSource(s) if keeps and isinstance(s, FileSource) else s for s in self.sources
+        ]
+        sample = sample_blocks(tidied(sources, settings, quietly=True), settings.text_rules)
         size, cased = settings.vocab_size, bool(settings.cased)
-        return learn_tokenizer(sample, size, cased, settings.min_count, progress)
+        with closing(prefetch(sample)) as blocks:
+            learned = learn_tokenizer(blocks, size, cased, settings.min_count, progress)
+        for source in sources:
+            if isinstance(source, KeptSource):
+                source.stop_keeping()
+        return learned, sources
 
 
 def _given_tokenizer(settings: CountSettings) -> WordPiece | None:

@@ -42,7 +42,7 @@ def tokenize(
         output.require_vacant()
         inputs = CountInputs(corpus, settings, output.work)
         output.require_apart_from(source.name for source in inputs.sources)
-        wordpiece = inputs.tokenizer(settings, report)
+        wordpiece, sources = inputs.tokenizer(settings, report)
         if settings.cased and not wordpiece.cased:
             raise SatweedieError(
                 f"{settings.tokenizer}: --cased was given, but its pieces are uncased"
@@ -55,9 +55,7 @@ def tokenize(
         ]
         table = np.array([*spellings, "\n"], object)
         table[:-1][~countable_pieces(wordpiece, settings.script)] = ""
-        stretches = [
-            stretch for source in tidied(inputs.sources, settings) for stretch in source.split(1)
-        ]
+        stretches = [stretch for source in tidied(sources, settings) for stretch in source.split(1)]
         blocks = read_blocks(stretches, Position(), settings, report)
         encoder, ended, written = Encoder(wordpiece), True, False
         with output.publishing_file() as temporary, open(temporary, "wb") as file:

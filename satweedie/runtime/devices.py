@@ -1,10 +1,12 @@
 """Choosing where torch computes."""
 
+import importlib
 import logging
 import os
 import re
 import shutil
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -46,6 +48,12 @@ def choose_device(name: str, local_rank: int = 0) -> "torch.device":
         log.warning("%s is not usable here %s; computing on the CPU", name, cause)
         name = "cpu"
     return torch.device(name)
+
+
+def import_torch_meanwhile() -> None:
+    """That takes seconds, which can pass while this thread waits for the disk."""
+    if "torch" not in sys.modules:
+        threading.Thread(target=importlib.import_module, args=["torch"]).start()
 
 
 def may_have_a_gpu() -> bool:
@@ -109,3 +117,10 @@ def torch_threads(count: int) -> Iterator[None]:
         yield
     finally:
         torch.set_num_threads(before)
+
+
+def join_torch() -> None:
+    """A new thread's products would take every core, until it has asked how many it may."""
+    import torch
+
+    torch.get_num_threads()

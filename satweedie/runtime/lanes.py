@@ -45,7 +45,7 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, FLOATS)
 
 
-def address(context: Any, builder: Any, kind: Any, array: Any, at: Any, of: Any = FLOATS) -> Any:
+def address(context: Any, builder: Any, kind: Any, array: Any, at: Any, *, of: Any = FLOATS) -> Any:
     """For intrinsics: a pointer to an array's entry `at`, where a value `of` some type lies."""
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [at]), of.as_pointer())
@@ -171,7 +171,20 @@ def nonzero_bytes(typing_context: Any, array: Any, at: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.VectorType(ir.IntType(8), 64)
-        held = builder.load(address(context, builder, array, *arguments, kind), align=1)
+        held = builder.load(address(context, builder, array, *arguments, of=kind), align=1)
         return builder.bitcast(builder.icmp_unsigned("!=", held, kind(0)), ir.IntType(64))
 
     return types.uint64(types.uint8[::1], types.int64), generate
+
+
+@intrinsic
+def eight_bytes(typing_context: Any, array: Any, at: Any) -> Any:
+    """As one little-endian number."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(
+            address(context, builder, array, *arguments, of=ir.IntType(64)), align=1
+        )
+
+    holds_bytes = array.layout == "C" and array.dtype == types.uint8
+    return (types.uint64(array, types.int64), generate) if holds_bytes else None

@@ -37,9 +37,12 @@ def ordered_map(
 
 
 def threaded_map(
-    work: Callable[[Item], Result], items: Iterable[Item], threads: int
+    work: Callable[[Item], Result],
+    items: Iterable[Item],
+    threads: int,
+    prepare_thread: Callable[[], None] | None = None,
 ) -> Generator[Result, None, None]:
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(threads, initializer=prepare_thread) as pool:
         # A lead of several tasks keeps the threads busy while the consumer holds the interpreter.
         yield from ordered_map(pool, work, items, ahead=2 * threads + 4)
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from satweedie.runtime.cache_hints import prefetch_address
 from satweedie.runtime.compiling import compiled
+from satweedie.runtime.lanes import eight_bytes
 from satweedie.tokens.packed_strings import PackedStrings
 
 _SHORT = 7
+_ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Spans(NamedTuple):
@@ -83,7 +85,7 @@ def _intern(spans: Spans, table: _HashTable, size: int, numbers: np.ndarray) -> 
     mask = np.uint64(len(slots) - 1)
     keys = np.empty(len(starts), np.uint64)
     for span in range(len(starts)):
-        keys[span] = _key(data[starts[span] : ends[span]])
+        keys[span] = _key(data, starts[span], ends[span] - starts[span])
     for span in range(len(starts)):
         # The table is far larger than the cache, so the slots of coming strings are asked for.
         coming = _home(keys[min(span + 16, len(keys) - 1)], mask)
@@ -93,8 +95,9 @@ def _intern(spans: Spans, table: _HashTable, size: int, numbers: np.ndarray) -> 
         while slots[slot, 1]:
             if slots[slot, 0] == key:
                 number = np.int64(slots[slot, 1]) - 1
-                if length <= _SHORT or _equal(
-                    arena[offsets[number] : offsets[number + 1]], data[start : start + length]
+                if length <= _SHORT or (
+                    length == offsets[number + 1] - offsets[number]
+                    and _equal(arena, offsets[number], data, start, length)
                 ):
                     break
             slot = (slot + np.uint64(1)) & mask
@@ -109,24 +112,30 @@ def _intern(spans: Spans, table: _HashTable, size: int, numbers: np.ndarray) -> 
 
 
 @compiled(inline="always")
-def _key(string: np.ndarray) -> np.uint64:
-    """A short string is its own key. A longer one gets a hash, with the top bit set."""
-    key = np.uint64(1)
-    for byte in string:
-        key = key * np.uint64(257) + np.uint64(byte)
-    return key if len(string) <= _SHORT else key | np.uint64(1 << 63)
+def _key(data: np.ndarray, start: int, length: int) -> np.uint64:
+    """A short string is its own key, under a 1. A longer one gets a hash, with the top bit set."""
+    if length > _SHORT:
+        key = eight_bytes(data, start + length - 8) + np.uint64(length)
+        for at in range(start, start + length - 8, 8):
+            key = (key ^ key >> np.uint64(29)) * _ODD + eight_bytes(data, at)
+        return key | np.uint64(1 << 63)
+    top = np.uint64(1) << np.uint64(8 * length)
+    if start + 8 <= len(data):
+        return top | eight_bytes(data, start) & top - np.uint64(1)
+    for at in range(length):
+        top |= np.uint64(data[start + at]) << np.uint64(8 * at)
+    return top
 
 
 @compiled(inline="always")
 def _home(key: np.uint64, mask: np.uint64) -> np.uint64:
-    return (key * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(32) & mask
+    return ((key ^ key >> np.uint64(32)) * _ODD) >> np.uint64(32) & mask
 
 
 @compiled(inline="always")
-def _equal(left: np.ndarray, right: np.ndarray) -> bool:
-    if len(left) != len(right):
-        return False
-    difference = 0
-    for at in range(len(left)):
-        difference |= left[at] ^ right[at]
-    return difference == 0
+def _equal(left: np.ndarray, left_at: int, right: np.ndarray, right_at: int, length: int) -> bool:
+    """For eight bytes or more."""
+    difference = eight_bytes(left, left_at + length - 8) ^ eight_bytes(right, right_at + length - 8)
+    for at in range(0, length - 8, 8):
+        difference |= eight_bytes(left, left_at + at) ^ eight_bytes(right, right_at + at)
+    return not difference

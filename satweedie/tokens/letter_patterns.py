@@ -2,7 +2,7 @@
 
 A string's words and their shapes depend only on its pattern, such as `Xxx-99`, and patterns are
 few. BERT's rules cut it into runs: each mark, and the letters and digits between marks. Words
-begin and end with runs, so one pass of the tokenizer over all the strings places every word.
+begin and end with runs, so one pass over all the runs places every word.
 """
 
 import re
@@ -10,10 +10,11 @@ import string
 import unicodedata
 from bisect import bisect_left
 from collections.abc import Iterable
-from itertools import chain, compress
+from itertools import compress
 
 import numpy as np
 
+from satweedie.tokens.piece_trie import PieceTrie, code_points
 from satweedie.tokens.shapes import shape_of
 from satweedie.tokens.word_locator import (
     FIELDS,
@@ -33,8 +34,8 @@ from satweedie.tokens.words import MAX_WORD_CHARACTERS, MAY_HOLD_AN_ADDRESS, fin
 _LETTERS = [*range(0x130), *range(0x131, 0x250), *range(0x400, 0x500), *range(0x1E00, 0x1F00)]
 _MARKS = string.punctuation + "\u00a1\u00ab\u00bb\u00bf\u2013\u2014\u2018\u2019\u201c\u201d\u201e"
 _OTHER, _DOTTED_I = "\0", "\u0130"
-_RUN = re.compile(r"[xX9]+|.")
-_STRINGS_IN_A_TEXT = 256
+_RUN = re.compile(r"[xX9]+|\S")
+_NO_BREAK_SPACE = "\u00a0"
 # A pattern's words have their first and last run under FIRST and LAST, and their characters here.
 _START, _END = KEY, PIECE
 
@@ -45,7 +46,8 @@ def _pattern_table() -> np.ndarray:
     for letter in _LETTERS:
         table[letter] = ord({"Ll": "x", "Lu": "X"}.get(unicodedata.category(chr(letter)), _OTHER))
     table[list(map(ord, string.digits))] = ord("9")
-    table[list(map(ord, _MARKS + " "))] = list(map(ord, _MARKS + " "))
+    themselves = list(map(ord, _MARKS + " " + _NO_BREAK_SPACE))
+    table[themselves] = themselves
     return table
 
 
@@ -74,32 +76,36 @@ class PatternLocator:
     def __init__(self, wordpiece: WordPiece, countable: np.ndarray, cased: bool) -> None:
         self._wordpiece, self._countable, self._cased = wordpiece, countable, cased
         self._applies = wordpiece.splits_punctuation and wordpiece.prefix == "##"
-        self._begins_run = ~np.array([*map(wordpiece.continues, wordpiece.pieces)])
+        self._longest = min(wordpiece.longest_run, MAX_WORD_CHARACTERS)
+        self._trie, self._normalised = PieceTrie(wordpiece), _normalising_table(wordpiece)
+        self._to_pattern = _TO_PATTERN * (self._normalised > 0)
         self.patterns = _Patterns()
 
     def locate(self, texts: list[str]) -> tuple[np.ndarray, PiecesAndWords | None]:
         """Which strings it took, and what they hold. It leaves any with an uncountable piece."""
         text = " ".join(texts) + " "
-        patterns, places = _patterns_of(text)
+        letters = code_points(text)
+        kinds = self._to_pattern.take(letters, mode="clip")
+        patterns, places = _patterns_of(kinds)
         lengths = np.fromiter(map(len, texts), np.int32)
-        suits = [_OTHER not in pattern for pattern in patterns] & (lengths <= MAX_WORD_CHARACTERS)
+        suits = [_OTHER not in p and not p.isspace() for p in patterns] & (lengths <= self._longest)
         suits[_owners_of(MAY_HOLD_AN_ADDRESS.finditer(text), lengths)] = False
         taken = suits & self._applies
         if not taken.any():
             return taken, None
         offsets = np.cumsum([0, *(len(pattern) + 1 for pattern in patterns)])[:-1][suits]
-        texts, lengths = list(compress(texts, suits)), lengths[suits]
+        runs = _runs_of(np.where(np.repeat(suits, lengths + 1), kinds, ord(" ")))
+        lengths = lengths[suits]
         run_counts, word_counts, tables = zip(
             *map(self.patterns.__getitem__, compress(patterns, suits)), strict=True
         )
-        pieces = self._pieces(texts)
-        run_edges = np.r_[np.flatnonzero(self._begins_run[pieces]), len(pieces)]
+        pieces, run_edges = self._trie.split(self._normalised.take(letters, mode="clip"), *runs)
         first_runs = np.cumsum([0, *run_counts])
         piece_edges = run_edges[first_runs]
         kept = np.logical_and.reduceat(self._countable[pieces], piece_edges[:-1])
         taken[np.flatnonzero(taken)] = kept
 
-        owners = np.repeat(np.arange(len(texts)), word_counts)
+        owners = np.repeat(np.arange(len(lengths)), word_counts)
         words = np.frombuffer(b"".join(tables), np.uint8).reshape(-1, len(FIELDS))
         owners, words = owners[kept[owners]], words[kept[owners]].astype(np.int32)
         spans = (places[offsets[owners] + words[:, edge]] for edge in (_START, _END))
@@ -118,11 +124,6 @@ class PatternLocator:
             keys=keys,
         )
 
-    def _pieces(self, texts: list[str]) -> np.ndarray:
-        starts = range(0, len(texts), _STRINGS_IN_A_TEXT)
-        joined = [" ".join(texts[at : at + _STRINGS_IN_A_TEXT]) for at in starts]
-        return np.fromiter(chain.from_iterable(self._wordpiece.encode(joined)), np.int32)
-
     def _keys(
         self, text: str, starts: np.ndarray, ends: np.ndarray
     ) -> tuple[bytes, np.ndarray, np.ndarray]:
@@ -137,12 +138,27 @@ def _owners_of(matches: Iterable[re.Match[str]], lengths: np.ndarray) -> np.ndar
     return np.searchsorted(np.cumsum(lengths + 1), [match.start() for match in matches], "right")
 
 
-def _patterns_of(text: str) -> tuple[list[str], np.ndarray]:
-    """Of strings that each end in a space, and where in `text` each of their characters lies.
+def _normalising_table(wordpiece: WordPiece) -> np.ndarray:
+    """What the tokenizer makes of each code point that patterns know. 0 unless that is one."""
+    table = np.zeros_like(_TO_PATTERN)
+    for code in np.flatnonzero(_TO_PATTERN).tolist():
+        if len(normalised := wordpiece.normalize(chr(code))) == 1:
+            table[code] = ord(normalised)
+    return table
+
+
+def _runs_of(kinds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each starts and ends, from what stands for each character in a pattern."""
+    is_letter, is_in_run = np.isin(kinds, [*b"xX9"]), ~np.isin(kinds, [*b" ", ord(_NO_BREAK_SPACE)])
+    is_edge = np.r_[True, ~(is_letter[1:] & is_letter[:-1]), True]
+    return np.flatnonzero(is_in_run & is_edge[:-1]), np.flatnonzero(is_in_run & is_edge[1:]) + 1
+
+
+def _patterns_of(kinds: np.ndarray) -> tuple[list[str], np.ndarray]:
+    """Of strings that each end in a space, and where among `kinds` each of their characters lies.
 
     A third letter of one case in a row changes nothing, and is left out.
     """
-    kinds = _TO_PATTERN.take(np.frombuffer(text.encode("utf-32-le"), "<u4"), mode="clip")
     is_repeat = (
         (kinds[2:] == kinds[1:-1]) & (kinds[2:] == kinds[:-2]) & np.isin(kinds[2:], [*b"xX"])
     )

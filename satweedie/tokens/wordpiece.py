@@ -49,6 +49,7 @@ class WordPiece:
         _require_supported(spec["model"], self.ids, steps, added, source)
 
         self.prefix: str = spec["model"]["continuing_subword_prefix"]
+        self.longest_run: int = spec["model"]["max_input_chars_per_word"]
         self.pieces = [""] * (max(self.ids.values()) + 1)
         for piece, number in self.ids.items():
             self.pieces[number] = piece

@@ -90,7 +90,7 @@ def plainly_spelled(text: str, edition: int = TEXT_RULES) -> str:
     if edition == 1 or text.isascii():
         return text
     for hint in _HINTS:
-        text = text.replace(hint, "")
+        text = text.replace(hint, "") if hint in text else text
     for mark, pattern in _APOSTROPHES.items():
         text = pattern.sub("'", text) if mark in text else text
     return text

@@ -31,6 +31,7 @@ def strings():
         "a" * 101,
         "\n",
         "\r",
+        *["abce", "abcdeq", "abceqq", "5\u00a0km", "\u00a0", "\u00a0a-\u00a0"],
     ]
 
 
@@ -53,6 +54,8 @@ def test_both_ways_give_the_same_pieces_and_words(rules, cased_pieces, cased, sc
         *letter_patterns._MARKS,
         "ab",
         "##ab",
+        "abcd",
+        "##eq",
     ]
     wordpiece, texts = rules(pieces, cased_pieces), strings()
     arguments = wordpiece, countable_pieces(wordpiece, script), cased

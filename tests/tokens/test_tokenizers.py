@@ -1,17 +1,18 @@
 import json
 import lzma
+from collections import Counter
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tokenizers import BertWordPieceTokenizer, Tokenizer, models, pre_tokenizers
+from tokenizers import BertWordPieceTokenizer, Tokenizer, models, pre_tokenizers, trainers
 
 from satweedie import SatweedieError
 from satweedie.runtime.progress import silent
-from satweedie.tokens import encoder
+from satweedie.tokens import encoder, learning
 from satweedie.tokens.encoder import SENTENCE_BREAK, Encoder
-from satweedie.tokens.learning import learn_tokenizer
+from satweedie.tokens.learning import learn_pieces, learn_tokenizer
 from satweedie.tokens.tokenizer_files import load_tokenizer
 from satweedie.tokens.wordpiece import WordPiece
 from tests.helpers import PIECES, brute_force_counts, topical_text
@@ -95,3 +96,31 @@ def test_learning_is_repeatable_and_keeps_frequent_words_whole():
     assert len({wordpiece.json for wordpiece in learned}) == 1
     assert learned[0].split_words(["the"]) == [[["the"]]]
     assert learned[0].join(learned[0].split_words(["Quartz"])[0][0]) == "Quartz"
+
+
+@given(
+    st.dictionaries(st.text("abcé中", min_size=1, max_size=9), st.integers(1, 9), max_size=30),
+    st.integers(1, 60),
+    st.integers(1, 4),
+)
+def test_learned_pieces_are_those_of_the_librarys_trainer(words, size, min_count):
+    # The library numbers these in no fixed order, unless they are named.
+    within = sorted({f"##{letter}" for word in words for letter in word[1:]})
+    trainer = trainers.WordPieceTrainer(
+        vocab_size=size,
+        min_frequency=min_count,
+        special_tokens=["[UNK]", *within],
+        show_progress=False,
+    )
+    library = Tokenizer(models.WordPiece(unk_token="[UNK]"))
+    library.pre_tokenizer = pre_tokenizers.WhitespaceSplit()
+    library.train_from_iterator([f"{word} " * count for word, count in words.items()], trainer)
+    ids = library.get_vocab()
+    assert learn_pieces(words, size, min_count) == sorted(ids, key=ids.get)
+
+
+@pytest.mark.parametrize("cased", [False, True])
+def test_words_are_counted_as_the_tokenizer_finds_them(cased):
+    text = " ".join(f"A{chr(code)}b" for code in range(0x21, 0x530)) + " " + "x" * 250
+    wanted = Counter(WordPiece.for_any_language([], cased).before_pieces(text))
+    assert learning._count_words([text], cased, silent) == wanted

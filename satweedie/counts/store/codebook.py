@@ -81,7 +81,9 @@ def _common_counts(window: int) -> tuple[np.ndarray, list[int]]:
         bits.append(own)
         if len(newest) * len(weights) > 16 * _MOST_LISTED:
             break
-        newest = np.setdiff1d(np.add.outer(newest, weights), known)
+        # Asking for the counts makes NumPy sort, which is far quicker here than its hashing.
+        sums, _ = np.unique(np.add.outer(newest, weights), return_counts=True)
+        newest = np.setdiff1d(sums, known, assume_unique=True)
         known = np.r_[known, newest]
     return known[: sum(2**size for size in bits)], bits
 

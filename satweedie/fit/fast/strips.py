@@ -69,8 +69,8 @@ def _strip_product(adds: bool) -> Any:
                 arguments
             )
             number = count.type
-            first_word = address(context, builder, left, words, words_at, kind.element)
-            first_line = address(context, builder, right, lines, lines_at, kind)
+            first_word = address(context, builder, left, words, words_at, of=kind.element)
+            first_line = address(context, builder, right, lines, lines_at, of=kind)
             sums = [cgutils.alloca_once_value(builder, kind(None)) for _ in range(STRIP)]
             with cgutils.for_range(builder, count) as loop:
                 line = builder.load(builder.gep(first_line, [loop.index]), align=4)
@@ -106,6 +106,6 @@ def write_pair(typing_context: Any, words: Any, at: Any, first: Any, second: Any
             for half in arguments[2:]
         )
         both = builder.or_(builder.and_(low, WORDS(2**16 - 1)), builder.shl(high, WORDS(16)))
-        builder.store(both, address(context, builder, words, *arguments[:2], WORDS), align=4)
+        builder.store(both, address(context, builder, words, *arguments[:2], of=WORDS), align=4)
 
     return types.void(words, types.int64, lanes, lanes), generate
