@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import satweedie
-from evaluation.speed.products import bare_product_seconds
+from evaluation.speed.peak import peak_flops
 from evaluation.speed.report import write_speed_report
 from evaluation.speed.settings import SpeedSettings
 from evaluation.speed.stopwatch import Usage
@@ -112,6 +112,6 @@ def _sweep_against_products(model: satweedie.Model, settings: SpeedSettings) -> 
     height = len(model.row_vectors)
     if used.get("rows") == "words":
         height = min(len(model.keys), used["core_rows"])
-    shape = height, len(model.column_vectors), used["dim"]
-    bare = bare_product_seconds(*shape, used["precision"], thread_count(settings.threads))
-    return {"seconds": model.history[0]["sweep_seconds"], "product_seconds": 2 * products * bare}
+    flops = 2 * products * 2 * height * len(model.column_vectors) * used["dim"]
+    at_peak = flops / peak_flops() / thread_count(settings.threads)
+    return {"seconds": model.history[0]["sweep_seconds"], "product_seconds": at_peak}

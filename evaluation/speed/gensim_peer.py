@@ -9,13 +9,14 @@ import sys
 from gensim.models import FastText, Word2Vec
 from gensim.models.fasttext import save_facebook_model
 
-RECIPE = {"epochs": 5, "negative": 5, "sample": 1e-4}
+RECIPE = {"negative": 5, "sample": 1e-4}
 
 
 def main(system: str, text: str, vectors: str, options: str) -> None:
     trainer = FastText if system == "fasttext" else Word2Vec
+    own = {"sg": 0, "alpha": 0.05} if system == "cbow" else {"sg": 1}
     # `corpus_file` is gensim's fastest input: its threads never wait for Python.
-    model = trainer(corpus_file=text, sg=int(system != "cbow"), **RECIPE | json.loads(options))
+    model = trainer(corpus_file=text, **RECIPE | own | json.loads(options))
     if system == "fasttext":
         # Only its own format keeps the vectors for unseen words.
         save_facebook_model(model, vectors)

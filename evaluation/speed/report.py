@@ -53,7 +53,7 @@ def speed_tables(results: Results) -> list[Table]:
     )
     sweeps = Table(
         "One sweep against its bare matrix products",
-        "The first sweep over all rows and columns, beside products over every cell.",
+        "The first sweep over all rows and columns, beside its products at the peak of float32.",
         ["System", "Sweep seconds", "Product seconds", "Ratio"],
         [
             [run["system"], *(shown(value, 2) for value in (whole, bare, whole / bare))]

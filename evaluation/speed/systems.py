@@ -1,6 +1,7 @@
 """Each trainer, run from the command line as its users run it."""
 
 import json
+import math
 import re
 import sys
 from dataclasses import dataclass
@@ -17,7 +18,15 @@ from satweedie.toolkit import Settings, quoted, thread_count
 GENSIM_SYSTEMS = ("skipgram", "cbow", "fasttext")
 _GLOVE_PROGRAMS = ("vocab_count", "cooccur", "shuffle", "glove")
 _GLOVE_RECIPE = ("-iter", 25, "-x-max", 10)
+_EPOCHS, _MOST_EPOCHS = 5, 15
+_LITTLE_TEXT, _MUCH_TEXT = 2e6, 16e6
 Stages = dict[str, Usage]
+
+
+def cbow_epochs(words: int) -> int:
+    """As many as it needs to reach its scores, which is more on little text."""
+    share = math.log(max(words, 1) / _LITTLE_TEXT) / math.log(_MUCH_TEXT / _LITTLE_TEXT)
+    return round(_MOST_EPOCHS - (_MOST_EPOCHS - _EPOCHS) * min(max(share, 0), 1))
 
 
 class Peer(Settings):
@@ -118,6 +127,11 @@ class Bench:
     def _text(self, context: str) -> Path:
         return self.scratch / f"{context}s.txt"
 
+    def _words(self, context: str) -> int:
+        """In the peers' text, leaving out punctuation."""
+        with open(self._text(context), encoding="utf-8") as lines:
+            return sum(word[0].isalnum() for line in lines for word in line.split())
+
     @property
     def _learns_needlessly(self) -> bool:
         """Peers on whole words have no use for pieces, so they are not charged for learning any."""
@@ -143,6 +157,7 @@ class Bench:
     def _gensim(self, system: str, peer: Peer, out: Path) -> Stages:
         options = {
             "window": peer.window,
+            "epochs": cbow_epochs(self._words(peer.context)) if system == "cbow" else _EPOCHS,
             "min_count": self._min_count,
             "vector_size": self.settings.dim,
             "workers": thread_count(self.settings.threads),

@@ -17,7 +17,7 @@ from evaluation.simulation.settings import SimulationSettings
 from evaluation.speed.benchmark import run_benchmark
 from evaluation.speed.settings import SpeedSettings
 from evaluation.speed.stopwatch import Usage
-from evaluation.speed.systems import Bench
+from evaluation.speed.systems import Bench, cbow_epochs
 from evaluation.words.test_sets import load_test_sets
 from tests.helpers import planted_counts
 
@@ -209,3 +209,7 @@ def test_a_resumed_speed_run_retrains_only_a_name_that_changed_its_recipe(
         with pytest.raises(KeyboardInterrupt):
             run_benchmark([str(corpus)], tmp_path / "s", settings, [])
     assert trained == ["a=satweedie", "b=satweedie", "b=satweedie:seed=1"]
+
+
+def test_cbow_gets_more_epochs_on_less_text():
+    assert [cbow_epochs(words) for words in (0, 2e6, 6e6, 16e6, 4e9)] == [15, 15, 10, 5, 5]
