@@ -2,11 +2,11 @@
 
 import math
 import threading
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from satweedie.runtime.progress import WHOLE_JOB, Progress, Stage
+from satweedie.runtime.working_time import working_time
 
 # These take turns until the text has ended.
 _IN_TURN = {Stage.READING, Stage.COUNTING}
@@ -48,7 +48,7 @@ class _StageRecord:
 class JobProgress:
     """Passes each report on, and adds one of the seconds spent out of all that are expected."""
 
-    def __init__(self, progress: Progress, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, progress: Progress, clock: Callable[[], float] = working_time) -> None:
         self._progress, self._clock, self._lock = progress, clock, threading.Lock()
         self._started = self._last = clock()
         self._stages: dict[Stage, _StageRecord] = {}

@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from numba import njit
+from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
 from satweedie.runtime.code_digest import code_digest
+from satweedie.runtime.working_time import working_time
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +29,21 @@ def compiled(**options: Any) -> Any:
         return dispatcher
 
     return decorate
+
+
+class _CompileWatch(event.Listener):
+    """Hears of every function that numba compiles, and so of the calling program's too."""
+
+    def on_start(self, compilation: Any) -> None:
+        if isinstance(getattr(compilation.data["dispatcher"], "_cache", None), _OptionalCache):
+            working_time.begin_compiling()
+
+    def on_end(self, compilation: Any) -> None:
+        if isinstance(getattr(compilation.data["dispatcher"], "_cache", None), _OptionalCache):
+            working_time.end_compiling()
+
+
+event.register("numba:compile", _CompileWatch())
 
 
 class _DigestCache(FunctionCache):

@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 
 from satweedie.errors import printable
 from satweedie.runtime.progress import WHOLE_JOB, Progress, silent
+from satweedie.runtime.working_time import working_time
 
 ShownProgress = Progress | bool | None
 """A function to call, or whether to show progress. None shows long work to a watcher."""
@@ -86,7 +87,9 @@ def _terminal_bars() -> Iterator[Progress]:
         bars.TimeElapsedColumn(),
         bars.TimeRemainingColumn(),
     )
-    with bars.Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as display:
+    with bars.Progress(
+        *columns, console=Console(stderr=True), refresh_per_second=4, get_time=working_time
+    ) as display:
         tasks: dict[str, bars.TaskID] = {}
 
         def show(stage: str, done: float, total: float | None) -> None:
@@ -103,13 +106,13 @@ class _Pace:
     """How far one stage has come since it was first heard of, or since it last began again."""
 
     def __init__(self, done: float) -> None:
-        self.started, self._done_at_start = time.monotonic(), done
+        self.started, self._done_at_start = working_time(), done
         self.done: float = done
         self.total: float | None = None
 
     def update(self, done: float, total: float | None) -> None:
         if done < self.done:
-            self.started, self._done_at_start = time.monotonic(), done
+            self.started, self._done_at_start = working_time(), done
         self.done, self.total = done, total
 
     def describe(self) -> str:
@@ -117,7 +120,7 @@ class _Pace:
         state = f"{done / total:.0%}" if total else f"{done:,.0f}"
         gained = done - self._done_at_start
         if total and gained > total / 50 and done < total:
-            left = (time.monotonic() - self.started) * (total - done) / gained
+            left = (working_time() - self.started) * (total - done) / gained
             state += f", about {left:.0f} s left"
         return state
 
@@ -130,7 +133,8 @@ class _LogLines:
     def __call__(self, stage: str, done: float, total: float | None) -> None:
         now, pace = time.monotonic(), self._paces.setdefault(stage, _Pace(done))
         pace.update(done, total)
-        is_due = now - self._last_line >= _SECONDS_BETWEEN_LOG_LINES and now - pace.started >= 1
+        has_begun = working_time() - pace.started >= 1
+        is_due = now - self._last_line >= _SECONDS_BETWEEN_LOG_LINES and has_begun
         if is_due and stage != WHOLE_JOB:
             self._last_line, line = now, f"{printable(stage)}: {pace.describe()}"
             if whole := self._paces.get(WHOLE_JOB):

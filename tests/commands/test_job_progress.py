@@ -1,12 +1,15 @@
 """The progress of a whole job, on a clock that the test turns."""
 
+import numba
 import numpy as np
 import pytest
 
 import satweedie
 from satweedie.pipeline.job_progress import JobProgress
 from satweedie.runtime import progress_bars
+from satweedie.runtime.compiling import compiled
 from satweedie.runtime.progress import WHOLE_JOB, Stage
+from satweedie.runtime.working_time import WorkingClock, working_time
 
 LIKELY = {Stage.READING: 60, Stage.COUNTING: 60, Stage.FITTING: 50, Stage.FOLDING: 70}
 
@@ -46,9 +49,31 @@ def test_train_reports_the_whole_job_beside_its_stages(corpus, tmp_path):
 def test_a_line_of_the_log_has_both_estimates(monkeypatch, capsys):
     now = [0]
     monkeypatch.setattr(progress_bars.time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(progress_bars, "working_time", lambda: now[0])
     with progress_bars.progress_display() as show:
         for now[0] in (0, 20):
             show(WHOLE_JOB, now[0], 100)
             show("Fitting", now[0], 40)
     wanted = "Fitting: 50%, about 20 s left. Whole job: 20%, about 80 s left\n"
     assert capsys.readouterr().err == wanted
+
+
+def test_compiling_is_announced_once_and_left_out_of_the_time(monkeypatch, caplog):
+    caplog.set_level("INFO")
+    now, clock = [0], WorkingClock()
+    monkeypatch.setattr(progress_bars.time, "monotonic", lambda: now[0])
+    begin, end, readings = clock.begin_compiling, clock.end_compiling, []
+    for now[0], happens in [(1, begin), (9, begin), (20, end), (30, end), (34, begin), (50, end)]:
+        happens()
+        readings.append(clock())
+    assert readings == [1, 1, 1, 1, 5, 5]
+    assert caplog.text.count("Compiling") == 1
+
+
+def test_the_clock_hears_of_a_compilation(monkeypatch):
+    heard = []
+    monkeypatch.setattr(working_time, "begin_compiling", lambda: heard.append("begun"))
+    monkeypatch.setattr(working_time, "end_compiling", lambda: heard.append("ended"))
+    # It has no file, and so no cache.
+    assert compiled()(eval("lambda: 1"))() == numba.njit(lambda: 1)()
+    assert heard == ["begun", "ended"]
