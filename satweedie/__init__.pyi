@@ -135,7 +135,7 @@ def factorize(
     solver: Literal["fast", "exact", "paper", "cg"] = "fast",
     cg_steps: int | None = None,
     zeros: Literal["auto", "all", "sampled"] = "auto",
-    precision: Literal["auto", "bfloat16", "float32", "float64"] = "auto",
+    precision: Literal["auto", "int16", "bfloat16", "float32", "float64"] = "auto",
     update: Literal["fisher", "fisher-lr", "adam"] = "fisher",
     learning_rate: float | None = None,
     n_epoch: int = 1,
@@ -220,7 +220,8 @@ def factorize(
         cg_steps: How many conjugate-gradient steps refine the fast solver's direction.
             Default: 1, which takes it as it is, for large counts, and 4 for small ones.
         zeros: Visit every zero in each sweep, or a weighted sample of them.
-        precision: The type of number in the matrix products.
+        precision: The type of number in the matrix products. bfloat16 is an earlier name
+            for 16-bit products, and gives int16.
 
     The paper's solver:
         update: Which of the paper's three updates --solver paper takes.
@@ -274,7 +275,7 @@ def fit_counts(
     solver: Literal["fast", "exact", "paper", "cg"] = "fast",
     cg_steps: int | None = None,
     zeros: Literal["auto", "all", "sampled"] = "auto",
-    precision: Literal["auto", "bfloat16", "float32", "float64"] = "auto",
+    precision: Literal["auto", "int16", "bfloat16", "float32", "float64"] = "auto",
     update: Literal["fisher", "fisher-lr", "adam"] = "fisher",
     learning_rate: float | None = None,
     n_epoch: int = 1,
@@ -355,7 +356,8 @@ def fit_counts(
         cg_steps: How many conjugate-gradient steps refine the fast solver's direction.
             Default: 1, which takes it as it is, for large counts, and 4 for small ones.
         zeros: Visit every zero in each sweep, or a weighted sample of them.
-        precision: The type of number in the matrix products.
+        precision: The type of number in the matrix products. bfloat16 is an earlier name
+            for 16-bit products, and gives int16.
 
     The paper's solver:
         update: Which of the paper's three updates --solver paper takes.
@@ -493,7 +495,7 @@ def train(
     solver: Literal["fast", "exact", "paper", "cg"] = "fast",
     cg_steps: int | None = None,
     zeros: Literal["auto", "all", "sampled"] = "auto",
-    precision: Literal["auto", "bfloat16", "float32", "float64"] = "auto",
+    precision: Literal["auto", "int16", "bfloat16", "float32", "float64"] = "auto",
     update: Literal["fisher", "fisher-lr", "adam"] = "fisher",
     learning_rate: float | None = None,
     n_epoch: int = 1,
@@ -599,7 +601,8 @@ def train(
         cg_steps: How many conjugate-gradient steps refine the fast solver's direction.
             Default: 1, which takes it as it is, for large counts, and 4 for small ones.
         zeros: Visit every zero in each sweep, or a weighted sample of them.
-        precision: The type of number in the matrix products.
+        precision: The type of number in the matrix products. bfloat16 is an earlier name
+            for 16-bit products, and gives int16.
 
     The paper's solver:
         update: Which of the paper's three updates --solver paper takes.
@@ -662,7 +665,7 @@ def update(
     solver: Literal["fast", "exact", "paper", "cg"] = "fast",
     cg_steps: int | None = None,
     zeros: Literal["auto", "all", "sampled"] = "auto",
-    precision: Literal["auto", "bfloat16", "float32", "float64"] = "auto",
+    precision: Literal["auto", "int16", "bfloat16", "float32", "float64"] = "auto",
     update: Literal["fisher", "fisher-lr", "adam"] = "fisher",
     learning_rate: float | None = None,
     n_epoch: int = 1,
@@ -751,7 +754,8 @@ def update(
         cg_steps: How many conjugate-gradient steps refine the fast solver's direction.
             Default: 1, which takes it as it is, for large counts, and 4 for small ones.
         zeros: Visit every zero in each sweep, or a weighted sample of them.
-        precision: The type of number in the matrix products.
+        precision: The type of number in the matrix products. bfloat16 is an earlier name
+            for 16-bit products, and gives int16.
 
     The paper's solver:
         update: Which of the paper's three updates --solver paper takes.

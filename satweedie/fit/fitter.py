@@ -8,7 +8,7 @@ from satweedie.files.jobs import fingerprint
 from satweedie.files.journal import Journal
 from satweedie.fit.hardware import with_usable_device
 from satweedie.fit.notices import idle_options, warn_of_an_unclean_stop
-from satweedie.fit.plan import TextKind, for_counts
+from satweedie.fit.plan import TextKind, ends_on_rows, for_counts
 from satweedie.fit.regression.factors import Factors, StartingRows
 from satweedie.fit.variance import resolve_variance
 from satweedie.matrices.matrix import Matrix
@@ -43,12 +43,13 @@ class Fitter:
         known: tuple[StartingRows, StartingRows] | None,
     ) -> Factors:
         from satweedie.fit.loop import fit_matrix
-        from satweedie.fit.power_search import choose_power
 
         asked = self._as_begun()
         idle = idle_options(asked, text)
         settings = for_counts(with_usable_device(asked, self.cluster), matrix, text)
         if settings.power == "held-out":
+            from satweedie.fit.power_search import choose_power
+
             power = self.cluster.on_leader(
                 lambda: choose_power(matrix, settings, self.progress, self.journal("power"))
             )
@@ -64,6 +65,7 @@ class Fitter:
             known,
             self.progress,
             self.journal("fit"),
+            ends_on_rows(asked, matrix, text),
         )
         if self.cluster.is_leader:
             warn_of_an_unclean_stop(factors, self.settings, text is not None)

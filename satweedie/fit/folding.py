@@ -21,7 +21,7 @@ from satweedie.fit.start import mirror
 from satweedie.fit.sweep import share_rows
 from satweedie.fit.variance import range_of_powers
 from satweedie.matrices.matrix import Rows
-from satweedie.runtime.devices import torch_threads
+from satweedie.runtime.devices import join_torch, torch_threads
 from satweedie.runtime.progress import Meter, Stage
 from satweedie.runtime.threads import threaded_map
 
@@ -93,7 +93,7 @@ def fold_rows(
     meter.start(progress, max(sum(own.work for own in needs.values()), 1))
     covariates, direction_of = solver.covariates(columns), solver.direction_for(rows, columns)
     log_mass = float(columns.biases.logsumexp(0))
-    for span in threaded_map(fit_once, needs, threads):
+    for span in threaded_map(fit_once, needs, threads, join_torch):
         meter.advance(needs[span].work)
     share_rows(rows, spans, cluster)
     meter.finish()

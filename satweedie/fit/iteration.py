@@ -30,7 +30,7 @@ class Iteration(Protocol):
 class SweepIteration:
     """Steps all rows, then all columns."""
 
-    always_descends = True
+    always_descends = steps_columns = True
 
     def __init__(self, matrix: Matrix, rows: Side, columns: Side, sweeper: Sweeper) -> None:
         self.state: dict[str, Tensor] = {}
@@ -38,8 +38,9 @@ class SweepIteration:
         self._data: tuple[Rows, ...] = matrix.rows, matrix.columns
 
     def run(self, history: History, journal: Journal) -> dict[str, float]:
-        self._update(0, len(history) + 1, journal.within("rows"))
-        data_loss = self._update(1, len(history) + 1, journal.within("columns"))
+        data_loss = self._update(0, len(history) + 1, journal.within("rows"))
+        if self.steps_columns:
+            data_loss = self._update(1, len(history) + 1, journal.within("columns"))
         rebalance(*self._sides)
         return {"loss": float(data_loss) + ridge_penalty(*self._sides, self._sweeper.solver.ridge)}
 

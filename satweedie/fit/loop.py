@@ -49,6 +49,7 @@ def fit_matrix(
     known: tuple[StartingRows, StartingRows] | None = None,
     progress: Progress = silent,
     journal: Journal = NO_JOURNAL,
+    ends_on_rows: bool = False,
 ) -> Factors:
     device = choose_device(settings.device, cluster.local_rank)
     _require_memory(matrix.shape, settings)
@@ -77,7 +78,9 @@ def fit_matrix(
         rule = _stopping_rule(matrix, variance, settings)
         # Reading each block back would make a GPU wait for the host.
         journal = journal if device.type == "cpu" else NO_JOURNAL
-        history, stopped = loop.run(steps, rule, progress, journal)
+        history, stopped = loop.run(
+            steps, replace(rule, ends_on_rows=ends_on_rows), progress, journal
+        )
     if settings.ridge and float(rows.vectors.abs().max()) < 1e-3:
         log.warning(
             "the ridge of %s shrank every vector to nearly zero; lower --ridge", settings.ridge
@@ -107,7 +110,8 @@ def _stopping_rule(matrix: Matrix, variance: VarianceTerms, settings: FitSetting
         return StoppingRule(settings.tol, settings.max_iter, measure="paper_loss")
     if settings.zeros == "sampled":
         return StoppingRule(0, settings.max_iter)
-    return StoppingRule(settings.tol, settings.max_iter, floor=perfect_loss(matrix, variance))
+    floor = perfect_loss(matrix, variance, thread_count(settings.threads))
+    return StoppingRule(settings.tol, settings.max_iter, floor=floor)
 
 
 class _Loop:
@@ -147,7 +151,8 @@ class _Loop:
             history, floor = restore_checkpoint(checkpoint, self._state)
             rule, steps = replace(rule, floor=floor), []
             log.info("Carrying on from a checkpoint of the fit, after iteration %d", len(history))
-        cells = 2 * len(self._rows) * len(self._columns) * (rule.max_iter - len(history))
+        halves = max(2 * (rule.max_iter - len(history)) - rule.ends_on_rows, 0)
+        cells = halves * len(self._rows) * len(self._columns)
         self._meter.start(progress, cells + sum(step.moving * step.fixed for step in steps))
         started = time.perf_counter() - (history[-1]["seconds"] if history else 0)
         if steps:
@@ -179,6 +184,9 @@ class _Loop:
         """An iteration that went wrong is undone, and comes with the reason to stop."""
         before = {name: tensor.clone() for name, tensor in self._state.items()}
         try:
+            if isinstance(self._iteration, SweepIteration):
+                is_last = len(history) + 1 == rule.max_iter
+                self._iteration.steps_columns = not (is_last and rule.ends_on_rows)
             record = self._iteration.run(history, journal)
         except torch.linalg.LinAlgError:
             record = {"loss": math.nan}

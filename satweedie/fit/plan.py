@@ -36,7 +36,7 @@ _SPARSE_SHARE = 0.1
 _RIDGE_OVER_NOISE, _SPARSE_RIDGE_GROWTH = 0.7, 0.5
 _LEARNING_RATES = {"fisher-lr": 0.5, "adam": 0.01}
 SMALL_CELLS = 2**21
-_CELLS_TO_SPEND = 10**9
+_CELLS_TO_SPEND, _CELLS_TO_SPEND_ON_WORDS, _MOST_ITERATIONS = 10**9, 2 * 10**8, 50
 _TIGHTEST_INT16_TOL = 1e-6
 # How much sampling must seem to save. Plain torch is slow on single cells, and a GPU is fast on
 # whole products but waits for the host to draw.
@@ -129,15 +129,26 @@ def for_counts(settings: FitSettings, matrix: Matrix, text: TextKind | None) -> 
         for_words = round(min(_POWER_FOR_WORDS + doublings / 15, _POWER_FOR_MUCH_TEXT), 2)
         power = for_words if text.by_word else _POWER_OTHERWISE
         decided |= {"sparse": False, "ridge_growth": 0}
-        iterations = min(2 + round(doublings * 2 / 3), _MOST_ITERATIONS_FOR_TEXT)
-        if iterations > max(2, _CELLS_TO_SPEND // math.prod(matrix.shape)):
-            decided["max_iter"] = settings.max_iter or iterations
+        if text.amount:
+            decided["max_iter"] = settings.max_iter or _iterations_for_words(matrix, doublings)
     else:
         share = matrix.rows.totals().lengths.mean() / matrix.shape[1]
         sparse = bool(share < _SPARSE_SHARE) if settings.sparse is None else settings.sparse
         power = _POWER_IF_SPARSE if sparse else _POWER_OTHERWISE
         decided |= {"sparse": sparse}
     return settings.model_copy(update=decided | {"power": settings.power or power})
+
+
+def _iterations_for_words(matrix: Matrix, doublings: float) -> int:
+    """More text repays more. A matrix too small to start in stages needs more, at little cost."""
+    affordable = min(_CELLS_TO_SPEND_ON_WORDS // math.prod(matrix.shape), _MOST_ITERATIONS)
+    return max(affordable, min(2 + round(doublings * 2 / 3), _MOST_ITERATIONS_FOR_TEXT))
+
+
+def ends_on_rows(asked: FitSettings, matrix: Matrix, text: TextKind | None) -> bool:
+    """Whether the last iteration leaves out its columns' half, which words gain nothing from."""
+    is_large = math.prod(matrix.shape) > SMALL_CELLS
+    return bool(text and text.amount and is_large and not asked.max_iter and not asked.has_own_tol)
 
 
 def for_solving(
@@ -153,7 +164,7 @@ def for_solving(
         "staged" if matrix.by_frequency else "spectral" if settings.sparse else "small"
     )
     zeros = _zeros(settings, small, matrix, device, powers)
-    affordable = min(_CELLS_TO_SPEND // cells, 50 if zeros == "all" else 10)
+    affordable = min(_CELLS_TO_SPEND // cells, _MOST_ITERATIONS if zeros == "all" else 10)
     decided = {
         "ridge": ridge,
         "ridge_growth": growth if settings.ridge_growth is None else settings.ridge_growth,

@@ -7,6 +7,7 @@ import numpy as np
 
 from satweedie.fit.variance import VarianceTerms
 from satweedie.matrices.matrix import BLOCK_ROWS, Matrix, spans_of
+from satweedie.runtime.threads import threaded_map
 
 History = list[dict[str, float]]
 Stop = Literal["converged", "max_iter", "loss_rose", "not_finite"]
@@ -27,6 +28,8 @@ class StoppingRule:
     max_iter: int
     measure: str = "loss"
     floor: float = 0.0
+    ends_on_rows: bool = False
+    """Whether the iteration numbered `max_iter` stops after its rows."""
 
     def verdict(self, history: History) -> Stop | None:
         values = [record[self.measure] for record in history[-2:]]
@@ -42,19 +45,21 @@ class StoppingRule:
         return abs(after - before) / (abs(after - self.floor) + 0.1) < self.tol
 
 
-def perfect_loss(matrix: Matrix, variance: VarianceTerms) -> float:
+def perfect_loss(matrix: Matrix, variance: VarianceTerms, threads: int) -> float:
     """The loss if every mean equalled its count. Zeros add nothing to it."""
-    total, single_power = 0.0, variance.single_power
-    for span, block in matrix.rows.stream(spans_of(matrix.shape[0], BLOCK_ROWS)):
+    single_power = variance.single_power
+
+    def of_rows(span: range) -> float:
+        block = matrix.rows.read(span)
         y = np.maximum(block.values, np.finfo(block.values.dtype).tiny)
         if single_power is None:
             p, phi = variance.at(block.row_numbers() + span.start, block.columns)
             with np.errstate(divide="ignore"):
                 cells = np.where(p == 1, y - y * np.log(y), y ** (2 - p) / ((2 - p) * (p - 1)))
-            total += np.sum(cells / phi)
-        elif single_power == 1:
-            total += np.sum(y - y * np.log(y), dtype=float) / variance.single_dispersion
-        else:
-            divisor = (2 - single_power) * (single_power - 1) * variance.single_dispersion
-            total += np.sum(y ** (2 - single_power), dtype=float) / divisor
-    return float(total)
+            return float(np.sum(cells / phi))
+        if single_power == 1:
+            return float(np.sum(y - y * np.log(y), dtype=float)) / variance.single_dispersion
+        divisor = (2 - single_power) * (single_power - 1) * variance.single_dispersion
+        return float(np.sum(y ** (2 - single_power), dtype=float)) / divisor
+
+    return sum(threaded_map(of_rows, spans_of(matrix.shape[0], BLOCK_ROWS), threads))

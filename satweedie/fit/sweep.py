@@ -16,6 +16,7 @@ from satweedie.fit.regression.sampling import Sampler
 from satweedie.fit.regression.side import Side
 from satweedie.fit.regression.solver import Solver, take_step
 from satweedie.matrices.matrix import Rows
+from satweedie.runtime.devices import join_torch
 from satweedie.runtime.ranks import Cluster
 from satweedie.runtime.threads import threaded_map
 
@@ -89,8 +90,9 @@ class Sweeper:
         return losses.sum()
 
     def _map(self, work: Callable[[Any], Any], tasks: Any, fixed: Side) -> Iterator[Any]:
-        on_cpu = fixed.coefficients.is_cpu
-        return threaded_map(work, tasks, self.threads) if on_cpu else map(work, tasks)
+        if not fixed.coefficients.is_cpu:
+            return map(work, tasks)
+        return threaded_map(work, tasks, self.threads, join_torch)
 
 
 def share_rows(rows: Side, spans: list[range], cluster: Cluster) -> None:

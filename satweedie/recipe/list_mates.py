@@ -2,6 +2,7 @@
 
 import logging
 import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -29,13 +30,27 @@ _LEAST_HALF_PULL, _HALF_PULL_PER_ROOT = 8, 1 / 280
 _PAIRS_AT_ONCE = 2**13
 
 
-def draw_together(store: Store, rows: TextRows, vectors: np.ndarray, strength: float) -> np.ndarray:
+class Lists(NamedTuple):
+    """What can be read before there are vectors."""
+
+    reader: PairReader
+    telling_pairs: Sightings
+    connector_names: list[str]
+
+    @classmethod
+    def of(cls, store: Store, rows: TextRows) -> "Lists":
+        reader, candidates = PairReader(store, rows), candidate_connectors(store.wordpiece)
+        names = [store.wordpiece.pieces[piece] for piece in candidates]
+        return cls(reader, _telling_pairs(reader, rows), names)
+
+
+def draw_together(lists: Lists, rows: TextRows, vectors: np.ndarray, strength: float) -> np.ndarray:
     """Turn (rows, dim) vectors toward their mates, keeping their lengths. Returns which moved."""
-    reader, directions = PairReader(store, rows), unit(vectors)
-    connectors = choose_connectors(_telling_pairs(reader, rows), directions)
+    reader, directions = lists.reader, unit(vectors)
+    connectors = choose_connectors(lists.telling_pairs, directions)
     if not len(connectors):
         return connectors
-    names = [store.wordpiece.pieces[n] for n in candidate_connectors(store.wordpiece)[connectors]]
+    names = [lists.connector_names[connector] for connector in connectors]
     log.info("Words draw together where the text joins them by: %s", "  ".join(names))
     weights = mate_weights(
         reader.read(rows.is_word, lambda own: np.isin(own, connectors)), directions

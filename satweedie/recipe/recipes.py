@@ -1,5 +1,6 @@
 """The two recipes that turn counts of text into vectors. docs/method.md explains each step."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 from satweedie.counts.store.reader import Store
@@ -29,12 +30,15 @@ def our_recipe(steps: Steps) -> ModelContents | None:
     rows = word_rows(steps.store, steps.settings)
     columns = choose_columns(steps.store, rows, steps.settings)
     core = steps.fit_core(rows, columns)
-    fitted = steps.fold_in(rows, columns, core)
+    with ThreadPoolExecutor(1) as helper:
+        preparing = helper.submit(steps.prepare_polishing, rows)
+        fitted = steps.fold_in(rows, columns, core)
+    letters, lists = preparing.result()
     if not steps.is_leader:
         return None
     whitened = steps.whiten(fitted)
-    spelled = steps.spell(whitened)
-    drawn = steps.draw_mates_together(spelled)
+    spelled = steps.spell(whitened, letters)
+    drawn = steps.draw_mates_together(spelled, lists)
     return steps.model_of(drawn)
 
 

@@ -1,8 +1,10 @@
 """The spelling step: predict each word's direction from its letters, and turn it that way."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from satweedie.files.journal import NO_JOURNAL, Journal
 from satweedie.runtime.progress import Progress
@@ -19,8 +21,21 @@ _NAME_DISCOUNT, _NAME_DISCOUNT_BY_AGREEMENT = 10, 100
 _LEAST_AGREEMENT, _FAIR_AGREEMENT = 0.05, 1 / 3
 
 
+class Letters(NamedTuple):
+    """The features that some words share, and which of them each word has."""
+
+    hashes: np.ndarray
+    design: scipy.sparse.csr_matrix
+
+    @classmethod
+    def of(cls, words: Sequence[str]) -> "Letters":
+        features, fewest = features_of(words), (_FEWEST_WORDS_FOR_A_RUN, 2, 1)
+        hashes = np.unique(np.concatenate([*map(_shared, features, fewest)]))
+        return cls(hashes, design_of(features, hashes, len(words)))
+
+
 def spell(
-    words: Sequence[str],
+    letters: Letters,
     vectors: np.ndarray,
     frequencies: np.ndarray,
     capitals: np.ndarray,
@@ -35,14 +50,7 @@ def spell(
     A word's spelling counts for as much as `strength` occurrences of it; `by_agreement`, for more
     or fewer, as far as its own counts agree.
     """
-    features = features_of(words)
-    fewest = _FEWEST_WORDS_FOR_A_RUN, 2, 1
-    hashes = np.unique(np.concatenate([*map(_shared, features, fewest)]))
-    design, own = (
-        design_of(features, hashes, len(words)),
-        unit(vectors).astype(np.float32, copy=False),
-    )
-    del features
+    (hashes, design), own = letters, unit(vectors).astype(np.float32, copy=False)
     table, predicted = regress(design, own, frequencies, threads, progress, journal)
     is_name = 2 * capitals > frequencies
     discount = _NAME_DISCOUNT_BY_AGREEMENT if by_agreement else _NAME_DISCOUNT

@@ -1,9 +1,8 @@
 """The steps that the recipes are made of."""
 
-import importlib
 import logging
-import threading
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -17,10 +16,11 @@ from satweedie.fit.regression.factors import Factors, FoldedWords, SideArrays
 from satweedie.matrices.matrix import Matrix
 from satweedie.matrices.tiles import tiled
 from satweedie.recipe.columns import TextColumns
-from satweedie.recipe.list_mates import draw_together
+from satweedie.recipe.list_mates import Lists, draw_together
 from satweedie.recipe.reading import TextReader
 from satweedie.recipe.rows import TextRows
-from satweedie.recipe.spelling import spell
+from satweedie.recipe.spelling import Letters, spell
+from satweedie.runtime.devices import import_torch_meanwhile
 from satweedie.runtime.progress import Stage
 from satweedie.runtime.threads import thread_count
 from satweedie.vectors.alignment import known_start
@@ -63,6 +63,13 @@ class Draft:
         return replace(self, is_polished=self.is_polished or len(rows) > 0)
 
 
+class Preparations(NamedTuple):
+    """None for a step that is left out."""
+
+    letters: Letters | None
+    lists: Lists | None
+
+
 class Steps:
     """What every step may use: the counts, the settings, and the model to start from."""
 
@@ -76,8 +83,7 @@ class Steps:
         self._fitter, self._kind, self._earlier = fitter, kind, earlier
         self._transform = transform_for(fitter.settings, kind)
         self._threads = thread_count(fitter.settings.threads)
-        # torch takes seconds to import, and loading the counts leaves the interpreter mostly idle.
-        threading.Thread(target=importlib.import_module, args=["torch"]).start()
+        import_torch_meanwhile()
 
     def fit_core(self, rows: TextRows, columns: TextColumns) -> Factors:
         """Alternate between the most frequent rows and all the columns."""
@@ -103,6 +109,15 @@ class Steps:
             vectors=every_row.vectors,
         )
 
+    def prepare_polishing(self, rows: TextRows) -> Preparations:
+        """This keeps one core busy at most, and needs no vectors, so it can run beside others."""
+        words = [rows.keys[row] for row in np.flatnonzero(rows.is_word)]
+        spells = self.is_leader and self.settings.spelling and words
+        lists = self.is_leader and self.settings.list_mates and self.store.has_pairs
+        return Preparations(
+            Letters.of(words) if spells else None, Lists.of(self.store, rows) if lists else None
+        )
+
     def whiten(self, draft: Draft) -> Draft:
         """Even out the spread of the directions, on each side."""
         if not (strength := self.settings.whiten):
@@ -115,14 +130,14 @@ class Steps:
         for_columns = whitening(draft.piece_columns.vectors, np.sqrt(of_pieces), strength)
         return replace(draft, whitening=(for_rows, for_columns))
 
-    def spell(self, draft: Draft) -> Draft:
+    def spell(self, draft: Draft, letters: Letters | None) -> Draft:
         """Turn each word toward what its letters predict."""
         rows = draft.rows
         words = np.flatnonzero(rows.is_word)
-        if not (self.settings.spelling and len(words)):
+        if not (letters and self.settings.spelling):
             return draft
         spelling, spelled = spell(
-            words=[rows.keys[row] for row in words],
+            letters=letters,
             vectors=draft.as_looked_up(words),
             frequencies=rows.frequencies[words],
             capitals=rows.capitals[words],
@@ -134,16 +149,16 @@ class Steps:
         )
         return replace(draft.polished(words, spelled), spelling=spelling)
 
-    def draw_mates_together(self, draft: Draft) -> Draft:
+    def draw_mates_together(self, draft: Draft, lists: Lists | None) -> Draft:
         """Turn each word toward those that it is listed with."""
         if not self.settings.list_mates:
             return draft
-        if not self.store.has_pairs:
+        if not lists:
             log.info("The counts have no list-mates, being older or made with --neighbours 0")
             return draft
         vectors = draft.as_looked_up(slice(None))
         self._fitter.progress(Stage.MATES, 0, 1)
-        moved = draw_together(self.store, draft.rows, vectors, self.settings.list_mates)
+        moved = draw_together(lists, draft.rows, vectors, self.settings.list_mates)
         self._fitter.progress(Stage.MATES, 1, 1)
         return draft.polished(moved, vectors[moved])
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sized
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
@@ -62,11 +63,18 @@ def write_model(contents: ModelContents, output: Output, source: Path | None = N
         arrays["spelled_row_vectors"] = contents.spelled_rows
     if contents.seen is not None:
         arrays |= {"seen_indptr": contents.seen.indptr, "seen_indices": contents.seen.indices}
-    for name, keys, vectors in _tables_for_gensim(contents):
-        with atomic_write(folder / name) as temporary:
-            write_vectors(temporary, keys, vectors, "word2vec-binary")
-    with atomic_write(folder / _PARAMETERS) as temporary:
-        save_arrays({k: checked_rows(v, slice(None)) for k, v in arrays.items()}, temporary)
+
+    def write_parameters() -> None:
+        with atomic_write(folder / _PARAMETERS) as temporary:
+            save_arrays({k: checked_rows(v, slice(None)) for k, v in arrays.items()}, temporary)
+
+    # Each file waits for the disk while the other is made.
+    with ThreadPoolExecutor(1) as helper:
+        writing = helper.submit(write_parameters)
+        for name, keys, vectors in _tables_for_gensim(contents):
+            with atomic_write(folder / name) as temporary:
+                write_vectors(temporary, keys, vectors, "word2vec-binary")
+    writing.result()
     write_text(folder / _VOCABULARY, json.dumps(vocabulary))
     manifest = {
         "format_version": FORMAT_VERSION,

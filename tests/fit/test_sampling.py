@@ -18,7 +18,7 @@ from satweedie.settings.stages import FitSettings
 from tests.helpers import Stop, log_means, planted_counts, run_on_two_ranks, stop_at, topical_text
 
 SPARSE = planted_matrix(2500)
-every_path = pytest.mark.parametrize("precision", ["bfloat16", "float32", "float64"])
+every_path = pytest.mark.parametrize("precision", ["int16", "float32", "float64"])
 
 
 def first_block(matrix, height=128):

@@ -20,7 +20,7 @@ SOLVERS = {
     "exact": {"solver": "exact"},
     "paper": {"solver": "paper"},
     "fused-float32": {"precision": "float32", "cg_steps": 1},
-    "fused-bfloat16": {"precision": "bfloat16", "cg_steps": 2},
+    "fused-int16": {"precision": "int16", "cg_steps": 2},
 }
 every_solver = pytest.mark.parametrize("solver", SOLVERS.values(), ids=SOLVERS)
 Y = planted_counts()
@@ -50,8 +50,7 @@ def test_solvers_reach_the_same_stationary_point(solver, power):
     reference = factorize(Y, solver="exact", **options).history[-1]["loss"]
     assert model.history[-1]["loss"] == pytest.approx(loss, abs=0.1)
     assert loss == pytest.approx(reference, abs=0.1)
-    # bfloat16 keeps 8 bits of each cell's term, which bounds how flat a row's sum can get.
-    assert steepest < (Y.sum(0).max() / 2**8 if solver.get("precision") == "bfloat16" else 0.3)
+    assert steepest < 0.3
 
 
 @pytest.mark.parametrize("solver", ["cg", "exact", "paper"])
@@ -91,14 +90,14 @@ def test_a_row_equals_scikit_learns_regression(power):
 def test_awkward_counts_give_finite_vectors_and_a_falling_loss(
     monkeypatch, solver, y, power, ridge
 ):
-    # Without the guard that undoes a rise, the history shows every one. Only bfloat16
+    # Without the guard that undoes a rise, the history shows every one. Only int16
     # without a ridge needs that guard, which is why `auto` never chooses the pair.
-    needs_guard = solver.get("precision") == "bfloat16" and not ridge
+    needs_guard = solver.get("precision") == "int16" and not ridge
     monkeypatch.setattr(loop.SweepIteration, "always_descends", needs_guard)
     model = factorize(y, dim=6, power=power, ridge=ridge, max_iter=6, tol=0, **solver)
     losses = np.array([record["loss"] for record in model.history])
     assert np.isfinite(log_means(model)).all()
-    allowance = 0.05 if solver.get("precision") == "bfloat16" else 1e-4
+    allowance = 0.05 if solver.get("precision") == "int16" else 1e-4
     assert model.stopped != "not_finite"
     assert np.all(np.diff(losses) <= allowance * (1 + np.abs(losses[1:])))
 

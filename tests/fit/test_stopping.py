@@ -53,7 +53,7 @@ def test_the_perfect_loss_with_a_p_and_phi_for_each_row():
     y, p, phi = (a[Y > 0] for a in (Y, np.add.outer(*power), np.outer(*dispersion)))
     wanted = np.sum((y ** (2 - p) / (2 - p) - y * y ** (1 - p) / (1 - p)) / phi)
     variance = resolve_variance(matrix, power, dispersion, "fit")
-    assert perfect_loss(matrix, variance) == pytest.approx(wanted)
+    assert perfect_loss(matrix, variance, 2) == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize(

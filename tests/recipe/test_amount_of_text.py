@@ -4,6 +4,7 @@ import pytest
 
 import satweedie
 from satweedie.fit import plan
+from satweedie.fit.sweep import Sweeper
 
 
 @pytest.fixture
@@ -13,6 +14,7 @@ def fitted(model_folder, tmp_path, monkeypatch):
     def fit(amount, **options):
         with satweedie.open_counts(model_folder / "counts.db") as counts:
             monkeypatch.setattr(plan, "_USUAL_PIECES", sum(counts.frequencies) / amount)
+        monkeypatch.setattr(plan, "_CELLS_TO_SPEND_ON_WORDS", 1)
         monkeypatch.setattr(plan, "_CELLS_TO_SPEND", 1)
         model = satweedie.fit_counts(counts.path, tmp_path / "m", overwrite=True, **options)
         return [model.settings[name] for name in ("power", "max_iter", "spelling", "whiten")]
@@ -44,3 +46,12 @@ def test_the_log_says_when_more_dimensions_would_pay(fitted, caplog, amount, opt
 def test_a_default_is_never_called_an_unused_option(fitted, caplog):
     assert fitted(8, dim=2, rows="pieces")[2:] == [None, 0.4]
     assert "was not used" not in caplog.text
+
+
+@pytest.mark.parametrize(("options", "sweeps"), [({}, 3), ({"max_iter": 2}, 4)])
+def test_only_the_default_budget_ends_on_the_rows(fitted, monkeypatch, options, sweeps):
+    done, update = [], Sweeper.update
+    monkeypatch.setattr(plan, "SMALL_CELLS", 1)
+    monkeypatch.setattr(Sweeper, "update", lambda *a, **k: done.append(a) or update(*a, **k))
+    fitted(1, dim=2, **options)
+    assert len(done) == sweeps

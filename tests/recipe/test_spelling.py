@@ -8,7 +8,7 @@ from sklearn.linear_model import Ridge
 from sklearn.preprocessing import normalize
 
 import satweedie
-from satweedie.recipe.spelling import spell
+from satweedie.recipe.spelling import Letters, spell
 from satweedie.runtime.progress import silent
 from satweedie.tokens.shapes import shape_of
 from satweedie.vectors import spelling_regression
@@ -38,7 +38,7 @@ def test_the_regression_equals_scikit_learns(monkeypatch):
     design = normalize(columns.fit_transform(map(features, WORDS)))
     ridge = Ridge(0.3, fit_intercept=False).fit(design, normalize(VECTORS), SEEN / (SEEN + 20))
     names = np.array([word[0].isupper() for word in WORDS])
-    model, spelled = spell(WORDS, VECTORS, SEEN, SEEN * names, 30, False, 2, silent)
+    model, spelled = spell(Letters.of(WORDS), VECTORS, SEEN, SEEN * names, 30, False, 2, silent)
 
     worth = 1.5 * np.where(names, 3, 30)[:, None]
     wanted = normalize(SEEN[:, None] * normalize(VECTORS) + worth * ridge.predict(design))
@@ -65,7 +65,7 @@ def test_a_word_whose_counts_disagree_with_its_spelling_stays():
     seen = np.full(8, 100)
 
     def kept(by_agreement):
-        _, spelled = spell(words, vectors, seen, 0 * seen, 200, by_agreement, 1, silent)
+        _, spelled = spell(Letters.of(words), vectors, seen, 0 * seen, 200, by_agreement, 1, silent)
         return np.sum(spelled * vectors, axis=1), spelled[:7, 0].mean()
 
     (alike, plain_gain), (agreeing, gain) = kept(False), kept(True)

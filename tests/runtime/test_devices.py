@@ -119,9 +119,9 @@ def test_bfloat16_is_native_only_if_torch_runs_it_so(monkeypatch, fault, ceiling
     assert has_bfloat16() == is_native
 
 
-@pytest.mark.parametrize(("others_have_it", "precision"), [(True, "bfloat16"), (False, "float32")])
-def test_bfloat16_needs_every_rank(monkeypatch, others_have_it, precision):
-    monkeypatch.setattr(plan, "has_bfloat16", lambda: True)
+@pytest.mark.parametrize(("others_have_it", "precision"), [(True, "int16"), (False, "float32")])
+def test_int16_needs_every_rank(monkeypatch, others_have_it, precision):
+    monkeypatch.setattr(plan, "has_fast_int16", lambda: True)
     matrix = Matrix.from_sparse(scipy.sparse.identity(2000, format="csr"), "none")
     variance = resolve_variance(matrix, 1.2, 1, "fit")
     cluster = beside_a_rank_that_says(others_have_it)

@@ -76,9 +76,9 @@ def test_one_thread_means_one_in_every_library(corpus, tmp_path, monkeypatch):
 def test_held_out_rows_take_the_threads_that_were_asked_for(monkeypatch):
     asked, threaded_map = set(), sweep.threaded_map
 
-    def noting(work, items, threads):
+    def noting(work, items, threads, *rest):
         asked.add(threads)
-        return threaded_map(work, items, threads)
+        return threaded_map(work, items, threads, *rest)
 
     monkeypatch.setattr(sweep, "threaded_map", noting)
     monkeypatch.setattr(power_search, "POWERS", (1.2,))

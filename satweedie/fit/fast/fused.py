@@ -69,7 +69,7 @@ class FusedCovariates:
 
     def __init__(self, fixed: Side, ridge: float, in_int16: bool, workspace: Workspace) -> None:
         self._exact, self._biases = fixed.vectors.numpy(), fixed.biases.contiguous().numpy()
-        self._vectors = FixedVectors(self._exact, in_int16)
+        self._vectors = FixedVectors(fixed.coefficients.numpy(), in_int16)
         self.power, self.dispersion = float(fixed.power.min()), float(fixed.dispersion[0])
         powers, weights = fixed.power - self.power, self.dispersion / fixed.dispersion
         differ = bool(powers.any() or (fixed.dispersion != self.dispersion).any())
@@ -180,7 +180,7 @@ class FusedRegressions:
         bends, rises = np.zeros((2, self._lanes), f32)
         panels = panels_of(along, self._cells.columns)
         kernels.write_shifts(self._cells, panels, self._shifts, bends, rises)
-        far_shifts = self._far and self._far.shifts(along, bends, rises)
+        far_shifts = self._far.shifts(along, bends, rises) if self._far else np.empty(0, f32)
         ridge, moves = self._ridge * self._dispersion, along[:, :-1]
         ridge_slope, ridge_bend = ridge * _dots(moves, self._penalised), ridge * _dots(moves, moves)
         slope = _dots(self.gradient.numpy(), along) * self._dispersion

@@ -50,11 +50,11 @@ class Panels(NamedTuple):
 
 
 class FixedVectors:
-    def __init__(self, vectors: np.ndarray, in_int16: bool) -> None:
-        self._stored, self._units = vectors, np.ones(vectors.shape[1], f32)
+    def __init__(self, coefficients: np.ndarray, in_int16: bool) -> None:
+        """From (columns, dim + 1), with the bias last."""
+        self._stored, self._units = coefficients[:, :-1], np.ones(coefficients.shape[1] - 1, f32)
         if in_int16:
-            self._units = np.maximum(np.abs(vectors).max(0), _TINY) / f32(_LEVELS)
-            self._stored = np.rint(vectors / self._units).astype(np.int16)
+            self._stored = _rounded(coefficients, self._units)
 
     def columns(self, chosen: np.ndarray | slice = slice(None)) -> Columns:
         vectors = self._stored[chosen]
@@ -64,6 +64,20 @@ class FixedVectors:
         if vectors.dtype == f32:
             return Columns(padded, padded, self._units)
         return Columns(padded.view(np.int32), _paired(padded), self._units)
+
+
+@_kernel
+def _rounded(coefficients: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """The vectors of (columns, dim + 1) in int16. Fills `units`, (dim,), with what a 1 is worth."""
+    units[:] = _TINY
+    for own in coefficients:
+        for d in range(len(units)):
+            units[d] = max(units[d], abs(own[d]) / f32(_LEVELS))
+    stored = np.empty((len(coefficients), len(units)), np.int16)
+    for column in range(len(stored)):
+        for d in range(len(units)):
+            stored[column, d] = np.int32(np.rint(coefficients[column, d] / units[d]))
+    return stored
 
 
 @_kernel

@@ -9,6 +9,7 @@ import numpy as np
 
 from satweedie.fit.fast.simd import FAST, aligned, entry, exp, f32, scratch
 from satweedie.matrices.block import Block
+from satweedie.runtime.cache_hints import prefetch_address
 from satweedie.runtime.compiling import compiled
 from satweedie.runtime.lanes import LANES, read, repeated, summed, write
 
@@ -17,6 +18,7 @@ _inlined = compiled(fastmath=FAST, error_model="numpy", inline="always")
 
 # So many cells' vectors stay in the first cache between their two uses.
 _CELLS_AT_ONCE = 32
+_CELLS_AHEAD = 8
 
 
 def padded(vectors: np.ndarray) -> np.ndarray:
@@ -104,10 +106,14 @@ def _write_dots(
     out: np.ndarray,
 ) -> None:
     """out[k] = own . vectors[columns[k]], for the cells k from `start` to `stop`."""
-    size = vectors.shape[1]
+    size, origin = vectors.shape[1], np.int64(vectors.ctypes.data)
     for at in range(start, stop, 4):
         i, j, k, m = _four(at, stop)
         a, b, c, d = columns[i] * size, columns[j] * size, columns[k] * size, columns[m] * size
+        # The vectors are far larger than the cache, and wanted in no order.
+        for coming in range(at + _CELLS_AHEAD, min(at + _CELLS_AHEAD + 4, len(columns))):
+            for run in range(0, size, LANES):
+                prefetch_address(origin + 4 * (columns[coming] * size + run))
         first = second = third = fourth = repeated(0)
         for run in range(0, size, LANES):
             part = read(own, run)

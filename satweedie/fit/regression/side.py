@@ -8,6 +8,9 @@ from torch import Tensor
 
 from satweedie.fit.regression.factors import SideArrays
 
+# So many rows stay in the cache while they are in float64.
+_ROWS_AT_ONCE = 2048
+
 
 @dataclass(frozen=True)
 class Side:
@@ -92,16 +95,18 @@ def rebalance(rows: Side, columns: Side) -> None:
         average = centred.ridge_scale @ centred.vectors / centred.ridge_scale.sum()
         centred.vectors.sub_(average)
         other.biases.add_(other.vectors @ average)
-    left, right = rows.vectors.double(), columns.vectors.double()
-    left_root, right_root = _gram_root(left, rows), _gram_root(right, columns)
+    left_root, right_root = _gram_root(rows), _gram_root(columns)
     u, s, v_transposed = torch.linalg.svd(left_root @ right_root)
     # Singular vectors come with arbitrary signs, which rounding could flip between runs.
-    signs = torch.where((left[:8] @ right_root @ v_transposed.T).sum(0) < 0, -1, 1)
+    signs = torch.where((rows.vectors[:8].double() @ right_root @ v_transposed.T).sum(0) < 0, -1, 1)
     scale = torch.where(s > 1e-12 * s[0], signs / s.sqrt(), 0)
-    rows.vectors.copy_(left @ (right_root @ v_transposed.T * scale))
-    columns.vectors.copy_(right @ (left_root @ u * scale))
+    for side, turn in ((rows, right_root @ v_transposed.T), (columns, left_root @ u)):
+        for some in side.vectors.split(_ROWS_AT_ONCE):
+            some.copy_(some.double() @ (turn * scale))
 
 
-def _gram_root(vectors: Tensor, side: Side) -> Tensor:
-    values, basis = torch.linalg.eigh(vectors.T @ (side.ridge_scale[:, None] * vectors))
+def _gram_root(side: Side) -> Tensor:
+    vectors, scales = (part.split(_ROWS_AT_ONCE) for part in (side.vectors, side.ridge_scale))
+    pairs = zip(map(Tensor.double, vectors), scales, strict=True)
+    values, basis = torch.linalg.eigh(sum((some.T * scale) @ some for some, scale in pairs))
     return basis * values.clamp(min=0).sqrt() @ basis.T
