@@ -145,7 +145,8 @@ class InputFile:
             if bad and not bad_places:
                 first_bad_line = line + lines_before
             bad_places += bad
-            text = newlines.decode(text, final=not data)
+            if "\r" in text or newlines.getstate()[1]:
+                text = newlines.decode(text, final=not data)
             if opens_file and line == 1:
                 text = text.lstrip("\ufeff")
             line += text.count("\n")

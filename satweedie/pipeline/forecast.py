@@ -1,7 +1,7 @@
 """What training on so much text is likely to take, before any of it has been read.
 
-The figures lie between those of a fast and a slow processor, on English text with two cores in
-float32. They need only be roughly right.
+The figures lie between those of a fast and a slow processor, on English text with two cores.
+They need only be roughly right.
 """
 
 from satweedie.runtime.progress import Stage
@@ -34,16 +34,16 @@ def likely_seconds(
     sweeps = max(1, (settings.max_iter or 0) / _DEFAULT_ITERATIONS) * settings.n_epoch
     solver = 1 if settings.has_fast_solver else settings.dim / 4
     return {
-        Stage.LEARNING: 0 if settings.tokenizer else 15 * min(new, 1) ** 0.6,
-        Stage.READING: 8 * new**0.8,
+        Stage.LEARNING: 0 if settings.tokenizer else 4 * min(new, 1) ** 0.6,
+        Stage.READING: 6 * new**0.8,
         Stage.COUNTING: 8 * new**0.9 * counting * threads,
         Stage.MERGING: 6 * text**0.65 * counting * threads * is_merged,
         Stage.WRITING: 1.7 * text**0.65 * counting,
         Stage.LOADING: 4 * min(text, 30) ** 0.4 * threads,
-        Stage.FITTING: 52 * min(text / 0.02, 1) ** 0.7 * fitting * sweeps * solver * threads,
-        Stage.FOLDING: 14 * words * text**0.3 * fitting * threads,
-        Stage.SPELLING: 4.5 * words * fitting * threads * (settings.spelling != 0),
-        Stage.MATES: 2 * text**0.6 * fitting * bool(settings.list_mates),
+        Stage.FITTING: 17 * min(text / 0.02, 1) ** 0.7 * fitting * sweeps * solver * threads,
+        Stage.FOLDING: 8 * words * text**0.3 * fitting * threads,
+        Stage.SPELLING: 2 * words * fitting * threads * (settings.spelling != 0),
+        Stage.MATES: 0.7 * text**0.6 * fitting * bool(settings.list_mates),
     }
 
 

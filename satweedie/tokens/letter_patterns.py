@@ -147,9 +147,13 @@ def _normalising_table(wordpiece: WordPiece) -> np.ndarray:
     return table
 
 
+def _among(kinds: np.ndarray, few: str) -> np.ndarray:
+    return np.any([kinds == ord(kind) for kind in few], axis=0)
+
+
 def _runs_of(kinds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where each starts and ends, from what stands for each character in a pattern."""
-    is_letter, is_in_run = np.isin(kinds, [*b"xX9"]), ~np.isin(kinds, [*b" ", ord(_NO_BREAK_SPACE)])
+    is_letter, is_in_run = _among(kinds, "xX9"), ~_among(kinds, " " + _NO_BREAK_SPACE)
     is_edge = np.r_[True, ~(is_letter[1:] & is_letter[:-1]), True]
     return np.flatnonzero(is_in_run & is_edge[:-1]), np.flatnonzero(is_in_run & is_edge[1:]) + 1
 
@@ -159,8 +163,6 @@ def _patterns_of(kinds: np.ndarray) -> tuple[list[str], np.ndarray]:
 
     A third letter of one case in a row changes nothing, and is left out.
     """
-    is_repeat = (
-        (kinds[2:] == kinds[1:-1]) & (kinds[2:] == kinds[:-2]) & np.isin(kinds[2:], [*b"xX"])
-    )
+    is_repeat = (kinds[2:] == kinds[1:-1]) & (kinds[2:] == kinds[:-2]) & _among(kinds[2:], "xX")
     places = np.flatnonzero(np.r_[True, True, ~is_repeat])
     return kinds[places].tobytes().decode("utf-32-le").split(" ")[:-1], places
