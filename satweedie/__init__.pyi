@@ -209,8 +209,8 @@ def factorize(
             cells are nonzero.
 
     Fitting:
-        max_iter: The most iterations to run. Default: 2 to 6 for much text, and otherwise
-            10 to 50.
+        max_iter: The most iterations to run. Default: 2 to 6 for words, and up to 50 for
+            small counts.
         tol: Stop when an iteration changes the deviance by less than this share.
         start_from: A model folder whose vectors the fit starts from.
         init: How the fit starts: with the frequent tokens alone, from a matrix's singular
@@ -345,8 +345,8 @@ def fit_counts(
             cells are nonzero.
 
     Fitting:
-        max_iter: The most iterations to run. Default: 2 to 6 for much text, and otherwise
-            10 to 50.
+        max_iter: The most iterations to run. Default: 2 to 6 for words, and up to 50 for
+            small counts.
         tol: Stop when an iteration changes the deviance by less than this share.
         start_from: A model folder whose vectors the fit starts from.
         init: How the fit starts: with the frequent tokens alone, from a matrix's singular
@@ -590,8 +590,8 @@ def train(
             cells are nonzero.
 
     Fitting:
-        max_iter: The most iterations to run. Default: 2 to 6 for much text, and otherwise
-            10 to 50.
+        max_iter: The most iterations to run. Default: 2 to 6 for words, and up to 50 for
+            small counts.
         tol: Stop when an iteration changes the deviance by less than this share.
         start_from: A model folder whose vectors the fit starts from.
         init: How the fit starts: with the frequent tokens alone, from a matrix's singular
@@ -744,8 +744,8 @@ def update(
             cells are nonzero.
 
     Fitting:
-        max_iter: The most iterations to run. Default: 2 to 6 for much text, and otherwise
-            10 to 50.
+        max_iter: The most iterations to run. Default: 2 to 6 for words, and up to 50 for
+            small counts.
         tol: Stop when an iteration changes the deviance by less than this share.
         init: How the fit starts: with the frequent tokens alone, from a matrix's singular
             vectors, near 0, or anywhere within 0.5. Default: staged for text, spectral with

@@ -1,6 +1,6 @@
 """From text to a model folder: the steps that `train` and `update` share."""
 
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from satweedie.files.identity import file_identity
 from satweedie.pipeline.forecast import likely_model_bytes, likely_seconds
 from satweedie.pipeline.job_progress import JobProgress
 from satweedie.pipeline.model_run import ModelRun
+from satweedie.pipeline.warming_up import compiling_the_fit
 from satweedie.runtime.progress_bars import ShownProgress, shown
 from satweedie.settings.requests import Request, under_its_rules
 from satweedie.settings.stages import TrainSettings
@@ -46,6 +47,7 @@ def train_model(
     with (
         shown(progress) as report,
         ModelRun(out, settings, overwrite, whole_job := JobProgress(report)) as run,
+        ExitStack() as meanwhile,
     ):
         inputs, request = run.cluster.on_leader(
             lambda: _begin(run, corpus, settings, earlier, overwrite)
@@ -53,6 +55,8 @@ def train_model(
         if request is None:
             return load(out)
         settings, earlier_bytes = request.settings, _text_bytes(earlier.counts) if earlier else 0
+        if run.cluster.is_leader:
+            meanwhile.enter_context(compiling_the_fit(settings, inputs.text_bytes))
         if inputs.text_bytes:
             whole_job.expect(likely_seconds(inputs.text_bytes, earlier_bytes, settings))
         counting = _for_counting(settings, earlier).for_counting()

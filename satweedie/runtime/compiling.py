@@ -31,6 +31,12 @@ def compiled(**options: Any) -> Any:
     return decorate
 
 
+def awaits_its_first_compiling(dispatcher: Any) -> bool:
+    """Whether it has a cache on disk, which is still empty."""
+    on_disk = dispatcher._cache._on_disk
+    return bool(on_disk and not dispatcher.signatures and on_disk.is_empty())
+
+
 class _CompileWatch(event.Listener):
     """Hears of every function that numba compiles, and so of the calling program's too."""
 
@@ -54,6 +60,9 @@ class _DigestCache(FunctionCache):
         self._stem = f"{self._impl.filename_base}.{code_digest(dispatcher)}"
         stamp = self._impl.locator.get_source_stamp()
         self._cache_file = IndexDataCacheFile(self.cache_path, self._stem, stamp)
+
+    def is_empty(self) -> bool:
+        return not any(Path(self.cache_path).glob(f"{self._stem}*.nbc"))
 
     def remove_superseded(self) -> None:
         # The name is module.function-line.python.

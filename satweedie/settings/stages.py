@@ -223,8 +223,8 @@ class FitSettings(StageSettings):
     max_iter: int | None = Field(
         None,
         ge=1,
-        description="The most iterations to run. Default: 2 to 6 for much text, and otherwise 10 "
-        "to 50.",
+        description="The most iterations to run. Default: 2 to 6 for words, and up to 50 for "
+        "small counts.",
     )
     tol: float = Field(
         1e-4,
