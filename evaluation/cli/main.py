@@ -47,7 +47,7 @@ Split = Annotated[
 
 @app.command()
 def words(
-    vectors: Annotated[list[str], typer.Argument(help="Vector files or model folders.")],
+    vectors: Annotated[list[str], typer.Argument(help="Vector files, model folders, or hf:NAME.")],
     pairs: Pairs = None,
     analogies: Analogies = None,
     whole_words: Annotated[bool, typer.Option(help="Count a model's folded-in words.")] = True,
@@ -74,7 +74,7 @@ def words(
 
 @app.command()
 def sentences(
-    vectors: Annotated[list[str], typer.Argument(help="Vector files or model folders.")],
+    vectors: Annotated[list[str], typer.Argument(help="Vector files, model folders, or hf:NAME.")],
     pairs: Annotated[Path, typer.Option(help="A table of two sentences and a score.")],
     encoding: Encoding = None,
     as_json: Json = False,
@@ -109,8 +109,8 @@ def ner(
     embedding: Annotated[
         list[str],
         typer.Option(
-            help="NAME=PATH or random; repeat it. May end in ,compose=... ,tokenizer=... "
-            ",side=... ,words=pieces ,encoding=... or (random) ,dim=..."
+            help="NAME=PATH, NAME=hf:MODEL or random; repeat it. May end in ,compose=... "
+            ",tokenizer=... ,side=... ,words=pieces ,encoding=... or (random) ,dim=..."
         ),
     ],
     out: Out,

@@ -42,7 +42,7 @@ def from_folder(folder: Path, settings: dict[str, Any]) -> WordPiece:
                 Path(copy, name).write_bytes(text.rstrip().encode() + b"\n")
         Path(copy, _SETTINGS).write_text(json.dumps(settings), "utf-8")
         try:
-            spec = json.loads(_tokenizer_json(copy))
+            spec = json.loads(tokenizer_json(copy))
         except Exception as error:  # `transformers` raises errors of every kind.
             cause = first_line(error).replace(copy, str(folder))
             raise SatweedieError(
@@ -58,7 +58,7 @@ def from_folder(folder: Path, settings: dict[str, Any]) -> WordPiece:
 
 def from_hub(name: str) -> WordPiece:
     try:
-        text = _tokenizer_json(name)
+        text = tokenizer_json(name)
     except Exception as error:  # `transformers` and its HTTP clients share no base class.
         raise SatweedieError(
             f"{name}: no such file, and not available from the Hub ({first_line(error)}); "
@@ -75,7 +75,7 @@ def downloaded_folder(name: str) -> Path | None:
     return next((Path(path).parent for path in paths if isinstance(path, str)), None)
 
 
-def _tokenizer_json(name: str) -> str:
+def tokenizer_json(name: str) -> str:
     from transformers import AutoTokenizer
 
     loaded = AutoTokenizer.from_pretrained(name, trust_remote_code=False)

@@ -3,7 +3,9 @@
 import re
 from pathlib import Path
 
-from satweedie.errors import SatweedieError, quoted
+from tokenizers import Tokenizer, models
+
+from satweedie.errors import SatweedieError, first_line, quoted
 from satweedie.files.decoding import InputFile, PathLike
 from satweedie.files.limits import MAX_TOKENIZER_CHARACTERS
 from satweedie.tokens import pretrained
@@ -27,6 +29,25 @@ def load_tokenizer(name: PathLike, cased: bool | None = None) -> WordPiece:
     if cased and not _has_capitals(wordpiece.pieces):
         return load_tokenizer(name)
     return wordpiece.lowercased(name) if cased is False and wordpiece.cased else wordpiece
+
+
+def any_tokenizer(folder: Path, source: object) -> Tokenizer:
+    """Of a folder that transformers saved. It need not be WordPiece."""
+    whole = folder / "tokenizer.json"
+    try:
+        if whole.exists():
+            tokenizer = Tokenizer.from_str(InputFile(whole).text(MAX_TOKENIZER_CHARACTERS))
+            if not isinstance(tokenizer.model, models.WordPiece):
+                return tokenizer
+        elif (folder / "merges.txt").exists():
+            return Tokenizer.from_str(pretrained.tokenizer_json(str(folder)))
+    except Exception as error:  # Both libraries raise errors of every kind.
+        raise SatweedieError(f"{source}: its tokenizer is damaged ({first_line(error)})") from error
+    if not (whole.exists() or (folder / "vocab.txt").exists()):
+        raise SatweedieError(
+            f"{source}: has no tokenizer.json; save its tokenizer beside it with save_pretrained"
+        )
+    return Tokenizer.from_str(_from_folder(folder, None).json)
 
 
 def _has_capitals(pieces: list[str]) -> bool:

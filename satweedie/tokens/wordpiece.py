@@ -14,7 +14,7 @@ from satweedie.files.json_text import parse_json_object
 from satweedie.files.limits import MAX_VOCABULARY
 
 UNKNOWN = "[UNK]"
-_RESERVED = re.compile(r"\[(PAD|UNK|CLS|SEP|MASK|unused\d+)\]|<(unk|pad|mask|/?s)>")
+RESERVED = re.compile(r"\[(PAD|UNK|CLS|SEP|MASK|unused\d+)\]|<(unk|pad|mask|/?s)>")
 _SPACE = re.compile(r"[^\S\x1c-\x1f]")
 _WORD_SPLITTERS = {"BertPreTokenizer", "Whitespace", "WhitespaceSplit"}
 _CHARACTER_STEPS = {"BertNormalizer", "Lowercase", "StripAccents", "NFD", "NFC"}
@@ -55,7 +55,7 @@ class WordPiece:
             self.pieces[number] = piece
         self.unknown_id = self.ids[spec["model"]["unk_token"]]
         self.special = {token["content"] for token in spec["added_tokens"] if token["special"]}
-        self.special |= {"", spec["model"]["unk_token"], *filter(_RESERVED.fullmatch, self.ids)}
+        self.special |= {"", spec["model"]["unk_token"], *filter(RESERVED.fullmatch, self.ids)}
         self.splits_punctuation = not added and steps - _CHARACTER_STEPS == {"BertPreTokenizer"}
         self.cased = self.normalize("A") == "A"
 

@@ -9,10 +9,16 @@ from satweedie.tokens.tokenizer_files import load_tokenizer
 from satweedie.vectors.embeddings import Embeddings
 from satweedie.vectors.fasttext_embeddings import FastTextEmbeddings
 from satweedie.vectors.formats.fasttext import is_fasttext, read_fasttext
+from satweedie.vectors.formats.transformer_files import (
+    HUB_PREFIX,
+    is_transformer_folder,
+    read_transformer,
+)
 from satweedie.vectors.formats.word2vec import read_vectors
 from satweedie.vectors.lookup import Pieces
 from satweedie.vectors.model import Model
-from satweedie.vectors.model_folder import read_model
+from satweedie.vectors.model_folder import MANIFEST, read_model
+from satweedie.vectors.transformer_embeddings import TransformerEmbeddings
 
 
 def load(path: PathLike, *, side: str | None = None, whole_words: bool = True) -> Model:
@@ -28,8 +34,19 @@ def load_vectors(
     side: str | None = None,
     whole_words: bool = True,
 ) -> Embeddings:
-    """A model folder or any vector file. With `tokenizer`, a file's keys are pieces to compose."""
-    path = Path(path).expanduser()
+    """A model folder, any vector file, or a transformer's input embeddings.
+
+    A transformer is named as `hf:NAME`, or by a folder that transformers saved. With `tokenizer`, a
+    file's keys are pieces to compose.
+    """
+    name, path = str(path), Path(path).expanduser()
+    is_on_the_hub = name.startswith(HUB_PREFIX) and not path.exists()
+    if is_on_the_hub or (is_transformer_folder(path) and not (path / MANIFEST).exists()):
+        if tokenizer or side:
+            raise SatweedieError(
+                f"{name}: a transformer brings its own tokenizer, and has no sides"
+            )
+        return TransformerEmbeddings(*read_transformer(name if is_on_the_hub else path), name)
     if path.is_dir():
         if tokenizer:
             raise SatweedieError(f"{path}: a model folder brings its own tokenizer")

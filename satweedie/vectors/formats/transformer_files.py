@@ -1,0 +1,165 @@
+"""A transformer's table of input embeddings. Nothing else is read, and none of its code is run."""
+
+import re
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import safetensors
+
+from satweedie.errors import SatweedieError, first_line
+from satweedie.files.decoding import InputFile
+from satweedie.files.json_text import parse_json_object
+from satweedie.files.limits import MAX_DIMENSION, MAX_TOKENIZER_CHARACTERS
+
+HUB_PREFIX, CONFIG = "hf:", "config.json"
+_WEIGHTS = "model.safetensors", "pytorch_model.bin"
+_TOKENIZER_FILES = (
+    *("tokenizer.json", "vocab.txt", "vocab.json", "merges.txt", "tokenizer_config.json"),
+    *("added_tokens.json", "special_tokens_map.json"),
+)
+# What the architectures call it.
+_TABLE = re.compile(
+    r"(.+\.)?(word_embeddings?|wte|embed_tokens|shared|tok_embeddings|embed_in|token_embedding)"
+    r"\.weight"
+)
+
+_Finder = Callable[[str], Path | None]
+
+
+def is_transformer_folder(folder: Path) -> bool:
+    return (folder / CONFIG).is_file()
+
+
+def read_transformer(source: str | Path) -> tuple[np.ndarray, Path]:
+    """From `hf:NAME` or a folder: the table, and the folder that holds its tokenizer."""
+    if isinstance(source, Path):
+        return _table(
+            lambda name: source / name if (source / name).is_file() else None, source
+        ), source
+    config, find = _on_the_hub(source)
+    table = _table(find, source)
+    for name in _TOKENIZER_FILES:
+        find(name)
+    return table, config.parent
+
+
+def _on_the_hub(source: str) -> tuple[Path, _Finder]:
+    """The model's config, and a way to download its other files beside that."""
+    from huggingface_hub import errors, hf_hub_download
+
+    model = source.removeprefix(HUB_PREFIX)
+    no_network = "without a network, pass a folder that transformers' save_pretrained wrote"
+    try:
+        config = Path(hf_hub_download(model, CONFIG))
+    except errors.GatedRepoError as error:
+        raise SatweedieError(f"{source}: is gated; accept its terms, and set HF_TOKEN") from error
+    except (errors.RepositoryNotFoundError, errors.HFValidationError) as error:
+        raise SatweedieError(
+            f"{source}: the Hub has no such model, or it is private; names look like "
+            f"{HUB_PREFIX}google-bert/bert-base-cased"
+        ) from error
+    except Exception as error:  # Its HTTP clients share no base class.
+        if _is_absent(error):
+            raise SatweedieError(f"{source}: has no {CONFIG}, so it is no transformer") from error
+        if status := _status_of(error):
+            raise SatweedieError(
+                f"{source}: the Hub has no such model to give (HTTP {status})"
+            ) from error
+        raise SatweedieError(f"{source}: the Hub cannot be reached; {no_network}") from error
+
+    def find(name: str) -> Path | None:
+        try:
+            return Path(hf_hub_download(model, name))
+        except errors.EntryNotFoundError:
+            return None
+        except Exception as error:
+            raise SatweedieError(
+                f"{source}: {name} could not be downloaded ({first_line(error)}); try again"
+            ) from error
+
+    return config, find
+
+
+def _is_absent(error: Exception) -> bool:
+    """The Hub says so, and not just the cache."""
+    from huggingface_hub.errors import EntryNotFoundError, LocalEntryNotFoundError
+
+    return isinstance(error, EntryNotFoundError) and not isinstance(error, LocalEntryNotFoundError)
+
+
+def _status_of(error: Exception) -> int | None:
+    for own in (error, error.__cause__):
+        with suppress(AttributeError):
+            if (status := int(own.response.status_code)) in (401, 403, 404):  # type: ignore[union-attr]
+                return status
+    return None
+
+
+def _table(find: _Finder, source: object) -> np.ndarray:
+    for name in _WEIGHTS:
+        if path := find(name) or _shard_with_the_table(find, name, source):
+            break
+    else:
+        raise SatweedieError(f"{source}: found neither {' nor '.join(_WEIGHTS)}")
+    read = _from_safetensors if path.suffix == ".safetensors" else _from_torch
+    try:
+        table = read(path, source)
+    except (SatweedieError, OSError):
+        raise
+    except Exception as error:  # Each format has errors of its own.
+        raise SatweedieError(
+            f"{source}: {path.name} is damaged, or holds more than tensors ({first_line(error)})"
+        ) from error
+    if table.ndim != 2 or not 0 < table.shape[1] <= MAX_DIMENSION or not np.isfinite(table).all():
+        raise SatweedieError(f"{source}: its input embeddings are no table of finite numbers")
+    return table
+
+
+def _shard_with_the_table(find: _Finder, weights: str, source: object) -> Path | None:
+    if not (index := find(f"{weights}.index.json")):
+        return None
+    shards = parse_json_object(InputFile(index).text(MAX_TOKENIZER_CHARACTERS), index).get(
+        "weight_map"
+    )
+    name = str(shards[_name_of_the_table(shards, source)]) if isinstance(shards, dict) else ""
+    # A stranger's index may not lead out of its folder.
+    if not (name == Path(name).name and (shard := find(name))):
+        raise SatweedieError(f"{source}: the shard that {index.name} names is missing")
+    return shard
+
+
+def _name_of_the_table(names: Collection[str], source: object) -> str:
+    """Where an encoder and a decoder each have one, the encoder's."""
+    if not (tables := list(filter(_TABLE.fullmatch, names))):
+        raise SatweedieError(
+            f"{source}: none of its {len(names):,} tensors is a table of input embeddings, such as "
+            "embeddings.word_embeddings.weight; is it a model of text?"
+        )
+    return min(tables, key=lambda name: ("decoder" in name, len(name), name))
+
+
+def _from_safetensors(path: Path, source: object) -> np.ndarray:
+    with safetensors.safe_open(path, "numpy") as file:
+        name = _name_of_the_table(file.keys(), source)
+        kind = file.get_slice(name).get_dtype()
+        if kind in ("F16", "F32", "F64"):
+            return np.asarray(file.get_tensor(name), np.float32)
+    if kind != "BF16":
+        raise SatweedieError(
+            f"{source}: its embeddings are quantised to {kind}; use the full model"
+        )
+    # NumPy has no bfloat16.
+    with safetensors.safe_open(path, "pt") as file:
+        return np.asarray(file.get_tensor(name).float())
+
+
+def _from_torch(path: Path, source: object) -> np.ndarray:
+    import zipfile
+
+    import torch
+
+    # Only the newer of its two formats can be left on disk.
+    tensors = torch.load(path, "cpu", weights_only=True, mmap=zipfile.is_zipfile(path))
+    return np.array(tensors[_name_of_the_table(tensors, source)].detach().float().numpy())
