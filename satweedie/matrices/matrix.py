@@ -158,6 +158,8 @@ class Matrix:
 
 
 def rows_of(sparse: scipy.sparse.csr_matrix) -> Rows:
+    # Picking columns out of a matrix can leave them in any order, and a block's must ascend.
+    sparse = sparse if sparse.has_sorted_indices else sparse.sorted_indices()
     columns = sparse.indices.astype(np.int32, copy=False)
     whole = Block(sparse.indptr.astype(np.int64), columns, sparse.data)
     return Rows(whole.height, whole.rows, totals=Totals.of(whole))

@@ -38,3 +38,9 @@ def test_any_shape_gives_the_gradient_and_the_loss(
     mu *= np.exp((lengths[:, None] * direction).numpy() @ design.T)
     np.testing.assert_allclose(losses, (mu**0.8 / 0.8 + y * mu**-0.2 / 0.2).sum(1), rtol=error)
     assert lengths.all()
+
+
+def test_a_matrix_of_shuffled_columns_gives_blocks_whose_columns_ascend():
+    shuffled = checked_sparse([[1, 2, 3]])[:, [2, 0, 1]]
+    block = rows_of(shuffled).read(range(1))
+    assert (block.columns.tolist(), block.values.tolist()) == ([0, 1, 2], [3, 1, 2])
