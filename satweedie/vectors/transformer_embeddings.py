@@ -39,9 +39,10 @@ class TransformerEmbeddings(Embeddings):
         """A vocabulary goes by frequency, but for its alphabet, which it lists apart."""
         is_merged = np.array([len(key) > 1 for key in self.keys]) & self._is_word
         is_ascii = np.array([key.isascii() for key in self.keys]) & self._is_word
-        by_rank = zipf_frequencies(max(np.count_nonzero(is_merged), _RANK_OF_A_CHARACTER))
+        merged = int(is_merged.sum())
+        by_rank = zipf_frequencies(max(merged, _RANK_OF_A_CHARACTER))
         frequencies = np.where(is_ascii, by_rank[_RANK_OF_A_CHARACTER - 1], by_rank[-1])
-        frequencies[is_merged] = by_rank[: np.count_nonzero(is_merged)]
+        frequencies[is_merged] = by_rank[:merged]
         return frequencies
 
 
