@@ -47,8 +47,12 @@ def is_shape(hashes: np.ndarray) -> np.ndarray:
     return hashes < len(SHAPES)
 
 
+def code_points(text: str) -> np.ndarray:
+    return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4")
+
+
 def _characters(words: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     marked = [f"<{word_key(word[:MAX_WORD_CHARACTERS], cased=False)}>" for word in words]
-    codes = np.frombuffer("".join(marked).encode("utf-32-le", "surrogatepass"), "<u4")
+    codes = code_points("".join(marked))
     owners = np.repeat(np.arange(len(words), dtype=np.int32), list(map(len, marked)))
     return codes.astype(np.uint64), owners

@@ -6,6 +6,7 @@ It gives the tokenizer's own ids. That keeps offsets for every character, and is
 import numpy as np
 
 from satweedie.runtime.compiling import compiled
+from satweedie.tokens.letter_runs import code_points
 from satweedie.tokens.wordpiece import WordPiece
 
 _NO_PIECE = -1
@@ -14,10 +15,6 @@ _BEGINNING, _CONTINUING = 1, 2
 # The columns of a hash table of edges. A key is a node and a letter, and 0 marks a free slot.
 _KEY, _CHILD, _PIECE = range(3)
 _LETTER_BITS = 21
-
-
-def code_points(text: str) -> np.ndarray:
-    return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4")
 
 
 class PieceTrie:
