@@ -1,3 +1,3 @@
 """Counts, models and results record it, as `made_by`."""
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"

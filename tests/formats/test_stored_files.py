@@ -1,7 +1,7 @@
 """Files stored by each format version keep opening. The archives are never regenerated.
 
 version-2-runs was stored when that format was new, and version-2-release by commit 08320f9.
-version-3-runs is of satweedie 0.3.0.
+version-3-runs is of satweedie 0.3.0, and version-3-release of 0.4.0, at commit d506250.
 """
 
 import json
@@ -32,9 +32,11 @@ def stored(tmp_path):
 
 
 every_version = pytest.mark.parametrize(
-    "runs", ["1-runs", "2-runs", "2-release", "3-runs"], indirect=True
+    "runs", ["1-runs", "2-runs", "2-release", "3-runs", "3-release"], indirect=True
 )
 second_release = pytest.mark.parametrize("runs", ["2-release"], indirect=True)
+third_release = pytest.mark.parametrize("runs", ["3-release"], indirect=True)
+both_releases = pytest.mark.parametrize("runs", ["2-release", "3-release"], indirect=True)
 
 
 @pytest.fixture
@@ -110,14 +112,14 @@ def test_an_unfinished_train_ends_as_its_release_would_have(runs, name, caplog):
     assert "already holds this model" in caplog.text
 
 
-@pytest.mark.parametrize("runs", ["2-release", "3-runs"], indirect=True)
+@pytest.mark.parametrize("runs", ["2-release", "3-runs", "3-release"], indirect=True)
 @pytest.mark.parametrize("name", ["pieces", "merging", "folding"])
 def test_a_train_carries_on_from_any_stage(runs, name, caplog):
     assert_as_finished(satweedie.train("text.txt", name, **runs[name]), name)
     assert "Carrying on from a checkpoint" in caplog.text
 
 
-@second_release
+@both_releases
 def test_an_unfinished_update_carries_on(runs):
     stages = set()
     model = satweedie.update(
@@ -127,7 +129,7 @@ def test_an_unfinished_update_carries_on(runs):
     assert "Reading" not in stages
 
 
-@second_release
+@both_releases
 @pytest.mark.parametrize(
     "corpus", ["wrapped.txt", "records.jsonl", "table.csv", "dump.xml.bz2", "more.txt"]
 )
@@ -145,7 +147,7 @@ def test_an_unfinished_count_on_two_ranks_carries_on(runs, port):
     assert stored_tables("ranks.db") == stored_tables("fitting-finished/counts.db")
 
 
-@second_release
+@both_releases
 def test_merged_counts_keep_their_own_minimum(runs):
     once, twice = map(satweedie.open_counts, ["counting-finished/counts.db", "merged.db"])
     width = len(once.tokens)
@@ -153,7 +155,7 @@ def test_merged_counts_keep_their_own_minimum(runs):
     assert (twice.to_scipy()[:width, :width] != 2 * once.to_scipy()).nnz == 0
 
 
-@second_release
+@both_releases
 def test_a_sampled_matrix_fit_carries_on_and_recommends_as_it_did(runs, caplog):
     resumed = satweedie.fit_counts("plays.npy", "matrix", dim=3, max_iter=6, zeros="sampled")
     assert "checkpoint of the fit" in caplog.text
@@ -162,7 +164,7 @@ def test_a_sampled_matrix_fit_carries_on_and_recommends_as_it_did(runs, caplog):
         assert dict(model.recommend(0, 5)) == pytest.approx(wanted, rel=1e-4)
 
 
-@second_release
+@both_releases
 def test_a_model_keeps_its_words_in_order_of_frequency(runs):
     written = KeyedVectors.load_word2vec_format("best-finished/words.bin", binary=True)
     found = satweedie.load("best-finished").keyed_vectors(pieces=False)
@@ -180,11 +182,33 @@ def test_repeating_a_finished_train_does_nothing(runs, name, caplog):
             satweedie.train("text.txt", folder, seed=1, **runs[name])
 
 
-@pytest.mark.parametrize("runs", ["2-runs", "2-release", "3-runs"], indirect=True)
+@pytest.mark.parametrize("runs", ["2-runs", "2-release", "3-runs", "3-release"], indirect=True)
 def test_a_stored_model_spells_unseen_words_as_it_did(runs):
     unseen = json.loads(Path("unseen.json").read_text("utf-8"))
     found = satweedie.load("fitting-finished").embed(unseen)
     np.testing.assert_allclose(found, list(unseen.values()), atol=1e-5)
+
+
+@third_release
+def test_a_train_carries_on_from_within_the_spelling_step(runs):
+    assert_as_finished(satweedie.train("text.txt", "spelling", **runs["spelling"]), "spelling")
+
+
+@third_release
+def test_a_stored_model_gives_the_neighbours_and_sentences_that_it_did(runs):
+    looked_up = json.loads(Path("looked-up.json").read_text("utf-8"))
+    model, sentences = satweedie.load("fitting-finished"), looked_up["sentences"]
+    for word, nearest in looked_up["similar"].items():
+        assert dict(model.similar(word, 5)) == pytest.approx(dict(nearest), abs=1e-5)
+    found = model.embed_sentences(list(sentences))
+    np.testing.assert_allclose(found, list(sentences.values()), atol=1e-4)
+
+
+@third_release
+def test_extended_vectors_keep_their_numbers(runs):
+    wanted = json.loads(Path("looked-up.json").read_text("utf-8"))["extended"]
+    found = satweedie.load("extended").embed(wanted)
+    np.testing.assert_allclose(found, list(wanted.values()), atol=1e-5)
 
 
 def test_an_unfinished_train_is_not_taken_for_a_fit(runs):
