@@ -120,7 +120,7 @@ def factorize(
     neighbour_words: int = 500,
     neighbour_weight: float = 0.1,
     shape_weight: float = 1,
-    recipe_edition: int = 2,
+    recipe_edition: int = 3,
     power: float | tuple[Any, Any] | Literal["table", "held-out"] | None = None,
     dispersion: float | tuple[Any, Any] = 1.0,
     intercept: Literal["fit", "high", "low"] = "fit",
@@ -177,9 +177,9 @@ def factorize(
             do.
         core_rows: How many of the most frequent words alternate with the columns. The rest
             are folded in afterwards.
-        spelling: How many occurrences a word's spelling is worth, if its counts agree with
-            it fairly well. With 0, spelling is not used. Default: 100 or more, by the
-            amount of text.
+        spelling: How strongly a word draws toward its family and its letters, where its
+            counts agree with them. With 0, spelling is not used, even for unseen words.
+            Default: 100.
         list_mates: How far words draw toward those that they are listed with, as in "cats
             and dogs". With 0, they do not.
         whiten: How far to even out the directions of word vectors, from 0, which leaves
@@ -190,8 +190,8 @@ def factorize(
             place. The rest go by their shape.
         neighbour_weight: How much a neighbouring word counts in the fit.
         shape_weight: How much a word's own shape, such as its capitals, counts in the fit.
-        recipe_edition: Which edition of the recipe for word vectors to follow. Edition 1
-            trusts all spellings alike, and its defaults do not follow the amount of text.
+        recipe_edition: Which edition of the recipe for word vectors to follow. Editions 1
+            and 2 go by a word's letters, and know nothing of its family.
 
     The model:
         power: The Tweedie power p, from 1 to below 2, or a way to estimate it. Default: 1.2
@@ -261,7 +261,7 @@ def fit_counts(
     neighbour_words: int = 500,
     neighbour_weight: float = 0.1,
     shape_weight: float = 1,
-    recipe_edition: int = 2,
+    recipe_edition: int = 3,
     power: float | Literal["table", "held-out"] | None = None,
     dispersion: float = 1.0,
     intercept: Literal["fit", "high", "low"] = "fit",
@@ -314,9 +314,9 @@ def fit_counts(
             do.
         core_rows: How many of the most frequent words alternate with the columns. The rest
             are folded in afterwards.
-        spelling: How many occurrences a word's spelling is worth, if its counts agree with
-            it fairly well. With 0, spelling is not used. Default: 100 or more, by the
-            amount of text.
+        spelling: How strongly a word draws toward its family and its letters, where its
+            counts agree with them. With 0, spelling is not used, even for unseen words.
+            Default: 100.
         list_mates: How far words draw toward those that they are listed with, as in "cats
             and dogs". With 0, they do not.
         whiten: How far to even out the directions of word vectors, from 0, which leaves
@@ -327,8 +327,8 @@ def fit_counts(
             place. The rest go by their shape.
         neighbour_weight: How much a neighbouring word counts in the fit.
         shape_weight: How much a word's own shape, such as its capitals, counts in the fit.
-        recipe_edition: Which edition of the recipe for word vectors to follow. Edition 1
-            trusts all spellings alike, and its defaults do not follow the amount of text.
+        recipe_edition: Which edition of the recipe for word vectors to follow. Editions 1
+            and 2 go by a word's letters, and know nothing of its family.
 
     The model:
         power: The Tweedie power p, from 1 to below 2, or a way to estimate it. Default: 1.2
@@ -482,7 +482,7 @@ def train(
     neighbour_words: int = 500,
     neighbour_weight: float = 0.1,
     shape_weight: float = 1,
-    recipe_edition: int = 2,
+    recipe_edition: int = 3,
     power: float | Literal["table", "held-out"] | None = None,
     dispersion: float = 1.0,
     intercept: Literal["fit", "high", "low"] = "fit",
@@ -560,9 +560,9 @@ def train(
             do.
         core_rows: How many of the most frequent words alternate with the columns. The rest
             are folded in afterwards.
-        spelling: How many occurrences a word's spelling is worth, if its counts agree with
-            it fairly well. With 0, spelling is not used. Default: 100 or more, by the
-            amount of text.
+        spelling: How strongly a word draws toward its family and its letters, where its
+            counts agree with them. With 0, spelling is not used, even for unseen words.
+            Default: 100.
         list_mates: How far words draw toward those that they are listed with, as in "cats
             and dogs". With 0, they do not.
         whiten: How far to even out the directions of word vectors, from 0, which leaves
@@ -573,8 +573,8 @@ def train(
             place. The rest go by their shape.
         neighbour_weight: How much a neighbouring word counts in the fit.
         shape_weight: How much a word's own shape, such as its capitals, counts in the fit.
-        recipe_edition: Which edition of the recipe for word vectors to follow. Edition 1
-            trusts all spellings alike, and its defaults do not follow the amount of text.
+        recipe_edition: Which edition of the recipe for word vectors to follow. Editions 1
+            and 2 go by a word's letters, and know nothing of its family.
 
     The model:
         power: The Tweedie power p, from 1 to below 2, or a way to estimate it. Default: 1.2
@@ -654,7 +654,7 @@ def update(
     neighbour_words: int = 500,
     neighbour_weight: float = 0.1,
     shape_weight: float = 1,
-    recipe_edition: int = 2,
+    recipe_edition: int = 3,
     power: float | Literal["table", "held-out"] | None = None,
     dispersion: float = 1.0,
     intercept: Literal["fit", "high", "low"] = "fit",
@@ -715,9 +715,9 @@ def update(
             do.
         core_rows: How many of the most frequent words alternate with the columns. The rest
             are folded in afterwards.
-        spelling: How many occurrences a word's spelling is worth, if its counts agree with
-            it fairly well. With 0, spelling is not used. Default: 100 or more, by the
-            amount of text.
+        spelling: How strongly a word draws toward its family and its letters, where its
+            counts agree with them. With 0, spelling is not used, even for unseen words.
+            Default: 100.
         list_mates: How far words draw toward those that they are listed with, as in "cats
             and dogs". With 0, they do not.
         whiten: How far to even out the directions of word vectors, from 0, which leaves
@@ -728,8 +728,8 @@ def update(
             place. The rest go by their shape.
         neighbour_weight: How much a neighbouring word counts in the fit.
         shape_weight: How much a word's own shape, such as its capitals, counts in the fit.
-        recipe_edition: Which edition of the recipe for word vectors to follow. Edition 1
-            trusts all spellings alike, and its defaults do not follow the amount of text.
+        recipe_edition: Which edition of the recipe for word vectors to follow. Editions 1
+            and 2 go by a word's letters, and know nothing of its family.
 
     The model:
         power: The Tweedie power p, from 1 to below 2, or a way to estimate it. Default: 1.2

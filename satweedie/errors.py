@@ -5,6 +5,13 @@ class SatweedieError(ValueError):
     """A problem with an input, a setting or an output, in words a user can act on."""
 
 
+class UnknownWordError(SatweedieError, KeyError):
+    """A word of which nothing is known. As a KeyError, it is what indexing is expected to raise."""
+
+    # KeyError's own would put the message in quotes.
+    __str__ = SatweedieError.__str__
+
+
 def first_line(error: BaseException) -> str:
     """Shorten another library's error so that it fits inside a one-line message."""
     lines = str(error).strip().splitlines()

@@ -1,5 +1,6 @@
 """Commands that use a trained model."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -12,6 +13,7 @@ from satweedie.settings.stages import VectorSide
 from satweedie.terminal import Encoding, Overwrite, print_table, say
 
 ModelFolder = Annotated[Path, typer.Argument(help="A model folder.")]
+AnyVectors = Annotated[str, typer.Argument(help="A model folder, a vector file, or hf:NAME.")]
 Side = Annotated[
     VectorSide | None, typer.Option(help="Which side's vectors to use. Default: the model's own.")
 ]
@@ -26,7 +28,7 @@ Top = Annotated[int, typer.Option(min=1, help="How many results to show.")]
 
 
 def export(
-    model: ModelFolder,
+    model: AnyVectors,
     out: Annotated[Path, typer.Option(help="The vector file to write, or the projector's folder.")],
     format: Annotated[
         Literal["word2vec-binary", "word2vec-text", "glove", "gensim", "fasttext", "projector"]
@@ -53,26 +55,63 @@ def export(
     overwrite: Overwrite = False,
 ) -> None:
     """Write vectors for gensim and other tools."""
-    loaded = satweedie.load(model, side=side, whole_words=whole_words)
+    # The encoding is that of the word list, if there is one.
+    loaded = satweedie.load_vectors(
+        model, encoding=None if words else encoding, side=side, whole_words=whole_words
+    )
     listed = [line for _, line in InputFile(words, encoding).lines()] if words else None
     written = loaded.export(
         out, format, words=listed, compose=compose, pieces=pieces, dim=dim, overwrite=overwrite
     )
-    say(f"{out}: {written:,} vectors of {dim or loaded.vectors.shape[1]} dimensions")
+    say(f"{out}: {written:,} vectors of {dim or loaded.dim} dimensions")
 
 
 def similar(
-    model: ModelFolder,
-    words: Annotated[list[str], typer.Argument(help="Words, or the ids of a matrix's items.")],
+    model: AnyVectors,
+    words: Annotated[
+        list[str],
+        typer.Argument(help='Words, ids of items, or sums in quotes, as in "king - man + woman".'),
+    ],
     top: Top = 10,
+    forms: Annotated[
+        bool, typer.Option(help="Show the word's own forms too, such as its plural.")
+    ] = True,
+    plot: Annotated[
+        Path | None, typer.Option(help="Also draw the words as a map, in a .png, .svg or .pdf.")
+    ] = None,
     compose: Compose = "mean",
     side: Side = None,
     whole_words: WholeWords = True,
+    encoding: Encoding = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Show the nearest words or items."""
-    loaded = satweedie.load(model, side=side, whole_words=whole_words)
-    for word in words:
-        _show_ranking(word, "Cosine", loaded.similar(word, top, compose))
+    loaded = satweedie.load_vectors(model, encoding=encoding, side=side, whole_words=whole_words)
+    answers = []
+    for query in words:
+        added, subtracted = ([query], []) if query in loaded else _parse_sum(query)
+        nearest = loaded.similar(added, top, compose, negative=subtracted, forms=forms)
+        guessed = [word for word in added + subtracted if word not in loaded]
+        note = f" (a guess: no vector of its own for {', '.join(guessed)})" * bool(guessed)
+        _show_ranking(query + note, "Cosine", nearest)
+        label = query + " (a guess)" * bool(guessed)
+        answers.append((label, loaded._sum_of([*added], [*subtracted], compose), dict(nearest)))
+    if plot:
+        from satweedie.cli.neighbour_map import Point, write_map
+
+        points: dict[str, Point] = {}
+        for group, (label, vector, neighbours) in enumerate(answers):
+            points = {word: Point(word, loaded[word], group, False) for word in neighbours} | points
+            points[label] = Point(label, vector, group, True)
+        write_map(list(points.values()), plot, overwrite)
+        say(f"{plot}: a map of {len(points)} words")
+
+
+def _parse_sum(query: str) -> tuple[list[str], list[str]]:
+    """Return the terms that are added and those that are subtracted. Signs stand between spaces."""
+    parts = ["+", *re.split(r"\s+([-+\u2212])\s+", query)]
+    signed = list(zip(parts[::2], parts[1::2], strict=True))
+    return [t for sign, t in signed if sign == "+"], [t for sign, t in signed if sign != "+"]
 
 
 def recommend(

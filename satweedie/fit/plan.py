@@ -29,7 +29,7 @@ _POWER_FOR_WORDS, _POWER_IF_SPARSE, _POWER_OTHERWISE = 1.2, 1.25, 1.05
 _POWER_FOR_MUCH_TEXT, _MOST_ITERATIONS_FOR_TEXT = 1.4, 6
 _USUAL_PIECES, _AMOUNT_FOR_MORE_DIMENSIONS = 21.5e6, 3
 _USUAL_WHITEN, _WHITEN_PER_DOUBLING = 0.7, 0.06
-_LEAST_SPELLING, _USUAL_SPELLING = 100, 200
+_SPELLING_WITH_FAMILIES, _LEAST_SPELLING, _USUAL_SPELLING = 100, 100, 200
 # Pieces as rows, and the first edition of the recipe, take these for any amount of text.
 _FIXED_WHITEN, _FIXED_SPELLING = 0.4, 120
 # Two spaces never share all their directions, so a small one is predicted best from a larger.
@@ -117,9 +117,11 @@ def for_text(settings: FitSettings, text: TextKind) -> FitSettings:
         # In little text the weak directions are noise, which whitening would raise.
         whiten = _USUAL_WHITEN + _WHITEN_PER_DOUBLING * math.log2(min(text.amount, 1))
         decided["whiten"] = round(max(whiten, _FIXED_WHITEN), 2)
-        # In more dimensions, a spelling that is just as good has a lower cosine.
-        spelling = _USUAL_SPELLING * text.amount**0.75 * max(settings.dim / 100, 1)
-        decided["spelling"] = max(_LEAST_SPELLING, round(spelling))
+        decided["spelling"] = _SPELLING_WITH_FAMILIES
+        if settings.recipe_edition == 2:
+            # In more dimensions, a spelling that is just as good has a lower cosine.
+            spelling = _USUAL_SPELLING * text.amount**0.75 * max(settings.dim / 100, 1)
+            decided["spelling"] = max(_LEAST_SPELLING, round(spelling))
     elif text.by_word:
         decided["spelling"] = _FIXED_SPELLING
     return settings.model_copy(

@@ -36,6 +36,7 @@ def likely_seconds(
     sweeps = max(1, (settings.max_iter or 0) / _DEFAULT_ITERATIONS) * settings.n_epoch
     solver = 1 if settings.has_fast_solver else settings.dim / 4
     polishes = not given_words
+    spells = polishes and settings.spelling != 0
     return {
         Stage.LEARNING: 0 if settings.tokenizer else 4 * min(new, 1) ** 0.6,
         Stage.READING: 6 * new**0.8,
@@ -45,7 +46,8 @@ def likely_seconds(
         Stage.LOADING: 4 * min(text, 30) ** 0.4 * threads,
         Stage.FITTING: 17 * min(text / 0.02, 1) ** 0.7 * fitting * sweeps * solver * threads,
         Stage.FOLDING: 8 * words * text**0.3 * fitting * threads,
-        Stage.SPELLING: 2 * words * fitting * threads * (settings.spelling != 0) * polishes,
+        Stage.SPELLING: 2 * words * fitting * threads * spells,
+        Stage.FAMILIES: 0.8 * words * fitting * spells * (settings.recipe_edition > 2),
         Stage.MATES: 0.7 * text**0.6 * fitting * bool(settings.list_mates) * polishes,
         Stage.EXTENDING: (2 * words + given_words / _WORDS) * fitting * threads * bool(given_words),
     }

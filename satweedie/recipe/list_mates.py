@@ -11,7 +11,7 @@ from satweedie.counts.store.pair_columns import candidate_connectors
 from satweedie.counts.store.reader import Store
 from satweedie.recipe.pairs import PairReader, Sightings
 from satweedie.recipe.rows import TextRows
-from satweedie.vectors.batches import in_batches
+from satweedie.vectors.batches import in_batches, paired_dots
 from satweedie.vectors.spelling import lengths_of, unit
 
 log = logging.getLogger(__name__)
@@ -28,7 +28,6 @@ _LEAST_MUTUAL_INFORMATION = 1
 _USUAL_COSINE = 0.5
 # Mates of this weight in all pull half as hard as very many. It grows as the root of the text.
 _LEAST_HALF_PULL, _HALF_PULL_PER_ROOT = 8, 1 / 280
-_PAIRS_AT_ONCE = 2**13
 
 
 class Lists(NamedTuple):
@@ -45,8 +44,13 @@ class Lists(NamedTuple):
         return cls(reader, _telling_pairs(reader, rows), names)
 
 
-def draw_together(lists: Lists, rows: TextRows, vectors: np.ndarray, strength: float) -> np.ndarray:
-    """Turn (rows, dim) vectors toward their mates, keeping their lengths. Returns which moved."""
+def draw_together(
+    lists: Lists, rows: TextRows, vectors: np.ndarray, strengths: np.ndarray
+) -> np.ndarray:
+    """Turn (rows, dim) vectors toward their mates, keeping their lengths. Returns which moved.
+
+    `strengths` has one number for each row.
+    """
     reader, directions = lists.reader, unit(vectors)
     connectors = choose_connectors(lists.telling_pairs, directions)
     if not len(connectors):
@@ -62,7 +66,7 @@ def draw_together(lists: Lists, rows: TextRows, vectors: np.ndarray, strength: f
         _HALF_PULL_PER_ROOT * math.sqrt(rows.frequencies @ rows.is_word), _LEAST_HALF_PULL
     )
     for some in in_batches(moved):
-        pulls = strength / (totals[some] + half_pull)
+        pulls = strengths[some, None].astype(np.float32) / (totals[some] + half_pull)
         turned = directions[some] + pulls * (weights[some] @ directions)
         vectors[some] = unit(turned) * lengths_of(vectors[some])
     return moved
@@ -95,7 +99,8 @@ def choose_connectors(pairs: Sightings, directions: np.ndarray) -> np.ndarray:
     forward, backward = (np.bincount(which, pairs.times * way) for way in (is_forward, ~is_forward))
     connector, words = np.divmod(keys, height**2)
     turning = np.flatnonzero(forward * backward)
-    likeness = _cosines(directions, *np.divmod(words[turning], height))
+    one, other = np.divmod(words[turning], height)
+    likeness = paired_dots(directions, one, directions, other)
     # Roots keep a few set phrases from deciding.
     both_ways = np.sqrt(np.minimum(forward, backward)[turning]) * likeness
     totals = np.bincount(connector, np.sqrt(forward) + np.sqrt(backward))
@@ -121,15 +126,7 @@ def mate_weights(pairs: Sightings, directions: np.ndarray) -> scipy.sparse.csr_m
     expected = totals[cells.row] * totals[cells.col] / totals.sum()
     kept = np.log(cells.data / expected) > _LEAST_MUTUAL_INFORMATION
     first, second = cells.row[kept], cells.col[kept]
-    likeness = _cosines(directions, first, second).clip(min=0) / _USUAL_COSINE
+    likeness = paired_dots(directions, first, directions, second).clip(min=0) / _USUAL_COSINE
     values = (np.sqrt(cells.data[kept]) * likeness).astype(directions.dtype)
     upper = scipy.sparse.csr_matrix((values, (first, second)), shape)
     return upper + upper.T
-
-
-def _cosines(directions: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    cosines = np.empty(len(first), directions.dtype)
-    for start in range(0, len(first), _PAIRS_AT_ONCE):
-        some = slice(start, start + _PAIRS_AT_ONCE)
-        cosines[some] = np.einsum("ij,ij->i", directions[first[some]], directions[second[some]])
-    return cosines

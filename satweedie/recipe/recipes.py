@@ -41,12 +41,15 @@ def our_recipe(steps: Steps) -> ModelContents | None:
     with ThreadPoolExecutor(1) as helper:
         preparing = helper.submit(steps.prepare_polishing, rows)
         fitted = steps.fold_in(rows, columns, core)
-    letters, lists = preparing.result()
+    letters, candidates, lists = preparing.result()
     if not steps.is_leader:
         return None
     whitened = steps.whiten(fitted)
-    spelled = steps.spell(whitened, letters)
-    drawn = steps.draw_mates_together(spelled, lists)
+    if letters and candidates:
+        related = steps.draw_families_together(whitened, letters, candidates)
+    else:
+        related = steps.spell(whitened, letters)
+    drawn = steps.draw_mates_together(related, lists)
     return steps.model_of(drawn)
 
 

@@ -34,6 +34,11 @@ class TextRows:
     folded_pieces: list[list[int]] = field(default_factory=list)
     """The piece ids of each folded word, if it is to be drawn toward its pieces."""
 
+    @property
+    def is_name(self) -> np.ndarray:
+        """Whether each row is mostly written with a capital."""
+        return 2 * self.capitals > self.frequencies
+
     def words(self) -> list[str]:
         return [self.keys[row] for row in np.flatnonzero(self.is_word)]
 

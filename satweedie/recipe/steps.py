@@ -16,6 +16,7 @@ from satweedie.fit.regression.factors import Factors, FoldedWords, SideArrays
 from satweedie.matrices.matrix import Matrix
 from satweedie.matrices.tiles import tiled
 from satweedie.recipe.columns import TextColumns
+from satweedie.recipe.families import Words, draw_to_families, predict_from_other_words
 from satweedie.recipe.list_mates import Lists, draw_together
 from satweedie.recipe.reading import TextReader
 from satweedie.recipe.rows import TextRows
@@ -26,14 +27,17 @@ from satweedie.runtime.threads import thread_count
 from satweedie.vectors.alignment import known_start
 from satweedie.vectors.batches import in_batches
 from satweedie.vectors.contents import FeatureColumns, ModelContents
+from satweedie.vectors.families import Candidates, Families
 from satweedie.vectors.lookup import can_begin_words
-from satweedie.vectors.spelling import Letters, Spelling
+from satweedie.vectors.spelling import Letters, Spelling, lengths_of
 from satweedie.vectors.whitening import unwhitened, whitened, whitening
 
 log = logging.getLogger(__name__)
 
 # Whitening looks at no more than these, lest the long tail of rare names decide it.
 _TYPICAL_ROWS = 60_000
+# A name's list-mates tell its kind. Other words are often listed with their opposites.
+_MATES_OF_NAMES, _MATES_OF_OTHER_WORDS = 2.5, 0.5
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,7 @@ class Draft:
     """One for each of `rows`. They are stored without the whitening, which look-ups apply."""
     whitening: tuple[np.ndarray, np.ndarray] | None = None
     spelling: Spelling | None = None
+    families: Families | None = None
     is_polished: bool = False
     """Whether `vectors` have left those that were fitted."""
 
@@ -68,6 +73,7 @@ class Preparations(NamedTuple):
     """None for a step that is left out."""
 
     letters: Letters | None
+    candidates: Candidates | None
     lists: Lists | None
 
 
@@ -83,6 +89,7 @@ class Steps:
         self.is_leader = fitter.cluster.is_leader
         self._fitter, self._kind, self._earlier = fitter, kind, earlier
         self._transform = transform_for(fitter.settings, kind)
+        self._has_families = fitter.settings.recipe_edition > 2
         self._threads = thread_count(fitter.settings.threads)
         import_torch_meanwhile()
 
@@ -116,7 +123,9 @@ class Steps:
         spells = self.is_leader and self.settings.spelling and words
         lists = self.is_leader and self.settings.list_mates and self.store.has_pairs
         return Preparations(
-            Letters.of(words) if spells else None, Lists.of(self.store, rows) if lists else None
+            Letters.of(words) if spells else None,
+            Words.of(rows).candidates() if spells and self._has_families else None,
+            Lists.of(self.store, rows) if lists else None,
         )
 
     def whiten(self, draft: Draft) -> Draft:
@@ -131,8 +140,32 @@ class Steps:
         for_columns = whitening(draft.piece_columns.vectors, np.sqrt(of_pieces), strength)
         return replace(draft, whitening=(for_rows, for_columns))
 
+    def draw_families_together(
+        self, draft: Draft, letters: Letters, candidates: Candidates
+    ) -> Draft:
+        """Turn each word toward its relatives, and toward its letters as far as they agree."""
+        words, rows = Words.of(draft.rows), np.flatnonzero(draft.rows.is_word)
+        directions, fitter = draft.as_looked_up(rows).astype(np.float32, copy=False), self._fitter
+        lengths = lengths_of(directions)
+        directions /= np.maximum(lengths, 1e-30)
+        table, by_letters = predict_from_other_words(
+            letters.design,
+            directions,
+            words.frequencies,
+            self._threads,
+            fitter.progress,
+            fitter.journal("spelling"),
+        )
+        assert self.settings.spelling
+        families, drawn = draw_to_families(
+            words, candidates, directions, by_letters, self.settings.spelling, fitter.progress
+        )
+        drawn *= lengths
+        spelling = Spelling(letters.hashes, table)
+        return replace(draft.polished(rows, drawn), spelling=spelling, families=families)
+
     def spell(self, draft: Draft, letters: Letters | None) -> Draft:
-        """Turn each word toward what its letters predict."""
+        """Turn each word toward what its letters predict, as editions 1 and 2 do."""
         rows = draft.rows
         words = np.flatnonzero(rows.is_word)
         if not (letters and self.settings.spelling):
@@ -159,7 +192,12 @@ class Steps:
             return draft
         vectors = draft.as_looked_up(slice(None))
         self._fitter.progress(Stage.MATES, 0, 1)
-        moved = draw_together(lists, draft.rows, vectors, self.settings.list_mates)
+        strengths = np.full(len(vectors), self.settings.list_mates)
+        if self._has_families:
+            strengths = strengths * np.where(
+                draft.rows.is_name, _MATES_OF_NAMES, _MATES_OF_OTHER_WORDS
+            )
+        moved = draw_together(lists, draft.rows, vectors, strengths)
         self._fitter.progress(Stage.MATES, 1, 1)
         return draft.polished(moved, vectors[moved])
 
@@ -189,6 +227,7 @@ class Steps:
             whitening=draft.whitening,
             cased_words=store.cased if store.has_written_words else None,
             spelling=draft.spelling,
+            families=draft.families,
             spelled_rows=draft.vectors[: store.width].copy() if draft.is_polished else None,
             frequencies=frequencies[[*range(store.width), *words]],
         )

@@ -26,6 +26,7 @@ class Stage(StrEnum):
     FITTING = "Fitting", "fit"
     FOLDING = "Folding in words", "fold"
     SPELLING = "Learning spellings", "spell"
+    FAMILIES = "Finding word families", "spell"
     MATES = "Finding list-mates", "mates"
     EXTENDING = "Extending vectors", "extend"
 

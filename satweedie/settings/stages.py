@@ -267,8 +267,8 @@ class FitSettings(StageSettings):
         None,
         ge=0,
         le=1e9,
-        description="How many occurrences a word's spelling is worth, if its counts agree with it "
-        "fairly well. With 0, spelling is not used. Default: 100 or more, by the amount of text.",
+        description="How strongly a word draws toward its family and its letters, where its counts "
+        "agree with them. With 0, spelling is not used, even for unseen words. Default: 100.",
     )
     list_mates: float = Field(
         1,
@@ -278,11 +278,11 @@ class FitSettings(StageSettings):
         'dogs". With 0, they do not.',
     )
     recipe_edition: int = Field(
-        2,
+        3,
         ge=1,
-        le=2,
-        description="Which edition of the recipe for word vectors to follow. Edition 1 trusts all "
-        "spellings alike, and its defaults do not follow the amount of text.",
+        le=3,
+        description="Which edition of the recipe for word vectors to follow. Editions 1 and 2 go "
+        "by a word's letters, and know nothing of its family.",
     )
     neighbour_words: int = Field(
         500,

@@ -79,6 +79,9 @@ def _rotated(contents: ModelContents, rotation: np.ndarray) -> ModelContents:
     if contents.spelling:
         runs = (contents.spelling.vectors @ rotation).astype(np.float16)
         contents = replace(contents, spelling=replace(contents.spelling, vectors=runs))
+    if families := contents.families:
+        turned_offsets = (families.offsets @ rotation).astype(np.float32)
+        contents = replace(contents, families=replace(families, offsets=turned_offsets))
     if contents.spelled_rows is not None:
         contents = replace(contents, spelled_rows=contents.spelled_rows @ rotation)
     return contents

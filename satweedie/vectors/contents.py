@@ -12,8 +12,10 @@ from satweedie.errors import SatweedieError, quoted
 from satweedie.fit.regression.factors import FoldedWords, SideArrays
 from satweedie.tokens.wordpiece import WordPiece
 from satweedie.vectors.array_files import checked_rows
+from satweedie.vectors.families import Families
 from satweedie.vectors.lazy_rows import LazyRows
 from satweedie.vectors.lookup import can_begin_words
+from satweedie.vectors.sentences import zipf_frequencies
 from satweedie.vectors.spelling import Spelling
 from satweedie.vectors.whitening import whitened
 from satweedie.version import __version__
@@ -55,8 +57,9 @@ class ModelContents:
     cased_words: bool | None = None
     """None unless the words are keyed as they are written."""
     spelling: Spelling | None = None
+    families: Families | None = None
     spelled_rows: np.ndarray | None = None
-    """`rows.vectors`, drawn toward spellings and list-mates as the folded words' vectors are."""
+    """`rows.vectors`, polished as the folded words' vectors are."""
     frequencies: np.ndarray | None = None
     """How often each piece, and then each folded word, occurs as a word. None if not recorded."""
     given: GivenWords | None = None
@@ -109,6 +112,16 @@ class ModelContents:
             words = checked_rows((folded.row_vectors, folded.column_vectors)[half], beyond)
             vectors = np.vstack([vectors, words])
         return whitened(vectors, self.whitening[half]) if self.whitening else vectors
+
+    def word_counts(self, size: int) -> np.ndarray | None:
+        """Return how often the text had each of the first `size` keys as a word, if recorded."""
+        if self.frequencies is None:
+            return None
+        counts = self.frequencies.copy()
+        if self.given:
+            # Given words are ranked by a guess at their frequency, which is no count.
+            counts[self.given.places] -= zipf_frequencies(len(self.given.places)).astype(np.int64)
+        return counts[:size]
 
     def word_places(self, keys: list[str]) -> np.ndarray:
         """Where the words lie among the `keys` of a table, most frequent first."""

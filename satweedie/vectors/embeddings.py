@@ -6,12 +6,19 @@ from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
-from satweedie.errors import SatweedieError, quoted
+from satweedie.errors import SatweedieError, UnknownWordError, quoted
+from satweedie.files.decoding import PathLike
+from satweedie.files.missing import is_missing
+from satweedie.tokens.shapes import keeps_capitals
+from satweedie.tokens.words import plainly_spelled, word_key
+from satweedie.vectors.affix_rules import CASINGS
 from satweedie.vectors.compose import Composition, compose_pieces
+from satweedie.vectors.families import TEACHING_WORDS, Candidates, Families, learn_families
 from satweedie.vectors.given_texts import listed
 from satweedie.vectors.key_index import KeyIndex
 from satweedie.vectors.lazy_rows import LazyRows
 from satweedie.vectors.lookup import Lookup, WholeWords, can_begin_words
+from satweedie.vectors.queries import Query, Term, terms_of
 from satweedie.vectors.sentences import (
     COMMON_WORDS,
     Sentences,
@@ -20,14 +27,25 @@ from satweedie.vectors.sentences import (
     word_counts,
     zipf_frequencies,
 )
-from satweedie.vectors.spelling import Spelling
+from satweedie.vectors.spelling import Spelling, unit
+from satweedie.vectors.unseen_words import MISSPELLED_WORDS, Guesser
 
 if TYPE_CHECKING:
     from gensim.models import KeyedVectors
 
+    from satweedie.vectors.export import Format
+
 
 class Embeddings:
-    """`vectors[i]` belongs to `keys[i]`. With a tokenizer, other words are built from pieces."""
+    """A table of vectors to look words up in. `vectors[i]` belongs to `keys[i]`.
+
+    A word that the table lacks may get a guess, from its spelling or its pieces.
+    """
+
+    _counts: np.ndarray | None = None
+    """How often the training text had each key as a word, if that was recorded."""
+    # Python would otherwise iterate by looking up 0, 1, 2 and so on, as words.
+    __iter__ = None
 
     def __init__(
         self,
@@ -35,6 +53,7 @@ class Embeddings:
         vectors: np.ndarray | LazyRows,
         _lookup: Lookup | None = None,
         _spelling: Spelling | None = None,
+        _families: Families | None = None,
     ) -> None:
         self.keys = [keys] if isinstance(keys, str) else list(keys)
         self._table = vectors if isinstance(vectors, LazyRows) else np.asarray(vectors, np.float32)
@@ -44,7 +63,26 @@ class Embeddings:
                 f"but the vectors have shape {self._table.shape}"
             )
         self._lookup, self._spelling = _lookup or WholeWords(), _spelling
+        self._stored_families = _families
         self._index = KeyIndex(self.keys)
+
+    def __len__(self) -> int:
+        """Return the number of keys."""
+        return len(self.keys)
+
+    def __contains__(self, word: object) -> bool:
+        """Tell whether the word has a vector of its own, and not a guess."""
+        return self._own_place(word) is not None
+
+    def __getitem__(self, word: Query) -> np.ndarray:
+        """Return a word's vector, which may be a guess, or a row for each word of a list."""
+        vectors = self._vectors_of(terms_of(word, self.dim), "mean")
+        return vectors[0] if np.isscalar(word) else vectors
+
+    @property
+    def dim(self) -> int:
+        """The number of dimensions."""
+        return int(self._table.shape[1])
 
     @property
     def vectors(self) -> np.ndarray:
@@ -94,29 +132,139 @@ class Embeddings:
         """For each word, whether `embed` has anything to go on."""
         return np.array([bool(parts) for parts in self._find(words)], bool)
 
+    def frequency(self, word: str) -> int | None:
+        """Return how often the training text had the word, or None if that was not recorded."""
+        if self._counts is None:
+            return None
+        place = self._own_place(word)
+        return 0 if place is None else int(self._counts[place])
+
+    def similarity(self, a: Term, b: Term) -> float:
+        """Return the cosine between two words or vectors."""
+        first, second = unit(self._vectors_of(terms_of([a, b], self.dim), "mean"))
+        return float(np.clip(first @ second, -1, 1))
+
     def similar(
-        self, word: str, count: int = 10, compose: Composition = "mean"
+        self,
+        word: Query,
+        count: int = 10,
+        compose: Composition = "mean",
+        *,
+        negative: Query = (),
+        forms: bool = True,
     ) -> list[tuple[str, float]]:
-        """The nearest keys by cosine, less the word itself and pieces that are no words."""
-        [parts] = self._find([word])
-        if not parts:
-            raise SatweedieError(f"{quoted(word)} is unknown, and so is every piece of it")
-        query = self.embed([word], compose)[0]
-        itself = parts[0] if len(parts) == 1 and isinstance(parts[0], int) else None
+        """Return the words nearest to a word, a vector, or a list of either, with their cosines.
+
+        The directions of a list are added, and those of `negative` subtracted. The words that were
+        asked about are left out; without `forms`, so are their plurals, tenses and the like.
+        """
+        added, subtracted = terms_of(word, self.dim), terms_of(negative, self.dim)
+        query = self._sum_of(added, subtracted, compose)
+        asked = [term for term in added + subtracted if isinstance(term, str)]
+        found = [parts[0] for parts in self._find(asked) if len(parts) == 1]
+        left_out = {place for place in found if isinstance(place, int)}
+        if not forms:
+            left_out |= self._forms_of(asked + [self.keys[place] for place in left_out])
         lengths = np.linalg.norm(self.vectors, axis=1) * np.linalg.norm(query)
         cosines = self.vectors @ query / np.maximum(lengths, 1e-30)
-        others = self._word_places[self._word_places != itself]
+        others = self._word_places[~np.isin(self._word_places, list(left_out))]
         nearest = others[np.argsort(-cosines[others], kind="stable")[: max(count, 0)]]
         return [(self.keys[number], float(cosines[number])) for number in nearest]
 
     def keyed_vectors(self, *, pieces: bool = True) -> "KeyedVectors":
-        """The table for gensim. Without `pieces` it holds words alone, most frequent first."""
+        """Return the table for gensim, with the words' counts if they were recorded.
+
+        Without `pieces` it holds words alone, most frequent first.
+        """
         from gensim.models import KeyedVectors
 
         keys, vectors, _ = self._entries(pieces)
         keyed = KeyedVectors(vectors.shape[1])
         keyed.add_vectors(keys, vectors)
+        if self._counts is not None:
+            keyed.expandos["count"] = np.array(self._counts_of_entries(pieces))
         return keyed
+
+    def export(
+        self,
+        out: PathLike,
+        format: "Format | None" = None,
+        *,
+        words: Iterable[str] | None = None,
+        compose: Composition = "mean",
+        pieces: bool = True,
+        dim: int | None = None,
+        overwrite: bool = False,
+    ) -> int:
+        """Write the vectors, or vectors for `words`, and return how many were written.
+
+        Without `format`, `.bin` is word2vec binary, `.kv` is gensim's own, and the rest word2vec
+        text. Without `pieces`, and always for fastText, only words are written. With `dim`, the
+        vectors are cut to so many dimensions, which keep as much of their cosines as they can.
+        """
+        from satweedie.vectors.export import export_vectors
+
+        return export_vectors(
+            self,
+            out,
+            format,
+            words=words,
+            compose=compose,
+            pieces=pieces,
+            dim=dim,
+            overwrite=overwrite,
+        )
+
+    def _with_counts(self, counts: np.ndarray | None) -> "Embeddings":
+        self._counts = counts
+        return self
+
+    def _own_place(self, word: object) -> int | None:
+        """Return the row that is the word's own, or None if its vector would be a guess."""
+        if is_missing(word):
+            return None
+        text = str(word)
+        place = self._index.place(text)
+        if place is None:
+            [found] = self._lookup.find([text], self._index)
+            if len(found) != 1 or len(found[0].keys) != 1 or found[0].unseen:
+                return None
+            [key], cased = found[0].keys, self._keeps_capitals
+            is_same = word_key(plainly_spelled(text), cased) == word_key(
+                plainly_spelled(key), cased
+            )
+            place = self._index.place(key) if is_same else None
+        # A piece that can begin a word would pass for that word, although it was never seen.
+        is_own = place is not None and (self._is_word[place] or text.startswith("##"))
+        return place if is_own else None
+
+    def _vectors_of(self, terms: list[Term], compose: Composition) -> np.ndarray:
+        for term in terms:
+            if isinstance(term, str) and not self.covers([term])[0]:
+                raise UnknownWordError(f"{quoted(term)} is unknown, and so is every piece of it")
+        rows = [self.embed([t], compose)[0] if isinstance(t, str) else t for t in terms]
+        return np.array(rows, np.float32).reshape(len(terms), self.dim)
+
+    def _sum_of(
+        self, added: list[Term], subtracted: list[Term], compose: Composition
+    ) -> np.ndarray:
+        """Return the vector that a query stands for."""
+        plus, minus = self._vectors_of(added, compose), self._vectors_of(subtracted, compose)
+        if len(plus) == 1 and not len(minus):
+            return plus[0]
+        total = unit(plus).sum(0) - unit(minus).sum(0)
+        if np.linalg.norm(total) < 1e-5:
+            raise SatweedieError("the query has no direction: it is empty, or its terms cancel")
+        return total
+
+    def _forms_of(self, words: list[str]) -> set[int]:
+        """Return the rows of the words' other casings, and of their families."""
+        spellings = sorted({casing(word) for word in words for casing in (str, *CASINGS.values())})
+        recased = {place for place in map(self._index.place, spellings) if place is not None}
+        return recased | self._families.forms_of(spellings, self.keys, self._index.place)
+
+    def _counts_of_entries(self, pieces: bool) -> np.ndarray | None:
+        return self._counts if pieces or self._counts is None else self._counts[self._word_places]
 
     def _entries(self, pieces: bool) -> tuple[list[str], np.ndarray, np.ndarray]:
         """Keys, vectors and frequencies: of the whole table, or of its words alone."""
@@ -129,6 +277,26 @@ class Embeddings:
     def _word_places(self) -> np.ndarray:
         """Of the keys that are words rather than pieces of them."""
         return np.flatnonzero(can_begin_words(getattr(self._lookup, "wordpiece", None), self.keys))
+
+    @cached_property
+    def _is_word(self) -> np.ndarray:
+        return np.bincount(self._word_places, minlength=len(self.keys)) > 0
+
+    @cached_property
+    def _keeps_capitals(self) -> bool:
+        return bool(keeps_capitals(self.keys))
+
+    @cached_property
+    def _families(self) -> Families:
+        """The model's own, or else those that the table's most frequent words show."""
+        if self._stored_families:
+            return self._stored_families
+        places = self._word_places[:TEACHING_WORDS]
+        candidates = Candidates.of([self.keys[place] for place in places])
+        # Many tables share one strong direction, which would hide how alike relatives are.
+        directions = unit(self._table[places])
+        centred = unit(directions - directions.mean(0))
+        return learn_families(candidates, centred, self._frequencies[places])[0]
 
     @cached_property
     def _frequencies(self) -> np.ndarray:
@@ -173,8 +341,20 @@ class Embeddings:
         if not (self._spelling and words):
             return {}
         predicted, is_known = self._spelling.predict(words)
+        if self._guesser:
+            pulls = self._guesser.pulls(words, self._table)
+            predicted, is_known = unit(predicted + pulls), is_known | pulls.any(axis=1)
         predicted *= self._usual_length
         return {words[number]: predicted[number] for number in np.flatnonzero(is_known)}
+
+    @cached_property
+    def _guesser(self) -> Guesser | None:
+        """None for a model of an earlier edition, which guesses by the letters alone."""
+        if self._stored_families is None:
+            return None
+        places = self._word_places[:MISSPELLED_WORDS]
+        common = {self.keys[place]: float(self._frequencies[place]) for place in places}
+        return Guesser(self._stored_families, self._index.place, common)
 
     @cached_property
     def _usual_length(self) -> float:

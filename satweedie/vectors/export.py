@@ -52,10 +52,14 @@ def export_vectors(
     out = Path(out).expanduser()
     format = _chosen_format(out, format)
     if words is None:
-        keys, vectors, frequencies = embeddings._entries(pieces and format != "fasttext")
+        pieces = pieces and format != "fasttext"
+        keys, vectors, frequencies = embeddings._entries(pieces)
+        counts = frequencies if format == "fasttext" else embeddings._counts_of_entries(pieces)
     else:
         keys = _usable_words(embeddings, words)
-        vectors, frequencies = embeddings.embed(keys, compose), None
+        vectors, counts = embeddings.embed(keys, compose), None
+        if format == "gensim" and embeddings._counts is not None:
+            counts = np.array([embeddings.frequency(key) for key in keys])
     if not keys:
         raise SatweedieError("the model holds pieces but no words; lower --word-min-count")
     if dim is not None:
@@ -69,7 +73,7 @@ def export_vectors(
     with Output(out, overwrite) as output:
         output.require_vacant()
         with output.publishing_file() as temporary:
-            write_vectors(temporary, keys, vectors, format, frequencies)
+            write_vectors(temporary, keys, vectors, format, counts)
     return len(keys)
 
 
@@ -124,17 +128,17 @@ def write_vectors(
     keys: Sequence[str],
     vectors: np.ndarray,
     format: Format,
-    frequencies: np.ndarray | None = None,
+    counts: np.ndarray | None = None,
 ) -> None:
     import smart_open
 
     _require_finite(path, vectors)
     with smart_open.open(path, "wb") as file:
         if format == "gensim":
-            Embeddings(keys, vectors).keyed_vectors().save(file)
+            Embeddings(keys, vectors)._with_counts(counts).keyed_vectors().save(file)
             return
         if format == "fasttext":
-            frequencies = zipf_frequencies(len(keys)) if frequencies is None else frequencies
+            frequencies = zipf_frequencies(len(keys)) if counts is None else counts
             write_fasttext(file, _without_spaces(keys, r"[\s\0]+"), vectors, frequencies)
             return
         write_word2vec(file, _without_spaces(keys), vectors, format)
@@ -154,6 +158,12 @@ def _usable_words(embeddings: Embeddings, words: Iterable[str]) -> list[str]:
     if len(known) < len(given):
         repeats, unknown = len(given) - len(distinct), len(distinct) - len(known)
         log.warning("left out %d repeated words and %d with no known piece", repeats, unknown)
+    if guessed := [word for word in known if word not in embeddings]:
+        log.warning(
+            "%d of the words, such as %s, got a guess, having no vector of their own",
+            len(guessed),
+            quoted(guessed[0]),
+        )
     return known
 
 

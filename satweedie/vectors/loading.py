@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import InputFile, PathLike
 from satweedie.settings.choices import TEXT_RULES
@@ -54,11 +56,12 @@ def load_vectors(
     if side:
         raise SatweedieError(f"{path}: a vector file has no sides; pass the model folder")
     file = InputFile(path, encoding)
+    counts: np.ndarray | None
     if is_fasttext(file):
-        keys, vectors, runs = read_fasttext(file)
+        keys, vectors, counts, runs = read_fasttext(file)
         if runs and not tokenizer:
-            return FastTextEmbeddings(keys, vectors, runs)
+            return FastTextEmbeddings(keys, vectors, runs)._with_counts(counts)
     else:
-        keys, vectors = read_vectors(path, encoding)
+        keys, vectors, counts = read_vectors(path, encoding)
     lookup = Pieces(load_tokenizer(tokenizer), TEXT_RULES) if tokenizer else None
-    return Embeddings(keys, vectors, lookup)
+    return Embeddings(keys, vectors, lookup)._with_counts(counts)

@@ -1,6 +1,6 @@
 """A trained model: its parameters, its look-ups, and for a matrix its recommendations."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,10 +12,8 @@ from satweedie.errors import SatweedieError, quoted
 from satweedie.files.decoding import PathLike
 from satweedie.files.jobs import Job
 from satweedie.files.outputs import Output
-from satweedie.vectors.compose import Composition
 from satweedie.vectors.contents import ModelContents
 from satweedie.vectors.embeddings import Embeddings
-from satweedie.vectors.export import Format, export_vectors
 from satweedie.vectors.lookup import ExactKeys, Lookup, Pieces, WrittenWords
 from satweedie.vectors.model_folder import write_model
 from satweedie.vectors.sentences import Sentences
@@ -38,14 +36,15 @@ class Model(Embeddings):
             # In GloVe's space, a compound lies far from the mean of its parts.
             trusts_parts = contents.given is None
             lookup = WrittenWords(contents.wordpiece, contents.cased_words, edition, trusts_parts)
-        spelling = contents.spelling if whole_words and contents.side(side) == "row" else None
-        super().__init__(*contents.table(side, whole_words), lookup, spelling)
+        spells = whole_words and contents.side(side) == "row"
+        guessing = (contents.spelling, contents.families) if spells else (None, None)
+        super().__init__(*contents.table(side, whole_words), lookup, *guessing)
         self._contents, self._whole_words = contents, whole_words
         self.row_ids, self.column_ids = contents.row_ids, contents.column_ids
         self.row_vectors, self.row_biases = contents.rows.vectors, contents.rows.biases
         self.column_vectors, self.column_biases = contents.columns.vectors, contents.columns.biases
         self.settings, self.history = contents.settings, contents.history
-        self.stopped = contents.stopped
+        self.stopped, self._counts = contents.stopped, contents.word_counts(len(self.keys))
 
     def with_side(self, side: str) -> "Model":
         """The same model, looking up row, column, sum or concat vectors."""
@@ -64,34 +63,6 @@ class Model(Embeddings):
         with Output(out, overwrite, folder=True) as output:
             output.begin(Job("save"))
             write_model(self._contents, output)
-
-    def export(
-        self,
-        out: PathLike,
-        format: Format | None = None,
-        *,
-        words: Iterable[str] | None = None,
-        compose: Composition = "mean",
-        pieces: bool = True,
-        dim: int | None = None,
-        overwrite: bool = False,
-    ) -> int:
-        """Write the vectors, or vectors for `words`, and return how many were written.
-
-        Without `format`, `.bin` is word2vec binary, `.kv` is gensim's own, and the rest word2vec
-        text. Without `pieces`, and always for fastText, only words are written. With `dim`, the
-        vectors are cut to so many dimensions, which keep as much of their cosines as they can.
-        """
-        return export_vectors(
-            self,
-            out,
-            format,
-            words=words,
-            compose=compose,
-            pieces=pieces,
-            dim=dim,
-            overwrite=overwrite,
-        )
 
     def fold_in(self, counts: Mapping[Any, float] | Any) -> tuple[np.ndarray, float]:
         """The vector and bias of a new row, from `{column id: count}` or one value per column."""

@@ -21,12 +21,14 @@ from satweedie.files.versions import require_known_version
 from satweedie.fit.regression.factors import FoldedWords, SideArrays
 from satweedie.settings.choices import TEXT_RULES, Transform
 from satweedie.tokens.wordpiece import WordPiece
+from satweedie.vectors.affix_rules import Rule
 from satweedie.vectors.array_files import checked_rows, open_arrays, save_arrays
 from satweedie.vectors.contents import FeatureColumns, GivenWords, ModelContents
 from satweedie.vectors.export import write_vectors
+from satweedie.vectors.families import Families
 from satweedie.vectors.spelling import Spelling
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST, COUNTS = "model.json", "counts.db"
 _PARAMETERS, _VOCABULARY, _TOKENIZER = "parameters.safetensors", "vocabulary.json", "tokenizer.json"
 _ROW_VECTORS, _WORD_VECTORS = "rows.bin", "words.bin"
@@ -43,7 +45,7 @@ def write_model(contents: ModelContents, output: Output, source: Path | None = N
         for name, side in (("row", contents.rows), ("column", contents.columns))
         for key, array in vars(side).items()
     }
-    vocabulary = {"rows": contents.row_ids, "columns": contents.column_ids}
+    vocabulary: dict[str, list[Any]] = {"rows": contents.row_ids, "columns": contents.column_ids}
     if contents.wordpiece and contents.folded:
         arrays["word_row_vectors"] = contents.folded.row_vectors
         arrays["word_column_vectors"] = contents.folded.column_vectors
@@ -61,6 +63,9 @@ def write_model(contents: ModelContents, output: Output, source: Path | None = N
         arrays["row_whitening"], arrays["column_whitening"] = contents.whitening
     if contents.spelling:
         arrays |= {f"spelling_{key}": array for key, array in vars(contents.spelling).items()}
+    if families := contents.families:
+        vocabulary["rules"] = families.rules
+        arrays |= {"rule_vectors": families.offsets, "rule_worths": families.worths}
     if contents.spelled_rows is not None:
         arrays["spelled_row_vectors"] = contents.spelled_rows
     if contents.seen is not None:
@@ -181,6 +186,10 @@ def _assemble(folder: Path, manifest: dict[str, Any]) -> ModelContents:
         if "spelling_hashes" in arrays:
             hashes = checked("spelling_hashes", range(max(1, len(arrays["spelling_hashes"]))))
             extras["spelling"] = Spelling(hashes, checked("spelling_vectors", hashes))
+        if "rules" in vocabulary:
+            rules = [Rule.checked(*rule) for rule in vocabulary["rules"]]
+            effects = (checked(f"rule_{name}", rules) for name in ("vectors", "worths"))
+            extras["families"] = Families(rules, *effects)
         if "spelled_row_vectors" in arrays:
             extras["spelled_rows"] = checked("spelled_row_vectors", ids["rows"])
     else:

@@ -11,6 +11,7 @@ from satweedie.tokens.letter_runs import Spellings, is_shape, letter_runs, shape
 from satweedie.vectors.array_files import checked_rows
 
 _FEWEST_WORDS_FOR_A_RUN = 3
+_HALF_TRUSTED = 20
 
 
 @dataclass(frozen=True)
@@ -64,8 +65,13 @@ def _shared(feature: Spellings, fewest: int) -> np.ndarray:
     return hashes[counts >= fewest]
 
 
+def trust_in(frequencies: np.ndarray) -> np.ndarray:
+    """Return how far each word's vector is to be trusted: by half after 20 uses, and at most 1."""
+    return (frequencies / (frequencies + _HALF_TRUSTED)).astype(np.float32)
+
+
 def lengths_of(vectors: np.ndarray) -> np.ndarray:
-    """As a column."""
+    """Return each vector's length, with shape (n, 1)."""
     return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None]
 
 

@@ -10,10 +10,9 @@ from satweedie.runtime.compiling import compiled
 from satweedie.runtime.lanes import LANES, read, repeated, write
 from satweedie.runtime.progress import Progress, Stage
 from satweedie.runtime.threads import threaded_map
+from satweedie.vectors.spelling import trust_in
 
 _RIDGE, _STEPS = 0.3, 6
-# A word seen this often weighs half as much as a very frequent one.
-_HALF_TRUSTED = 20
 # A word's letter runs overlap, and so say less than as many separate features would.
 _OVERLAP = 0.5
 
@@ -27,7 +26,7 @@ def regress(
     journal: Journal = NO_JOURNAL,
 ) -> tuple[np.ndarray, np.ndarray]:
     """A float16 vector for each column of `design`, and what they predict for the rows of `own`."""
-    trust = _trust(frequencies)
+    trust = trust_in(frequencies)
     diagonal = np.repeat(design.power(2).T @ trust + np.float32(_RIDGE), LANES)
     cells, size = Block(design.indptr, design.indices, design.data), len(diagonal)
 
@@ -68,15 +67,11 @@ def leverages(design: scipy.sparse.csr_matrix, frequencies: np.ndarray) -> np.nd
     It would be exact if no two features went together, and `_OVERLAP` were 1.
     """
     shares = design.power(2)
-    shares.data *= np.repeat(_trust(frequencies), np.diff(shares.indptr))
+    shares.data *= np.repeat(trust_in(frequencies), np.diff(shares.indptr))
     totals = np.bincount(shares.indices, shares.data, shares.shape[1]).astype(np.float32)
     shares.data /= totals[shares.indices] - shares.data + _RIDGE
     odds = _OVERLAP * np.asarray(shares.sum(1)).ravel()
     return odds / (1 + odds)
-
-
-def _trust(frequencies: np.ndarray) -> np.ndarray:
-    return (frequencies / (frequencies + _HALF_TRUSTED)).astype(np.float32)
 
 
 @compiled()

@@ -31,7 +31,7 @@ def callables():
         for name in import_module(module).__all__:
             found = getattr(import_module(module), name)
             yield f"{module}.{name}", parameters(found) if inspect.isfunction(found) else []
-            for member, value in vars(found).items() if inspect.isclass(found) else ():
+            for member, value in inspect.getmembers(found) if inspect.isclass(found) else ():
                 # pydantic puts hooks of its own into a class, and they differ by its version.
                 is_ours = inspect.isfunction(value) and "pydantic" not in value.__module__
                 if is_ours and (member[0] != "_" or member == "__init__"):

@@ -27,9 +27,10 @@ def fitted(model_folder, tmp_path, monkeypatch):
 
 
 def test_more_text_gets_more_of_each(fitted):
-    little, usual, much = (fitted(amount, dim=2) for amount in (0.01, 1, 8))
+    little, usual, much = (fitted(amount, dim=2, recipe_edition=2) for amount in (0.01, 1, 8))
     assert (little, usual) == ([1.2, 2, 100, 0.4], [1.2, 2, 200, 0.7])
     assert all(more > less for more, less in zip(much[:3], usual, strict=False))
+    assert fitted(8, dim=2) == [*much[:2], 100, much[3]]
 
 
 def test_given_settings_and_the_first_edition_hold(fitted):

@@ -87,15 +87,18 @@ def suffixed(tmp_path_factory, vocab):
     return satweedie.count(folder / "text", folder / "c.db", tokenizer=vocab).path
 
 
-def test_spelling_informs_rare_words_and_places_unseen_ones(suffixed, tmp_path):
+@pytest.mark.parametrize(("edition", "of_the_stray"), [(2, 0), (3, 1)])
+def test_spelling_places_unseen_words_and_no_longer_overrules_counts(
+    suffixed, tmp_path, edition, of_the_stray
+):
     def topic(model, word):
         heads = normalize(model.embed(["cat", "red", "paris"]))
         return int(np.argmax(heads @ model.embed([word])[0]))
 
     plain = satweedie.fit_counts(suffixed, tmp_path / "plain", dim=6, spelling=0)
-    trained = satweedie.fit_counts(suffixed, tmp_path / "spelled", dim=6)
+    trained = satweedie.fit_counts(suffixed, tmp_path / "spelled", dim=6, recipe_edition=edition)
     loaded = satweedie.load(tmp_path / "spelled")
-    assert (topic(plain, "kiosaur"), topic(loaded, "kiosaur")) == (1, 0)
+    assert (topic(plain, "kiosaur"), topic(loaded, "kiosaur")) == (1, of_the_stray)
     unseen = ["zoosaur", "Zooish", "zooville", "red-pink", "zooville rome"]
     assert [topic(loaded, word) for word in unseen] == [0, 1, 2, 1, 2]
     np.testing.assert_array_equal(loaded.embed(unseen), trained.embed(unseen))

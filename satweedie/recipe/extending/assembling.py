@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from satweedie.fit.regression.factors import FoldedWords
-from satweedie.recipe.extending.guessing import trust_in
 from satweedie.vectors.contents import FeatureColumns, GivenWords, ModelContents
 from satweedie.vectors.given import GivenVectors
 from satweedie.vectors.sentences import zipf_frequencies
+from satweedie.vectors.spelling import trust_in
 
 
 def with_every_given_word(

@@ -4,19 +4,13 @@ import numpy as np
 
 from satweedie.runtime.threads import threaded_map
 from satweedie.vectors.batches import in_batches
-from satweedie.vectors.spelling import unit
+from satweedie.vectors.spelling import trust_in, unit
 
 _RIDGE = 1
-# A word seen this often is trusted half as much as a very frequent one.
-_HALF_TRUSTED = 20
 _NEIGHBOURS, _SHARPNESS = 20, 10
 # The weight of no correction, which prevails where even the nearest anchors are far away.
 _DOUBT = 0.03
 _ANCHORS_FOR_A_CELL, _CELLS_FOR_AN_ANCHOR = 400, 4
-
-
-def trust_in(frequencies: np.ndarray) -> np.ndarray:
-    return (frequencies / (frequencies + _HALF_TRUSTED)).astype(np.float32)
 
 
 def guess_from_text(

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from satweedie.recipe.extending.guessing import trust_in
-from satweedie.vectors.spelling import lengths_of, unit
+from satweedie.vectors.spelling import lengths_of, trust_in, unit
 
 # Two estimates of a word are better than one, as far as the second rests on enough text.
 _MOST_USUAL_SHARE, _HALF_ENOUGH_USES, _HALF_ENOUGH_TEXT = 0.3, 100, 4e6

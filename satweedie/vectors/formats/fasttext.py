@@ -8,7 +8,7 @@ import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import scipy
@@ -22,7 +22,7 @@ _MAGIC = b"\xba\x16\x4f\x2f"
 _VERSIONS = (11, 12)
 # The options of training, then the sizes of the dictionary. An x skips a byte.
 _HEADER = struct.Struct("<4x ii 24x iiii 12x ii 12x q")
-_AFTER_A_KEY = 9
+_AFTER_A_KEY = struct.Struct("<qb")
 _MATRIX_HEADER = struct.Struct("<?qq")
 _SUPERVISED = 3
 LINE_END = "</s>"
@@ -86,12 +86,12 @@ def is_fasttext(file: InputFile) -> bool:
     return file.head(len(_MAGIC)) == _MAGIC
 
 
-def read_fasttext(file: InputFile) -> tuple[list[str], np.ndarray, LetterRuns | None]:
-    """The words, their vectors, and the runs if the model has any."""
+def read_fasttext(file: InputFile) -> tuple[list[str], np.ndarray, np.ndarray, LetterRuns | None]:
+    """Return the words, their vectors and counts, and the runs if the model has any."""
     decoder = KeyDecoder(file)
     with file.binary() as stream:
         header = _checked(file, _Header(*_HEADER.unpack(_take(file, stream, _HEADER.size))))
-        written = _read_keys(file, stream, header.entries)[: header.words]
+        written, counts = (own[: header.words] for own in _read_keys(file, stream, header.entries))
         keys = _decoded(file, decoder, written)
         table = _read_table(file, stream, header)
     has_runs = header.model != _SUPERVISED or header.version > 11
@@ -100,11 +100,11 @@ def read_fasttext(file: InputFile) -> tuple[list[str], np.ndarray, LetterRuns | 
     vectors = table[: header.words]
     for start in range(0, len(keys), _WORDS_AT_ONCE):
         span = slice(start, start + _WORDS_AT_ONCE)
-        sums, counts = runs.sums(written[span])
-        vectors[span] = (vectors[span] + sums) / (1 + counts)
+        sums, sizes = runs.sums(written[span])
+        vectors[span] = (vectors[span] + sums) / (1 + sizes)
     if not (runs.longest and header.buckets):
-        return keys, vectors.copy(), None
-    return keys, vectors, runs
+        return keys, vectors.copy(), np.array(counts), None
+    return keys, vectors, np.array(counts), runs
 
 
 def _checked(file: InputFile, header: _Header) -> _Header:
@@ -126,17 +126,18 @@ def _checked(file: InputFile, header: _Header) -> _Header:
     return header
 
 
-def _read_keys(file: InputFile, stream: BinaryIO, count: int) -> list[bytes]:
-    keys = []
+def _read_keys(file: InputFile, stream: BinaryIO, count: int) -> tuple[list[Any], list[Any]]:
+    """Return each entry's bytes, and how often it was seen."""
+    keys, counts = [], []
     for number in range(1, count + 1):
         key = bytearray()
         while (byte := _take(file, stream, 1)) != b"\0":
             key += byte
             if len(key) > MAX_KEY_BYTES:
                 raise _damaged(file, f"word {number:,} has no end")
-        _take(file, stream, _AFTER_A_KEY)
+        counts.append(_AFTER_A_KEY.unpack(_take(file, stream, _AFTER_A_KEY.size))[0])
         keys.append(bytes(key))
-    return keys
+    return keys, counts
 
 
 def _decoded(file: InputFile, decoder: KeyDecoder, written: list[bytes]) -> list[str]:

@@ -38,7 +38,8 @@ class _DataUnpickler(pickle.Unpickler):
         return type("Inert", (_Inert,), {})
 
 
-def read_gensim(file: InputFile) -> tuple[list[str], np.ndarray]:
+def read_gensim(file: InputFile) -> tuple[list[str], np.ndarray, np.ndarray | None]:
+    """Return the keys, their vectors, and their counts if the file has any."""
     try:
         with file.binary() as stream:
             state, prefix = _DataUnpickler(stream).load().state, str(file.path)
@@ -51,7 +52,8 @@ def read_gensim(file: InputFile) -> tuple[list[str], np.ndarray]:
             vectors = np.load(f"{prefix}.vectors.npz")["val"]
         else:
             vectors = np.load(f"{prefix}.vectors.npy")
-        return keys, np.asarray(vectors, np.float32).reshape(len(keys), -1)
+        vectors = np.asarray(vectors, np.float32).reshape(len(keys), -1)
+        return keys, vectors, _counts(state, len(keys))
     except (SatweedieError, FileNotFoundError):
         raise
     except Exception as error:  # A damaged pickle can fail in any way.
@@ -59,3 +61,10 @@ def read_gensim(file: InputFile) -> tuple[list[str], np.ndarray]:
             f"{file.path}: not gensim KeyedVectors or Word2Vec ({first_line(error)}); "
             "save the vectors with save_word2vec_format instead"
         ) from error
+
+
+def _counts(state: dict[str, Any], size: int) -> np.ndarray | None:
+    counts = np.asarray(state.get("expandos", {}).get("count", ()), np.int64)[:size]
+    # For a file that it read without counts, gensim makes some up by counting down.
+    is_made_up = np.array_equal(counts, np.arange(size, 0, -1))
+    return counts if len(counts) == size and not is_made_up else None

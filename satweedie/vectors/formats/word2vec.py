@@ -26,11 +26,14 @@ _GLOVE_UNKNOWN = "<unk>"
 _ROWS_AT_ONCE = 1024
 
 
-def read_vectors(path: PathLike, encoding: str | None = None) -> tuple[list[str], np.ndarray]:
+def read_vectors(
+    path: PathLike, encoding: str | None = None
+) -> tuple[list[str], np.ndarray, np.ndarray | None]:
+    """Return the keys, their vectors, and their counts, which only gensim's own files have."""
     file = InputFile(path, encoding)
-    head = file.head()
+    head, counts = file.head(), None
     if re.match(rb"\x80[\x02-\x05]", head):
-        keys, vectors = read_gensim(file)
+        keys, vectors, counts = read_gensim(file)
     elif _is_glove_binary(head):
         raise SatweedieError(
             f"{path}: GloVe's binary file holds no words; pass the .txt file, "
@@ -44,7 +47,8 @@ def read_vectors(path: PathLike, encoding: str | None = None) -> tuple[list[str]
         raise SatweedieError(f"{path}: holds no vectors")
     for bad in np.flatnonzero(~np.isfinite(vectors).all(1)):
         raise SatweedieError(f"{path}: vector {bad + 1}, {quoted(keys[bad])}, has NaN or infinity")
-    return _without_repeats(file, keys, vectors)
+    distinct, vectors = _without_repeats(file, keys, vectors)
+    return distinct, vectors, counts if len(distinct) == len(keys) else None
 
 
 def write_word2vec(file: BinaryIO, keys: Sequence[str], vectors: np.ndarray, format: str) -> None:
