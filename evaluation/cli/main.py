@@ -51,11 +51,16 @@ def words(
     vectors: Annotated[list[str], typer.Argument(help="Vector files, model folders, or hf:NAME.")],
     pairs: Pairs = None,
     analogies: Analogies = None,
+    judge: Annotated[
+        str | None,
+        typer.Option(help="Other vectors, such as GloVe's, by which to judge words' neighbours."),
+    ] = None,
     whole_words: Annotated[bool, typer.Option(help="Count a model's folded-in words.")] = True,
     encoding: Encoding = None,
     as_json: Json = False,
 ) -> None:
-    """Similarity and analogy scores on a common vocabulary. Default: gensim's test sets."""
+    """Score similarity, analogies and neighbours on common words. Default: gensim's test sets."""
+    from evaluation.words.neighbours import score_neighbours
     from evaluation.words.scoring import score_words
     from evaluation.words.table import words_table
     from evaluation.words.test_sets import load_test_sets
@@ -65,8 +70,18 @@ def words(
         path: satweedie.load_vectors(path, encoding=encoding, whole_words=whole_words)
         for path in vectors
     }
+    judging = satweedie.load_vectors(judge, encoding=encoding) if judge else None
     with progress_display() as progress:
         results = score_words(tables, sets, progress)
+        neighbours = score_neighbours(tables, judging, progress)
+    if judge and not neighbours:
+        log.warning(
+            "no neighbours were judged: that takes vectors with word counts, such as a model "
+            "folder, and words in common with %s",
+            judge,
+        )
+    for name, system in results["systems"].items():
+        system["neighbours"] = neighbours.get(name, {})
     if as_json:
         print(json.dumps(results, indent=1))
     else:

@@ -19,7 +19,7 @@ def score_words(
     tables: Mapping[str, Embeddings], sets: Sequence[TestSet], progress: Progress = silent
 ) -> dict[str, Any]:
     """Spearman x 100 for pairs, and 3CosAdd accuracy for analogies. None where nothing is known."""
-    rows = {name: _rows_by_word(table.keys) for name, table in tables.items()}
+    rows = {name: rows_by_word(table.keys) for name, table in tables.items()}
     common = [word for word in next(iter(rows.values())) if all(word in r for r in rows.values())]
     place = {word: number for number, word in enumerate(common)}
     wanted = {word for test in sets for item in test.items for word in item}
@@ -62,7 +62,7 @@ def score_words(
     return {"common_vocabulary": len(common), "systems": systems}
 
 
-def _rows_by_word(keys: list[str]) -> dict[str, int]:
+def rows_by_word(keys: list[str]) -> dict[str, int]:
     """Case is ignored; as in gensim, the first and so most frequent spelling stands for a word."""
     rows: dict[str, int] = {}
     for row, key in enumerate(keys):

@@ -24,5 +24,10 @@ def words_table(results: dict[str, Any]) -> Table:
             rows.append([f"{name}, {kind}", "", *scores])
     for mean in ("similarity", "analogies"):
         rows.append([f"mean {mean}", "", *(shown(system[mean]) for system in systems)])
+    for measure, label in (("judged", "judged"), ("look_alikes", "% look-alikes")):
+        for band, first in systems[0].get("neighbours", {}).items():
+            if first[measure] is not None:
+                scores = (shown(system["neighbours"][band][measure]) for system in systems)
+                rows.append([f"neighbours, {label}: {band} uses", f"{first['words']:,}", *scores])
     title = f"Scores on {results['common_vocabulary']:,} common words (own coverage in brackets)"
     return Table(title, "", ["Set", "Items used", *results["systems"]], rows)

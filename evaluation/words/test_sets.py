@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 from satweedie import SatweedieError
@@ -112,6 +113,8 @@ def _under_header(file: InputFile) -> tuple[list[tuple[int, str]], list[int] | N
     filled = list(filter(None, names))
     if places:
         below = below[1:]
+    elif below and not _parse_pair(below[0][1]) and (places := _commented_places(file)):
+        return lines, places
     elif len(filled) == 3 and filled[2][0].isalpha() and filled[2] not in ("nan", "inf", "n/a"):
         log.info("%s, line %d: took %s for the header", file.path, below[0][0], quoted(below[0][1]))
         below = below[1:]
@@ -121,6 +124,13 @@ def _under_header(file: InputFile) -> tuple[list[tuple[int, str]], list[int] | N
         if (number, line) not in kept:
             log.warning("%s, line %d: skipped %s as a title", file.path, number, quoted(line))
     return kept + below, places
+
+
+def _commented_places(file: InputFile) -> list[int] | None:
+    """Return the places that a header names, if it is written as a comment: "#id;word1;..."."""
+    comments = takewhile(lambda line: line[1].startswith("#"), _content(file))
+    found = (_named_places(_split(line.lstrip("# "), 3)) for _, line in comments)
+    return next(filter(None, found), None)
 
 
 def _named_places(names: list[str]) -> list[int] | None:
