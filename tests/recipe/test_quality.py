@@ -1,7 +1,9 @@
 """Floors on word scores from the demo's text, so that worse vectors do not pass unnoticed.
 
-Seeds 0 to 2 score 54 to 56 on WordSim-353, 19 to 21 on SimLex-999 and 28 to 29 on the analogies,
-and 36 to 39% of a country's neighbours are countries.
+Seeds 0 to 2 score 57 on WordSim-353, 19 to 23 on SimLex-999 and 40 to 41 on the analogies. Of a
+country's neighbours, 39 to 41% are countries; and of those of a word seen 10 to 99 times, 81 to 82%
+do not look like it. These sets are the reported ones, so the floors lie well below, and no setting
+is to be chosen by them.
 """
 
 import numpy as np
@@ -9,12 +11,13 @@ import pytest
 from gensim.test.utils import datapath
 
 import satweedie
+from evaluation.words.neighbours import score_neighbours
 from evaluation.words.scoring import score_words
 from evaluation.words.test_sets import load_test_sets
 from satweedie.cli.demo import EXCERPT
 from satweedie.fit import folding
 
-FLOORS = {"wordsim353": 53, "simlex999": 18, "questions-words": 27.5, "countries": 35.5}
+FLOORS = {"wordsim353": 52, "simlex999": 15, "questions-words": 34, "countries": 35, "unalike": 76}
 # Smaller than the demo, yet with a staged start and with words to fold in.
 FIT = {"dim": 32, "max_iter": 3, "tol": 0, "core_rows": 4200, "precision": "float32"}
 
@@ -26,8 +29,8 @@ def counts(tmp_path_factory):
 
 
 def words_of(counts, out, **options):
-    satweedie.fit_counts(counts, out, **FIT, **options)
-    return satweedie.load_vectors(out / "words.bin")
+    satweedie.fit_counts(counts, out, **FIT, **options).export(out / "words.kv", pieces=False)
+    return satweedie.load_vectors(out / "words.kv")
 
 
 def scores(words):
@@ -36,7 +39,9 @@ def scores(words):
     # The questions about capitals come first, and the second word of each is a country.
     countries = {item[1].lower() for item in sets[-1].items[:5030]} & set(words.keys)
     near = [key in countries for word in countries for key, _ in words.similar(word)]
-    return {name: own["score"] for name, own in found.items()} | {"countries": 100 * np.mean(near)}
+    alike = score_neighbours({"ours": words})["ours"]["10 to 99"]["look_alikes"]
+    of_neighbours = {"countries": 100 * np.mean(near), "unalike": 100 - alike}
+    return {name: own["score"] for name, own in found.items()} | of_neighbours
 
 
 def below_their_floors(words):
@@ -66,7 +71,11 @@ def test_a_step_that_is_left_out_falls_below_one(counts, tmp_path, without):
     assert below_their_floors(words_of(counts, tmp_path / "m", **without))
 
 
-def test_so_does_folding_in(counts, tmp_path, monkeypatch):
+def test_neighbours_by_spelling_fall_below_theirs(counts, tmp_path):
+    assert "unalike" in below_their_floors(words_of(counts, tmp_path / "m", recipe_edition=2))
+
+
+def test_leaving_out_folding_in_falls_below_one(counts, tmp_path, monkeypatch):
     monkeypatch.setattr(folding, "_STEPS_BY_FREQUENCY", {0: 0})
     assert below_their_floors(words_of(counts, tmp_path / "m"))
 
