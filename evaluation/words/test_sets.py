@@ -7,7 +7,6 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import takewhile
 from pathlib import Path
 
 from satweedie import SatweedieError
@@ -106,6 +105,8 @@ def _under_header(file: InputFile) -> tuple[list[tuple[int, str]], list[int] | N
     """The lines of pairs, and the places of the words and the score if a header names them."""
     table = Table(file, is_header=lambda names: bool(_named_places(names)), delimiters="\t;,| ")
     lines = _content(file, "#", "sep=")
+    if header := _commented_header(file):
+        return [(number, line) for number, line in lines if number > header[0]], header[1]
     start = table.opening[0].line if table.opening else 0
     above, below = [x for x in lines if x[0] < start], [x for x in lines if x[0] >= start]
     names = _split(below[0][1], 3) if below else []
@@ -113,8 +114,6 @@ def _under_header(file: InputFile) -> tuple[list[tuple[int, str]], list[int] | N
     filled = list(filter(None, names))
     if places:
         below = below[1:]
-    elif below and not _parse_pair(below[0][1]) and (places := _commented_places(file)):
-        return lines, places
     elif len(filled) == 3 and filled[2][0].isalpha() and filled[2] not in ("nan", "inf", "n/a"):
         log.info("%s, line %d: took %s for the header", file.path, below[0][0], quoted(below[0][1]))
         below = below[1:]
@@ -126,11 +125,13 @@ def _under_header(file: InputFile) -> tuple[list[tuple[int, str]], list[int] | N
     return kept + below, places
 
 
-def _commented_places(file: InputFile) -> list[int] | None:
-    """Return the places that a header names, if it is written as a comment: "#id;word1;..."."""
-    comments = takewhile(lambda line: line[1].startswith("#"), _content(file))
-    found = (_named_places(_split(line.lstrip("# "), 3)) for _, line in comments)
-    return next(filter(None, found), None)
+def _commented_header(file: InputFile) -> tuple[int, list[int]] | None:
+    """Return the line and places of a header such as "#id;word1;word2;score", if one is needed."""
+    for number, line in _content(file):
+        names = _split(line[1:], 3) if line.startswith("#") else []
+        if (places := _named_places(names)) and places != [0, 1, 2]:
+            return number, places
+    return None
 
 
 def _named_places(names: list[str]) -> list[int] | None:

@@ -32,7 +32,7 @@ _FAIR_AGREEMENT = 2.5
 _ROUNDS = 3
 
 
-class Words(NamedTuple):
+class SeenWords(NamedTuple):
     """The words to polish. The arrays have one entry for each."""
 
     keys: list[str]
@@ -40,7 +40,7 @@ class Words(NamedTuple):
     is_name: np.ndarray
 
     @classmethod
-    def of(cls, rows: TextRows) -> "Words":
+    def of(cls, rows: TextRows) -> "SeenWords":
         return cls(rows.words(), rows.frequencies[rows.is_word], rows.is_name[rows.is_word])
 
     def teachers(self) -> np.ndarray:
@@ -83,7 +83,7 @@ def predict_from_other_words(
 
 
 def draw_to_families(
-    words: Words,
+    words: SeenWords,
     candidates: Candidates,
     directions: np.ndarray,
     by_letters: np.ndarray,
@@ -122,7 +122,7 @@ def draw_to_families(
 
 
 def _relatives(
-    words: Words, families: Families, chance: Chance, directions: np.ndarray
+    words: SeenWords, families: Families, chance: Chance, directions: np.ndarray
 ) -> tuple[RulePairs, np.ndarray]:
     """Return every pair that the rules join, both ways round, and each pair's weight."""
     places = {key: place for place, key in enumerate(words.keys)}

@@ -16,7 +16,7 @@ from satweedie.fit.regression.factors import Factors, FoldedWords, SideArrays
 from satweedie.matrices.matrix import Matrix
 from satweedie.matrices.tiles import tiled
 from satweedie.recipe.columns import TextColumns
-from satweedie.recipe.families import Words, draw_to_families, predict_from_other_words
+from satweedie.recipe.families import SeenWords, draw_to_families, predict_from_other_words
 from satweedie.recipe.list_mates import Lists, draw_together
 from satweedie.recipe.reading import TextReader
 from satweedie.recipe.rows import TextRows
@@ -124,7 +124,7 @@ class Steps:
         lists = self.is_leader and self.settings.list_mates and self.store.has_pairs
         return Preparations(
             Letters.of(words) if spells else None,
-            Words.of(rows).candidates() if spells and self._has_families else None,
+            SeenWords.of(rows).candidates() if spells and self._has_families else None,
             Lists.of(self.store, rows) if lists else None,
         )
 
@@ -144,7 +144,7 @@ class Steps:
         self, draft: Draft, letters: Letters, candidates: Candidates
     ) -> Draft:
         """Turn each word toward its relatives, and toward its letters as far as they agree."""
-        words, rows = Words.of(draft.rows), np.flatnonzero(draft.rows.is_word)
+        words, rows = SeenWords.of(draft.rows), np.flatnonzero(draft.rows.is_word)
         directions, fitter = draft.as_looked_up(rows).astype(np.float32, copy=False), self._fitter
         lengths = lengths_of(directions)
         directions /= np.maximum(lengths, 1e-30)
