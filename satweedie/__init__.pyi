@@ -10,7 +10,7 @@ from satweedie.errors import SatweedieError as SatweedieError
 from satweedie.files.decoding import PathLike
 from satweedie.matrices.files import read_matrix as read_matrix
 from satweedie.runtime.progress_bars import ShownProgress
-from satweedie.tweedie.sampling import sample_tweedie as sample_tweedie
+from satweedie.tweedie.draws import sample_tweedie as sample_tweedie
 from satweedie.vectors.embeddings import Embeddings as Embeddings
 from satweedie.vectors.loading import load as load
 from satweedie.vectors.loading import load_vectors as load_vectors

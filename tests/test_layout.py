@@ -1,4 +1,4 @@
-"""Imports run one way, and the evaluation suite uses only the public API."""
+"""Imports run one way, and the evaluation suite uses only the public API and the tasks."""
 
 import ast
 import re
@@ -15,12 +15,16 @@ LAYERS = [
     *["version", "errors", "runtime", "files", "settings", "tokens", "corpus.wiki", "corpus"],
     *["matrices", "legacy", "counts.store", "counts", "tweedie"],
     *["fit.regression", "fit.paper", "fit.fast", "fit"],
-    *["vectors.formats", "vectors", "recipe.extending", "recipe", "pipeline", "terminal"],
+    *["vectors.formats", "vectors", "recipe.extending", "recipe"],
+    *["tasks.labelled", "tasks.tagging", "tasks", "pipeline", "terminal"],
     *["toolkit", "__init__", "cli", "__main__"],
 ]
 EVALUATION_LAYERS = [
-    *["__init__", "report", "words", "sentences", "ner", "simulation", "speed", "dump"],
-    *["footprint", "growth", "extend", "recommend", "cli", "__main__"],
+    *["__init__", "report", "quality.words", "quality.sentences", "quality.ner"],
+    *["quality.recommend", "paper.simulation", "paper"],
+    *["cost.speed", "cost.dump", "cost.footprint", "cost.growth", "cost"],
+    # Extending is also timed, against the speed benchmark's peers.
+    *["quality.extend", "quality", "cli", "__main__"],
 ]
 
 
@@ -68,9 +72,10 @@ def test_the_manual_lists_every_folder_in_that_order():
     assert re.findall(r"^    ([a-z/]+)/ ", manual, re.MULTILINE) == folders
 
 
-def test_evaluation_uses_only_the_public_api():
+def test_evaluation_uses_only_the_public_api_and_the_tasks():
     used = {module for _, module in imports(ROOT / "evaluation") if module.startswith("satweedie")}
-    assert used == {"satweedie", "satweedie.toolkit", "satweedie.terminal"}
+    public = {module for module in used if not module.startswith("satweedie.tasks.")}
+    assert public == {"satweedie", "satweedie.toolkit", "satweedie.terminal"}
 
 
 def test_every_public_name_resolves():

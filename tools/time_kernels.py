@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evaluation.speed.peak import peak_flops
+from evaluation.cost.speed.peak import peak_flops
 from satweedie.fit.fast import kernels
 from satweedie.fit.fast.products import FixedVectors, new_totals, panels_of
 from satweedie.fit.fast.simd import aligned, f32

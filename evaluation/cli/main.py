@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 import satweedie
-from evaluation.dump.settings import DumpSettings
-from evaluation.growth.settings import GrowthSettings
-from evaluation.ner.settings import NerSettings
-from evaluation.simulation.settings import SimulationSettings
-from evaluation.speed.settings import SpeedSettings
+from evaluation.cost.dump.settings import DumpSettings
+from evaluation.cost.growth.settings import GrowthSettings
+from evaluation.cost.speed.settings import SpeedSettings
+from evaluation.paper.simulation.settings import SimulationSettings
+from satweedie.tasks.tagging.settings import NerSettings
 from satweedie.terminal import (
     Config,
     Encoding,
@@ -60,10 +60,10 @@ def words(
     as_json: Json = False,
 ) -> None:
     """Score similarity, analogies and neighbours on common words. Default: gensim's test sets."""
-    from evaluation.words.neighbours import score_neighbours
-    from evaluation.words.scoring import score_words
-    from evaluation.words.table import words_table
-    from evaluation.words.test_sets import load_test_sets
+    from evaluation.quality.words.neighbours import score_neighbours
+    from evaluation.quality.words.scoring import score_words
+    from evaluation.quality.words.table import words_table
+    from evaluation.quality.words.test_sets import load_test_sets
 
     sets = load_test_sets(pairs or (), analogies or (), encoding)
     tables = {
@@ -96,8 +96,8 @@ def sentences(
     as_json: Json = False,
 ) -> None:
     """Sentence similarity, by weighted vectors, by their plain mean, and by tf-idf."""
-    from evaluation.sentences.pairs import read_sentence_pairs
-    from evaluation.sentences.scoring import (
+    from evaluation.quality.sentences.pairs import read_sentence_pairs
+    from evaluation.quality.sentences.scoring import (
         check_coverage,
         score_sentences,
         score_tf_idf,
@@ -160,10 +160,10 @@ def ner(
     **options: Any,
 ) -> None:
     """Train the same tagger on each embedding, and compare entity F1."""
-    from evaluation.ner.data import load_splits
-    from evaluation.ner.entity_types import type_warnings
-    from evaluation.ner.grid import run_grid
-    from evaluation.ner.report import comparison_table, differences_table, held_out_note
+    from evaluation.quality.ner.grid import run_grid
+    from evaluation.quality.ner.report import comparison_table, differences_table, held_out_note
+    from satweedie.tasks.labelled.entity_types import type_warnings
+    from satweedie.tasks.labelled.splits import load_splits
 
     settings = NerSettings.load(config, **options)
     read = partial(
@@ -197,8 +197,8 @@ def simulation(
     **options: Any,
 ) -> None:
     """The paper's simulation: its three updates and the fast solver, on known means."""
-    from evaluation.simulation.report import damping_table, outcome_table
-    from evaluation.simulation.study import run_study
+    from evaluation.paper.simulation.report import damping_table, outcome_table
+    from evaluation.paper.simulation.study import run_study
 
     with progress_display() as progress:
         results = run_study(out, SimulationSettings.load(config, **options), overwrite, progress)
@@ -220,9 +220,9 @@ def speed(
     **options: Any,
 ) -> None:
     """Time satweedie and its peers from raw text to vectors, on the same pieces and cores."""
-    from evaluation.speed.benchmark import run_benchmark
-    from evaluation.speed.report import speed_tables
-    from evaluation.words.test_sets import load_test_sets
+    from evaluation.cost.speed.benchmark import run_benchmark
+    from evaluation.cost.speed.report import speed_tables
+    from evaluation.quality.words.test_sets import load_test_sets
 
     settings = SpeedSettings.load(config, **options)
     sets = load_test_sets(pairs or (), analogies or ())
@@ -250,9 +250,9 @@ def extend(
     overwrite: Overwrite = False,
 ) -> None:
     """How well text extends pretrained vectors, beside a linear map, gensim and Mittens."""
-    from evaluation.extend.benchmark import extending_tables, run_extending
-    from evaluation.ner.data import load_splits
-    from evaluation.words.test_sets import load_test_sets
+    from evaluation.quality.extend.benchmark import extending_tables, run_extending
+    from evaluation.quality.words.test_sets import load_test_sets
+    from satweedie.tasks.labelled.splits import load_splits
 
     sets = load_test_sets(pairs or (), analogies or ())
     tagging = (load_splits(data), NerSettings.load(config)) if data else None
@@ -294,8 +294,8 @@ def recommend(
     overwrite: Overwrite = False,
 ) -> None:
     """Ranking held-out items beside implicit's ALS and popularity, tuned with the same budget."""
-    from evaluation.recommend.benchmark import Tuning, ranking_table, run_recommenders
-    from evaluation.recommend.data import Labelled, read_lists, read_split
+    from evaluation.quality.recommend.benchmark import Tuning, ranking_table, run_recommenders
+    from evaluation.quality.recommend.data import Labelled, read_lists, read_split
 
     if lists and (fields or decimal):
         raise satweedie.SatweedieError("--fields and --decimal are for a table, not for --lists")
@@ -322,7 +322,7 @@ def scaling(
     overwrite: Overwrite = False,
 ) -> None:
     """Time a sparse matrix, and one with ten times its rows and columns, beside implicit's ALS."""
-    from evaluation.recommend.scaling import run_scaling, scaling_table
+    from evaluation.cost.scaling import run_scaling, scaling_table
 
     with progress_display() as progress:
         results = run_scaling(out, size, dim, overwrite, progress)
@@ -333,7 +333,7 @@ def scaling(
 @with_settings(DumpSettings)
 def dump(out: Out, config: Config = None, overwrite: Overwrite = False, **options: Any) -> None:
     """Time counting a Wikipedia dump beside bzcat, WikiExtractor and gensim's WikiCorpus."""
-    from evaluation.dump.benchmark import readers_table, run_readers, skipped_notes
+    from evaluation.cost.dump.benchmark import readers_table, run_readers, skipped_notes
 
     with progress_display() as progress:
         results = run_readers(out, DumpSettings.load(config, **options), overwrite, progress)
@@ -352,7 +352,7 @@ def footprint(
     overwrite: Overwrite = False,
 ) -> None:
     """The time, memory and disk that counting a corpus takes, with every default."""
-    from evaluation.footprint.benchmark import footprint_table, run_footprint
+    from evaluation.cost.footprint.benchmark import footprint_table, run_footprint
 
     with progress_display() as progress:
         results = run_footprint(corpus, beside or [], out, overwrite, progress)
@@ -363,8 +363,8 @@ def footprint(
 @with_settings(GrowthSettings)
 def growth(out: Out, config: Config = None, overwrite: Overwrite = False, **options: Any) -> None:
     """The time, disk and memory of training on made-up text of any size, and what it recovers."""
-    from evaluation.growth.benchmark import run_growth
-    from evaluation.growth.report import growth_tables
+    from evaluation.cost.growth.benchmark import run_growth
+    from evaluation.cost.growth.report import growth_tables
 
     with progress_display() as progress:
         results = run_growth(out, GrowthSettings.load(config, **options), overwrite, progress)

@@ -25,7 +25,6 @@ Corpus = Annotated[
 ModelOut = Annotated[Path, typer.Option(help="The model folder to write.")]
 _STOPS: dict[str | None, str] = {
     "converged": " (converged)",
-    "max_iter": " (the limit)",
     "loss_rose": " (stopped by a rising loss)",
     "not_finite": " (stopped by an overflow)",
 }

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from satweedie.corpus.file_sources import FileSource
-from satweedie.corpus.frames import cells_of, is_frame, records_of
+from satweedie.corpus.frame_records import cells_of, is_frame, records_of
 from satweedie.corpus.names import are_texts
 from satweedie.corpus.records import Blanks, RecordReader
 from satweedie.corpus.token_lists import TokenLists

@@ -16,7 +16,7 @@ from satweedie.counts.store.segments import is_whole, remove_counts, size_on_dis
 from satweedie.counts.store.tables import OF_WINDOWS, PIECES
 from satweedie.counts.store.vocabulary import Vocabulary
 from satweedie.counts.store.words import Words
-from satweedie.counts.store.writer import CountsWriter, Rows
+from satweedie.counts.store.writer import CountsWriter, TablePages
 from satweedie.counts.word_merging import Addends, MergedPage, merged_pages
 from satweedie.matrices.adding import add_rows, add_sorted_rows, renumber
 from satweedie.matrices.block import Block
@@ -93,7 +93,7 @@ def _steps(inputs: Sequence[Path], out: Path) -> list[tuple[list[Path], Path]]:
 
 
 class _Task(NamedTuple):
-    rows: Rows
+    rows: TablePages
     needed_later: list[int]
     """For each input, the first of its rows that a later task of this table reads."""
     fraction: float
@@ -146,7 +146,7 @@ class _Sum:
 
     def _own_tasks(
         self, add_words: Callable[[Words], object], on_fraction: Callable[[float], None]
-    ) -> Iterator[Rows]:
+    ) -> Iterator[TablePages]:
         """Ranks take turns within each table."""
         turns = dict.fromkeys(self._writer.tables, 0)
         for task in self._tasks(add_words):
@@ -178,7 +178,7 @@ class _Sum:
             needed_later = (taken - taken % PAGE_ROWS).tolist()
             start, frequencies = int(words.rows.min()), words.frequencies_by_row()
             for table in [name for name in self._writer.tables if name != PIECES]:
-                rows = Rows(table, start, frequencies, partial(self._add, table, addends))
+                rows = TablePages(table, start, frequencies, partial(self._add, table, addends))
                 yield _Task(rows, needed_later, share * min(taken.sum() / total, 1))
         yield from self._tasks_of_pieces(share)
 
@@ -196,7 +196,7 @@ class _Sum:
     def _tasks_of_pieces(self, done: float) -> Iterator[_Task]:
         frequencies = self._vocabulary.frequencies
         addends = [_by_target([Addends(np.arange(len(own)), own)]) for own in self._new_columns]
-        whole = Rows(PIECES, 0, frequencies, partial(self._add, PIECES, addends))
+        whole = TablePages(PIECES, 0, frequencies, partial(self._add, PIECES, addends))
         segments = list(self._writer.divided(whole))
         for number, rows in enumerate(segments, 1):
             later = (own.rows[own.targets >= rows.span.stop] for own in addends)

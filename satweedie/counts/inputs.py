@@ -7,10 +7,10 @@ from pathlib import Path
 from satweedie.corpus.file_sources import FileSource
 from satweedie.corpus.objects import Given
 from satweedie.corpus.rereading import KeptSource
-from satweedie.corpus.sampling import sample_blocks
 from satweedie.corpus.sources import Corpus, find_sources, likely_text_bytes
 from satweedie.corpus.stretches import Source
 from satweedie.corpus.tidying import tidied
+from satweedie.corpus.vocabulary_sample import sample_blocks
 from satweedie.counts.counted_texts import joint_id
 from satweedie.counts.plan import counts_file
 from satweedie.counts.store.reader import Store

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from satweedie.counts.store.vocabulary import Vocabulary
-from satweedie.counts.store.writer import CountsWriter, Rows
+from satweedie.counts.store.writer import CountsWriter, TablePages
 
 OnFraction = Callable[[float], None]
 
@@ -66,8 +66,8 @@ class PartWriter(CountsWriter):
         super().__init__(folder, meta, vocabulary)
         self._threads = threads
 
-    def write_tables(self, tables: Sequence[Rows], report: OnFraction) -> None:
-        def work(rows: Rows) -> int:
+    def write_tables(self, tables: Sequence[TablePages], report: OnFraction) -> None:
+        def work(rows: TablePages) -> int:
             return int(rows.frequencies.sum()) + self.page_nonzeros(rows.frequencies) // 8
 
         total, done = sum(map(work, tables)), 0

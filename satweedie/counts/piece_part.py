@@ -11,7 +11,7 @@ from satweedie.counts.plan import pieces_in_a_part
 from satweedie.counts.store.tables import PIECES, WINDOWS
 from satweedie.counts.store.vocabulary import Vocabulary, countable_pieces
 from satweedie.counts.store.words import Words
-from satweedie.counts.store.writer import Rows
+from satweedie.counts.store.writer import TablePages
 from satweedie.counts.windows import as_text, count_windows
 from satweedie.files.limits import require_memory
 from satweedie.matrices.adding import renumber
@@ -96,8 +96,8 @@ class PiecePart:
         of_words = count_windows(text, found, self._window, width)
         writer = PartWriter(folder, meta, vocabulary, self._threads)
         tables = [
-            Rows(PIECES, 0, vocabulary.frequencies, of_pieces),
-            Rows(WINDOWS, 0, words.frequencies_by_row(), of_words),
+            TablePages(PIECES, 0, vocabulary.frequencies, of_pieces),
+            TablePages(WINDOWS, 0, words.frequencies_by_row(), of_words),
         ]
         writer.write_tables(tables, lambda done: on_fraction(0.99 * done))
         with writer.head() as add_words:

@@ -20,7 +20,7 @@ from satweedie.counts.store.segments import RowSource
 from satweedie.counts.store.tables import NEIGHBOURS, PAIRS, PIECES, WINDOWS
 from satweedie.counts.store.vocabulary import Vocabulary, countable_pieces, in_scripts
 from satweedie.counts.store.words import Words
-from satweedie.counts.store.writer import Rows
+from satweedie.counts.store.writer import TablePages
 from satweedie.counts.windows import BREAK_IN_TEXT, as_text, count_windows
 from satweedie.files.limits import require_memory
 from satweedie.runtime.compiling import compiled
@@ -150,8 +150,10 @@ class WordPart:
         if reach:
             text = WordSequence.of(strings, centres, seen, tables, word_rows, reach)
             nearby = [
-                Rows(NEIGHBOURS, 0, frequencies, count_neighbours(text, reach)),
-                Rows(PAIRS, 0, frequencies, count_pairs(text, self._wordpiece, self._countable)),
+                TablePages(NEIGHBOURS, 0, frequencies, count_neighbours(text, reach)),
+                TablePages(
+                    PAIRS, 0, frequencies, count_pairs(text, self._wordpiece, self._countable)
+                ),
             ]
             writer.write_tables(nearby, lambda done: report(share + (0.99 - share) * done))
         with writer.head() as add_words:
@@ -192,7 +194,7 @@ class WordPart:
         vocabulary: Vocabulary,
         frequencies: np.ndarray,
         word_rows: np.ndarray,
-    ) -> list[Rows]:
+    ) -> list[TablePages]:
         """Of the pieces, and of the words, whose rows have these `frequencies`."""
         width, words, (text, edges, places) = len(vocabulary), tables.words, pieces
 
@@ -211,8 +213,8 @@ class WordPart:
         spans = words[:, FIRST], words[:, LAST]
         of_words = source(word_rows, len(frequencies), tables.word_edges, *spans)
         return [
-            Rows(WINDOWS, 0, frequencies, of_words),
-            Rows(PIECES, 0, vocabulary.frequencies, of_pieces),
+            TablePages(WINDOWS, 0, frequencies, of_words),
+            TablePages(PIECES, 0, vocabulary.frequencies, of_pieces),
         ]
 
     def _by_piece(self, tables: StringTables, by_string: np.ndarray) -> np.ndarray:

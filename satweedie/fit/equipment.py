@@ -7,7 +7,7 @@ import torch
 from satweedie.fit.fast.solver import FastSolver
 from satweedie.fit.hardware import fuses
 from satweedie.fit.regression.exact import ExactSolver
-from satweedie.fit.regression.sampling import Sampler
+from satweedie.fit.regression.sampled_zeros import Sampler
 from satweedie.fit.regression.solver import Solver
 from satweedie.fit.variance import PowerRange
 from satweedie.runtime.threads import thread_count

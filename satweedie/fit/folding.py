@@ -14,7 +14,7 @@ from satweedie.files.limits import require_memory
 from satweedie.fit.equipment import Equipment
 from satweedie.fit.fitter import Fitter
 from satweedie.fit.regression.factors import Factors, SideArrays
-from satweedie.fit.regression.sampling import sampled_cost
+from satweedie.fit.regression.sampled_zeros import sampled_cost
 from satweedie.fit.regression.side import Side
 from satweedie.fit.regression.solver import take_step
 from satweedie.fit.start import mirror

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from satweedie.files.journal import Journal
-from satweedie.fit.regression.sampling import Sampler
+from satweedie.fit.regression.sampled_zeros import Sampler
 from satweedie.fit.regression.side import Side, rebalance, ridge_penalty
 from satweedie.fit.stopping import History
 from satweedie.fit.sweep import Sweeper

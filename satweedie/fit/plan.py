@@ -13,7 +13,7 @@ import numpy as np
 
 from satweedie.errors import SatweedieError
 from satweedie.fit.hardware import can_fuse, fuses
-from satweedie.fit.regression.sampling import sampled_cost
+from satweedie.fit.regression.sampled_zeros import sampled_cost
 from satweedie.fit.ridge import noise_level
 from satweedie.fit.variance import PowerRange, VarianceTerms
 from satweedie.matrices.matrix import Matrix

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from satweedie.files.journal import Journal
-from satweedie.fit.regression.sampling import Sampler
+from satweedie.fit.regression.sampled_zeros import Sampler
 from satweedie.fit.regression.side import Side, rebalance
 from satweedie.fit.spectral import SpectralMap
 from satweedie.fit.sweep import Sweeper

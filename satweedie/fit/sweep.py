@@ -12,7 +12,7 @@ from torch import Tensor
 
 from satweedie.files.journal import NO_JOURNAL, Journal
 from satweedie.fit.regression.dense import DenseCovariates
-from satweedie.fit.regression.sampling import Sampler
+from satweedie.fit.regression.sampled_zeros import Sampler
 from satweedie.fit.regression.side import Side
 from satweedie.fit.regression.solver import Solver, take_step
 from satweedie.matrices.matrix import Rows

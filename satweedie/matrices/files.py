@@ -11,7 +11,7 @@ import scipy.sparse
 from satweedie.errors import SatweedieError, first_line, quoted
 from satweedie.files.decoding import InputFile, PathLike
 from satweedie.files.limits import MAX_MATRIX_SIDE
-from satweedie.matrices.frames import read_frame
+from satweedie.matrices.data_frames import read_frame
 from satweedie.matrices.matrix import LabelledMatrix, checked_sparse
 from satweedie.matrices.triples import read_triples
 

@@ -10,7 +10,7 @@ from satweedie.errors import SatweedieError
 from satweedie.files.decoding import PathLike
 from satweedie.fit.fitter import Fitter
 from satweedie.fit.plan import with_implied
-from satweedie.matrices.frames import as_frame, pivoted_cells, read_frame
+from satweedie.matrices.data_frames import as_frame, pivoted_cells, read_frame
 from satweedie.matrices.matrix import LabelledMatrix, checked_sparse
 from satweedie.pipeline.matrix_fitting import fit_labelled
 from satweedie.pipeline.starting import earlier_model

@@ -12,8 +12,8 @@ import numpy as np
 import scipy.sparse
 
 from satweedie.fit.fast.kernels import write_terms
-from satweedie.runtime.compiling import awaits_its_first_compiling
 from satweedie.runtime.devices import has_fast_int16
+from satweedie.runtime.loop_cache import awaits_its_first_compiling
 from satweedie.runtime.threads import thread_count
 from satweedie.settings.stages import FitSettings
 

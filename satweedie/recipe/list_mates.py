@@ -9,7 +9,7 @@ import scipy.sparse
 
 from satweedie.counts.store.pair_columns import candidate_connectors
 from satweedie.counts.store.reader import Store
-from satweedie.recipe.pairs import PairReader, Sightings
+from satweedie.recipe.pairs import PairCounts, PairReader
 from satweedie.recipe.rows import TextRows
 from satweedie.vectors.batches import in_batches, paired_dots
 from satweedie.vectors.spelling import lengths_of, unit
@@ -34,7 +34,7 @@ class Lists(NamedTuple):
     """What can be read before there are vectors."""
 
     reader: PairReader
-    telling_pairs: Sightings
+    telling_pairs: PairCounts
     connector_names: list[str]
 
     @classmethod
@@ -72,7 +72,7 @@ def draw_together(
     return moved
 
 
-def _telling_pairs(reader: PairReader, rows: TextRows) -> Sightings:
+def _telling_pairs(reader: PairReader, rows: TextRows) -> PairCounts:
     """Initials turn round a dot, and "of" and "in" round any noun, so neither kind tells."""
     frequent = rows.most_frequent(_TELLING_WORDS)
     is_telling = np.zeros(len(rows.keys), bool)
@@ -86,7 +86,7 @@ def _is_initial(word: str) -> bool:
     return len(word) == 1 and (word.isdigit() or word.lower() != word.upper())
 
 
-def choose_connectors(pairs: Sightings, directions: np.ndarray) -> np.ndarray:
+def choose_connectors(pairs: PairCounts, directions: np.ndarray) -> np.ndarray:
     """Those whose pairs also occur the other way round, and are alike. The surest comes first."""
     if not len(pairs.times):
         return pairs.connector
@@ -114,7 +114,7 @@ def choose_connectors(pairs: Sightings, directions: np.ndarray) -> np.ndarray:
     return order[scores[order] >= least]
 
 
-def mate_weights(pairs: Sightings, directions: np.ndarray) -> scipy.sparse.csr_matrix:
+def mate_weights(pairs: PairCounts, directions: np.ndarray) -> scipy.sparse.csr_matrix:
     """Symmetric. A pair counts if it is likelier than chance, and for more if it is alike."""
     shape = len(directions), len(directions)
     counts = scipy.sparse.csr_matrix(

@@ -15,10 +15,10 @@ from satweedie.tokens.word_locator import NONE
 # Records are read in batches with about so many occurrences. Each may give two pairs.
 _OCCURRENCES_AT_ONCE = 2**21
 # Roughly what a billion words give. Beyond that, the rarest pairs would take gigabytes.
-_MOST_SIGHTINGS = 12_000_000
+_MOST_PAIRS = 12_000_000
 
 
-class Sightings(NamedTuple):
+class PairCounts(NamedTuple):
     """The word of row `first`, a connector, and then that of row `second`. All are (pairs,)."""
 
     first: np.ndarray
@@ -26,8 +26,8 @@ class Sightings(NamedTuple):
     second: np.ndarray
     times: np.ndarray
 
-    def where(self, is_kept: np.ndarray) -> "Sightings":
-        return Sightings(*(column[is_kept] for column in self))
+    def where(self, is_kept: np.ndarray) -> "PairCounts":
+        return PairCounts(*(column[is_kept] for column in self))
 
 
 class PairReader:
@@ -48,7 +48,7 @@ class PairReader:
 
     def read(
         self, is_wanted: np.ndarray, keeps: Callable[[np.ndarray], np.ndarray] | None = None
-    ) -> Sightings:
+    ) -> PairCounts:
         """Of two different rows that are both wanted. `keeps` chooses among the connectors.
 
         If they are too many, those that were seen least often are left out.
@@ -59,10 +59,10 @@ class PairReader:
         is_wanted = np.r_[is_wanted, False]
         for some in np.split(chosen, np.flatnonzero(np.diff(batch)) + 1):
             found.append(self._read(some, is_wanted, keeps, fewest_times))
-            while sum(len(own.times) for own in found) > _MOST_SIGHTINGS:
+            while sum(len(own.times) for own in found) > _MOST_PAIRS:
                 fewest_times += 1
                 found = [own.where(own.times >= fewest_times) for own in found]
-        return Sightings(*map(np.concatenate, zip(*found, strict=True)))
+        return PairCounts(*map(np.concatenate, zip(*found, strict=True)))
 
     def _read(
         self,
@@ -70,7 +70,7 @@ class PairReader:
         is_wanted: np.ndarray,
         keeps: Callable[[np.ndarray], np.ndarray] | None,
         fewest_times: int,
-    ) -> Sightings:
+    ) -> PairCounts:
         block = self._store.read_rows(PAIRS, self._records[some])
         is_kept = block.values >= fewest_times
         if keeps:
@@ -79,5 +79,5 @@ class PairReader:
         pairs = Pairs.of(block.columns, self._piece_count)
         own, other = self._owners[some][block.row_numbers()], self._word_of_piece[pairs.piece]
         first, second = np.where(pairs.is_before, [other, own], [own, other])
-        found = Sightings(first, pairs.connector, second, block.values)
+        found = PairCounts(first, pairs.connector, second, block.values)
         return found.where(is_wanted[other] & (own != other))

@@ -41,7 +41,7 @@ _MATES_OF_NAMES, _MATES_OF_OTHER_WORDS = 2.5, 0.5
 
 
 @dataclass(frozen=True)
-class Draft:
+class UnfinishedModel:
     """A model on its way through the steps. The first rows of `vectors` are the pieces'."""
 
     rows: TextRows
@@ -62,7 +62,7 @@ class Draft:
         vectors = self.vectors[rows]
         return whitened(vectors, self.whitening[0]) if self.whitening else vectors.copy()
 
-    def polished(self, rows: np.ndarray, looked_up: np.ndarray) -> "Draft":
+    def polished(self, rows: np.ndarray, looked_up: np.ndarray) -> "UnfinishedModel":
         """With other whitened vectors for some rows. To save memory, it overwrites its own."""
         for some, new in zip(in_batches(rows), in_batches(looked_up), strict=True):
             self.vectors[some] = unwhitened(new, self.whitening[0]) if self.whitening else new
@@ -100,7 +100,7 @@ class Steps:
 
     def fold_in(
         self, rows: TextRows, columns: TextColumns, core: Factors, anchors: np.ndarray | None = None
-    ) -> Draft:
+    ) -> UnfinishedModel:
         """Fit every other row against the finished columns."""
         from satweedie.fit.folding import fold_rows
 
@@ -108,7 +108,7 @@ class Steps:
         frequencies = rows.frequencies[rows.folded]
         folded = fold_rows(data, frequencies, anchors, core, self._fitter)
         every_row = core.rows.joined(folded).take(np.argsort(np.r_[rows.core, rows.folded]))
-        return Draft(
+        return UnfinishedModel(
             rows=rows,
             core=core,
             piece_rows=every_row.take(np.arange(self.store.width)),
@@ -128,24 +128,24 @@ class Steps:
             Lists.of(self.store, rows) if lists else None,
         )
 
-    def whiten(self, draft: Draft) -> Draft:
+    def whiten(self, model: UnfinishedModel) -> UnfinishedModel:
         """Even out the spread of the directions, on each side."""
         if not (strength := self.settings.whiten):
-            return draft
-        rows, typical = draft.rows, draft.rows.core
+            return model
+        rows, typical = model.rows, model.rows.core
         if self._kind.amount:
             typical = rows.most_frequent(_TYPICAL_ROWS)
         of_pieces = self.store.vocabulary.frequencies[: self.store.width]
-        for_rows = whitening(draft.vectors[typical], np.sqrt(rows.frequencies[typical]), strength)
-        for_columns = whitening(draft.piece_columns.vectors, np.sqrt(of_pieces), strength)
-        return replace(draft, whitening=(for_rows, for_columns))
+        for_rows = whitening(model.vectors[typical], np.sqrt(rows.frequencies[typical]), strength)
+        for_columns = whitening(model.piece_columns.vectors, np.sqrt(of_pieces), strength)
+        return replace(model, whitening=(for_rows, for_columns))
 
     def draw_families_together(
-        self, draft: Draft, letters: Letters, candidates: Candidates
-    ) -> Draft:
+        self, model: UnfinishedModel, letters: Letters, candidates: Candidates
+    ) -> UnfinishedModel:
         """Turn each word toward its relatives, and toward its letters as far as they agree."""
-        words, rows = SeenWords.of(draft.rows), np.flatnonzero(draft.rows.is_word)
-        directions, fitter = draft.as_looked_up(rows).astype(np.float32, copy=False), self._fitter
+        words, rows = SeenWords.of(model.rows), np.flatnonzero(model.rows.is_word)
+        directions, fitter = model.as_looked_up(rows).astype(np.float32, copy=False), self._fitter
         lengths = lengths_of(directions)
         directions /= np.maximum(lengths, 1e-30)
         table, by_letters = predict_from_other_words(
@@ -162,17 +162,17 @@ class Steps:
         )
         drawn *= lengths
         spelling = Spelling(letters.hashes, table)
-        return replace(draft.polished(rows, drawn), spelling=spelling, families=families)
+        return replace(model.polished(rows, drawn), spelling=spelling, families=families)
 
-    def spell(self, draft: Draft, letters: Letters | None) -> Draft:
+    def spell(self, model: UnfinishedModel, letters: Letters | None) -> UnfinishedModel:
         """Turn each word toward what its letters predict, as editions 1 and 2 do."""
-        rows = draft.rows
+        rows = model.rows
         words = np.flatnonzero(rows.is_word)
         if not (letters and self.settings.spelling):
-            return draft
+            return model
         spelling, spelled = spell(
             letters=letters,
-            vectors=draft.as_looked_up(words),
+            vectors=model.as_looked_up(words),
             frequencies=rows.frequencies[words],
             capitals=rows.capitals[words],
             strength=self.settings.spelling,
@@ -181,54 +181,54 @@ class Steps:
             progress=self._fitter.progress,
             journal=self._fitter.journal("spelling"),
         )
-        return replace(draft.polished(words, spelled), spelling=spelling)
+        return replace(model.polished(words, spelled), spelling=spelling)
 
-    def draw_mates_together(self, draft: Draft, lists: Lists | None) -> Draft:
+    def draw_mates_together(self, model: UnfinishedModel, lists: Lists | None) -> UnfinishedModel:
         """Turn each word toward those that it is listed with."""
         if not self.settings.list_mates:
-            return draft
+            return model
         if not lists:
             log.info("The counts have no list-mates, being older or made with --neighbours 0")
-            return draft
-        vectors = draft.as_looked_up(slice(None))
+            return model
+        vectors = model.as_looked_up(slice(None))
         self._fitter.progress(Stage.MATES, 0, 1)
         strengths = np.full(len(vectors), self.settings.list_mates)
         if self._has_families:
             strengths = strengths * np.where(
-                draft.rows.is_name, _MATES_OF_NAMES, _MATES_OF_OTHER_WORDS
+                model.rows.is_name, _MATES_OF_NAMES, _MATES_OF_OTHER_WORDS
             )
-        moved = draw_together(lists, draft.rows, vectors, strengths)
+        moved = draw_together(lists, model.rows, vectors, strengths)
         self._fitter.progress(Stage.MATES, 1, 1)
-        return draft.polished(moved, vectors[moved])
+        return model.polished(moved, vectors[moved])
 
-    def model_of(self, draft: Draft) -> ModelContents:
+    def model_of(self, model: UnfinishedModel) -> ModelContents:
         from satweedie.fit.folding import column_images
 
-        store, rows, by_word = self.store, draft.rows, self._kind.by_word
+        store, rows, by_word = self.store, model.rows, self._kind.by_word
         # Only an unusual tokenizer can spell one word in two ways.
         firsts = {key: row for row, key in reversed(list(enumerate(rows.keys)))}
         words = sorted(row for row in firsts.values() if row >= store.width)
-        vectors = draft.vectors[words]
-        images = column_images(draft.piece_rows, draft.piece_columns, vectors)
+        vectors = model.vectors[words]
+        images = column_images(model.piece_rows, model.piece_columns, vectors)
         # Where rows are pieces, any piece that can begin a word passes for one.
         is_word = rows.is_word if by_word else can_begin_words(store.wordpiece, rows.keys)
         frequencies = (rows.frequencies * is_word).astype(np.int64)
         return ModelContents(
             row_ids=rows.keys[: store.width],
             column_ids=rows.keys[: store.width],
-            rows=draft.piece_rows,
-            columns=draft.piece_columns,
-            settings=draft.core.settings | store.settings | {"rows": self._kind.rows},
-            history=draft.core.history,
-            stopped=draft.core.stopped,
+            rows=model.piece_rows,
+            columns=model.piece_columns,
+            settings=model.core.settings | store.settings | {"rows": self._kind.rows},
+            history=model.core.history,
+            stopped=model.core.stopped,
             wordpiece=store.wordpiece,
             folded=FoldedWords([rows.keys[row] for row in words], vectors, images),
-            features=draft.features,
-            whitening=draft.whitening,
+            features=model.features,
+            whitening=model.whitening,
             cased_words=store.cased if store.has_written_words else None,
-            spelling=draft.spelling,
-            families=draft.families,
-            spelled_rows=draft.vectors[: store.width].copy() if draft.is_polished else None,
+            spelling=model.spelling,
+            families=model.families,
+            spelled_rows=model.vectors[: store.width].copy() if model.is_polished else None,
             frequencies=frequencies[[*range(store.width), *words]],
         )
 

@@ -1,1 +1,1 @@
-"""What a word is: words, pieces, shapes, letter runs, tokenizers and tables of strings."""
+"""What a word is: words, pieces, shapes, character n-grams, tokenizers and tables of strings."""

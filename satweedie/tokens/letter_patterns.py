@@ -14,7 +14,7 @@ from itertools import compress
 
 import numpy as np
 
-from satweedie.tokens.letter_runs import code_points
+from satweedie.tokens.char_ngrams import code_points
 from satweedie.tokens.piece_trie import PieceTrie
 from satweedie.tokens.shapes import shape_of
 from satweedie.tokens.word_locator import (

@@ -77,8 +77,8 @@ def _rotated(contents: ModelContents, rotation: np.ndarray) -> ModelContents:
     if maps := contents.whitening:
         contents = replace(contents, whitening=(turned(maps[0]), turned(maps[1])))
     if contents.spelling:
-        runs = (contents.spelling.vectors @ rotation).astype(np.float16)
-        contents = replace(contents, spelling=replace(contents.spelling, vectors=runs))
+        ngrams = (contents.spelling.vectors @ rotation).astype(np.float16)
+        contents = replace(contents, spelling=replace(contents.spelling, vectors=ngrams))
     if families := contents.families:
         turned_offsets = (families.offsets @ rotation).astype(np.float32)
         contents = replace(contents, families=replace(families, offsets=turned_offsets))

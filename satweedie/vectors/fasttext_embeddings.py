@@ -5,14 +5,14 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from satweedie.vectors.embeddings import Embeddings
-from satweedie.vectors.formats.fasttext import LetterRuns
+from satweedie.vectors.formats.fasttext import CharNgrams
 from satweedie.vectors.lookup import SpelledWords
 
 
 class FastTextEmbeddings(Embeddings):
-    def __init__(self, keys: Sequence[str], vectors: np.ndarray, runs: LetterRuns) -> None:
+    def __init__(self, keys: Sequence[str], vectors: np.ndarray, ngrams: CharNgrams) -> None:
         super().__init__(keys, vectors, SpelledWords())
-        self._runs = runs
+        self._ngrams = ngrams
 
     def _find(
         self, texts: Iterable[str], with_spelling: bool = True
@@ -22,5 +22,7 @@ class FastTextEmbeddings(Embeddings):
 
     def _spell(self, words: list[str]) -> dict[str | None, np.ndarray]:
         # What the model's encoding cannot write, such as a lone surrogate, has no bytes to hash.
-        sums, counts = self._runs.sums([w.encode(self._runs.encoding, "replace") for w in words])
+        sums, counts = self._ngrams.sums(
+            [w.encode(self._ngrams.encoding, "replace") for w in words]
+        )
         return {words[number]: sums[number] / counts[number] for number in np.flatnonzero(counts)}

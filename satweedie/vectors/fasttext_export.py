@@ -1,8 +1,8 @@
 """Any table of words as a fastText model, so that gensim and fastText can guess unseen words.
 
-fastText gives an unseen word the mean vector of its runs of letters, which share hashed buckets.
+fastText gives an unseen word the mean vector of its character n-grams, which share hashed buckets.
 The buckets are fitted so that this mean predicts the known words. A known word's vector is the mean
-of those runs and a row of its own, and that row is set so that the mean comes out as our vector.
+of those n-grams and a row of its own, and that row is set so that the mean comes out as our vector.
 """
 
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from satweedie.runtime.threads import thread_count
 from satweedie.vectors.formats.fasttext import LINE_END
 from satweedie.vectors.spelling import lengths_of, unit
 
-_SHORTEST_RUN, _LONGEST_RUN = 3, 5
+_SHORTEST_NGRAM, _LONGEST_NGRAM = 3, 5
 _BUCKETS_PER_WORD, _FEWEST_BUCKETS, _MOST_BUCKETS = 3, 2**12, 2_000_000
 
 
@@ -30,8 +30,8 @@ def write_fasttext(
     buckets = min(max(_BUCKETS_PER_WORD * len(words), _FEWEST_BUCKETS), _MOST_BUCKETS)
     model = FastText(
         vector_size=vectors.shape[1],
-        min_n=_SHORTEST_RUN,
-        max_n=_LONGEST_RUN,
+        min_n=_SHORTEST_NGRAM,
+        max_n=_LONGEST_NGRAM,
         bucket=buckets,
         min_count=1,
         sorted_vocab=0,
@@ -39,7 +39,7 @@ def write_fasttext(
     counts = np.ceil(frequencies).clip(min=1).astype(np.int64).tolist()
     model.build_vocab_from_freq(dict(zip(words, counts, strict=True)))
     table = model.wv
-    sizes = np.array([len(runs) for runs in table.buckets_word])
+    sizes = np.array([len(ngrams) for ngrams in table.buckets_word])
     cells = np.ones(sizes.sum(), np.float32), np.concatenate(table.buckets_word)
     members = scipy.sparse.csr_matrix((*cells, np.r_[0, sizes.cumsum()]), (len(words), buckets))
 
@@ -50,8 +50,8 @@ def write_fasttext(
     table.vectors_ngrams[:] = fitted
     table.vectors_ngrams *= gain * np.median(lengths_of(vectors))
     if LINE_END in table.key_to_index:
-        # fastText gives it its own row alone, and gensim the mean of that row and its runs. The two
-        # agree once the runs' mean is its vector.
+        # fastText gives it its own row alone, and gensim the mean of that row and its n-grams.
+        # The two agree once the n-grams' mean is its vector.
         place = table.key_to_index[LINE_END]
         own, repeats = np.unique(table.buckets_word[place], return_counts=True)
         lacking = sizes[place] * vectors[place] - repeats @ table.vectors_ngrams[own]

@@ -58,9 +58,9 @@ def load_vectors(
     file = InputFile(path, encoding)
     counts: np.ndarray | None
     if is_fasttext(file):
-        keys, vectors, counts, runs = read_fasttext(file)
-        if runs and not tokenizer:
-            return FastTextEmbeddings(keys, vectors, runs)._with_counts(counts)
+        keys, vectors, counts, ngrams = read_fasttext(file)
+        if ngrams and not tokenizer:
+            return FastTextEmbeddings(keys, vectors, ngrams)._with_counts(counts)
     else:
         keys, vectors, counts = read_vectors(path, encoding)
     lookup = Pieces(load_tokenizer(tokenizer), TEXT_RULES) if tokenizer else None

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from satweedie.errors import SatweedieError, quoted
-from satweedie.tokens.letter_runs import letter_runs
+from satweedie.tokens.char_ngrams import char_ngrams
 from satweedie.tokens.words import find_words, plainly_spelled
 from satweedie.vectors.given_texts import listed, table_error
 from satweedie.vectors.spelling import unit
@@ -59,7 +59,7 @@ class WordTerms:
     """Turns words' vectors into the unit terms that add up to a sentence's.
 
     Words that are merely related make any two sentences on a topic look alike. `with_letters`, half
-    of a term is a random code of the word's letter runs, which only its own forms share.
+    of a term is a random code of the word's character n-grams, which only its own forms share.
     """
 
     def __init__(
@@ -76,11 +76,11 @@ class WordTerms:
     def of(self, words: Sequence[str], vectors: np.ndarray) -> np.ndarray:
         terms = unit(vectors.astype(float))
         if len(self._codes) and len(words):
-            owners, hashes = letter_runs(words)
+            owners, hashes = char_ngrams(words)
             cells = np.ones(len(owners)), (owners, hashes % np.uint64(_LETTER_CODES))
-            runs = scipy.sparse.csr_matrix(cells, (len(words), _LETTER_CODES))
+            ngrams = scipy.sparse.csr_matrix(cells, (len(words), _LETTER_CODES))
             share = min(terms.shape[1] / _DIMENSIONS_FOR_FULL_CODES, 1) ** 0.5
-            terms = unit(terms + share * unit(runs @ self._codes))
+            terms = unit(terms + share * unit(ngrams @ self._codes))
         return terms if self._affine is None else unit(whitened(terms, self._affine))
 
 

@@ -1,4 +1,4 @@
-"""A vector from a word's spelling alone, from its letter runs and its shape."""
+"""A vector from a word's spelling alone, from its character n-grams and its shape."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from satweedie.tokens.letter_runs import Spellings, is_shape, letter_runs, shapes, whole_spellings
+from satweedie.tokens.char_ngrams import Spellings, char_ngrams, is_shape, shapes, whole_spellings
 from satweedie.vectors.array_files import checked_rows
 
-_FEWEST_WORDS_FOR_A_RUN = 3
+_FEWEST_WORDS_FOR_AN_NGRAM = 3
 _HALF_TRUSTED = 20
 
 
@@ -37,13 +37,13 @@ class Letters(NamedTuple):
 
     @classmethod
     def of(cls, words: Sequence[str]) -> "Letters":
-        features, fewest = features_of(words), (_FEWEST_WORDS_FOR_A_RUN, 2, 1)
+        features, fewest = features_of(words), (_FEWEST_WORDS_FOR_AN_NGRAM, 2, 1)
         hashes = np.unique(np.concatenate([*map(_shared, features, fewest)]))
         return cls(hashes, design_of(features, hashes, len(words)))
 
 
 def features_of(words: Sequence[str]) -> list[Spellings]:
-    return [letter_runs(words), whole_spellings(words), shapes(words)]
+    return [char_ngrams(words), whole_spellings(words), shapes(words)]
 
 
 def design_of(

@@ -13,7 +13,7 @@ from satweedie.runtime.threads import threaded_map
 from satweedie.vectors.spelling import trust_in
 
 _RIDGE, _STEPS = 0.3, 6
-# A word's letter runs overlap, and so say less than as many separate features would.
+# A word's character n-grams overlap, and so say less than as many separate features would.
 _OVERLAP = 0.5
 
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from satweedie.counts.store.frames import compressed, decompressed
+from satweedie.counts.store.compression import compressed, decompressed
 from satweedie.counts.store.tables import RowTable, StoredBlock
 from satweedie.counts.store.weights import distance_weights
 from satweedie.counts.store.words import Words, pack_page, unpack_page

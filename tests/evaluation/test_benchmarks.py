@@ -10,15 +10,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.metrics import ndcg_score, recall_score
 
-from evaluation.recommend.ranking import hold_out, user_scores
-from evaluation.simulation.data import simulate
-from evaluation.simulation.report import damping_table
-from evaluation.simulation.settings import SimulationSettings
-from evaluation.speed.benchmark import run_benchmark
-from evaluation.speed.settings import SpeedSettings
-from evaluation.speed.stopwatch import Usage
-from evaluation.speed.systems import Bench, cbow_epochs
-from evaluation.words.test_sets import load_test_sets
+from evaluation.cost.speed.benchmark import run_benchmark
+from evaluation.cost.speed.settings import SpeedSettings
+from evaluation.cost.speed.stopwatch import Usage
+from evaluation.cost.speed.systems import Bench, cbow_epochs
+from evaluation.paper.simulation.data import simulate
+from evaluation.paper.simulation.report import damping_table
+from evaluation.paper.simulation.settings import SimulationSettings
+from evaluation.quality.recommend.ranking import hold_out, user_scores
+from evaluation.quality.words.test_sets import load_test_sets
 from tests.helpers import planted_counts
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from evaluation.words.coverage import warn_of_low_coverage
+from evaluation.quality.words.coverage import warn_of_low_coverage
 
 WORDS = ["cat", "dog", "Rome", "sun"]
 MISSING = dict.fromkeys(WORDS, 1)

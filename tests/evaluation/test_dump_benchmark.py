@@ -1,7 +1,7 @@
 import bz2
 import json
 
-from evaluation.dump import benchmark, excerpt
+from evaluation.cost.dump import benchmark, excerpt
 from satweedie.corpus.file_sources import FileSource
 from satweedie.settings.stages import CountSettings
 

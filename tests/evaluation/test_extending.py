@@ -6,10 +6,10 @@ import pytest
 from seqeval.metrics import f1_score
 
 import satweedie
-from evaluation.extend import hidden_words
-from evaluation.extend.hiding import Riddle
-from evaluation.extend.peers import window_counts
-from evaluation.speed.stopwatch import Usage
+from evaluation.cost.speed.stopwatch import Usage
+from evaluation.quality.extend import hidden_words
+from evaluation.quality.extend.hiding import Riddle
+from evaluation.quality.extend.peers import window_counts
 from tests.helpers import Language
 
 LANGUAGE = Language()

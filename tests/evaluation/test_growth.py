@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 from gensim.models import KeyedVectors
 
-from evaluation.footprint.disk_watch import DiskWatch
-from evaluation.growth import benchmark
-from evaluation.growth.language import KINDS, TOPICS, kind_of, made_up_text, rank_of, topic_of
-from evaluation.growth.recovery import recovered
-from evaluation.growth.report import failures
-from evaluation.growth.settings import GrowthSettings
-from evaluation.speed.stopwatch import Usage, measure
+from evaluation.cost.footprint.disk_watch import DiskWatch
+from evaluation.cost.growth import benchmark
+from evaluation.cost.growth.language import KINDS, TOPICS, kind_of, made_up_text, rank_of, topic_of
+from evaluation.cost.growth.recovery import recovered
+from evaluation.cost.growth.report import failures
+from evaluation.cost.growth.settings import GrowthSettings
+from evaluation.cost.speed.stopwatch import Usage, measure
 from satweedie import SatweedieError
 
 

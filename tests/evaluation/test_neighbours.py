@@ -5,7 +5,7 @@ import pytest
 from gensim.models import KeyedVectors
 
 import satweedie
-from evaluation.words.neighbours import look_alike, score_neighbours
+from evaluation.quality.words.neighbours import look_alike, score_neighbours
 
 RANDOM = np.random.default_rng(0)
 WORDS = sorted({"".join(RANDOM.choice(list("abc"), 5)) for _ in range(60)})

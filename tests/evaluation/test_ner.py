@@ -10,18 +10,18 @@ from hypothesis import strategies as st
 from seqeval.metrics import f1_score
 from sklearn.metrics import f1_score as token_f1_score
 
-from evaluation.ner import grid
-from evaluation.ner.batches import Batcher
-from evaluation.ner.columns import read_columns
-from evaluation.ner.crf import Crf
-from evaluation.ner.data import Splits, load_splits
-from evaluation.ner.numbering import Numbering
-from evaluation.ner.scoring import match_counts, paired_bootstrap, score
-from evaluation.ner.sentence import Sentence
-from evaluation.ner.settings import NerSettings
-from evaluation.ner.tables import EmbeddingSpec, WordTable
-from evaluation.ner.tagger import Tagger
+from evaluation.quality.ner import grid
+from evaluation.quality.ner.tables import EmbeddingSpec, WordTable
 from satweedie import SatweedieError
+from satweedie.tasks.labelled.columns import read_columns
+from satweedie.tasks.labelled.sentence import Sentence
+from satweedie.tasks.labelled.splits import Splits, load_splits
+from satweedie.tasks.tagging.batches import Batcher
+from satweedie.tasks.tagging.crf import Crf
+from satweedie.tasks.tagging.numbering import Numbering
+from satweedie.tasks.tagging.scoring import match_counts, paired_bootstrap, score
+from satweedie.tasks.tagging.settings import NerSettings
+from satweedie.tasks.tagging.tagger import Tagger
 from tests.helpers import TOPICS
 
 SCHEMES = {"IOB1": "IIII", "BIO": "BBII", "BIOES": "SBIE", "BILOU": "UBIL"}

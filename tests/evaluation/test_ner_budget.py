@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from evaluation.ner.budget import budget_warnings, budgeted_epochs, training_warnings
-from evaluation.ner.settings import NerSettings
+from satweedie.tasks.tagging.budget import budget_warnings, budgeted_epochs, training_warnings
+from satweedie.tasks.tagging.settings import NerSettings
 
 CONLL = 14_041
 SMALL = "--hidden", 32, "--threads", 1, "--seeds", 1, "--embedding", "random,dim=8"

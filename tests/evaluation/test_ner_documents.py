@@ -9,15 +9,15 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from evaluation.ner.batches import Batcher
-from evaluation.ner.data import Splits, load_splits
-from evaluation.ner.documents import documents_of, runs_of
-from evaluation.ner.memory import DocumentMemory
-from evaluation.ner.numbering import Numbering
-from evaluation.ner.sentence import FirstSentence, Sentence
-from evaluation.ner.settings import NerSettings
-from evaluation.ner.tagger import Tagger
-from evaluation.ner.training import train_tagger
+from satweedie.tasks.labelled.sentence import FirstSentence, Sentence
+from satweedie.tasks.labelled.splits import Splits, load_splits
+from satweedie.tasks.tagging.batches import Batcher
+from satweedie.tasks.tagging.documents import documents_of, runs_of
+from satweedie.tasks.tagging.memory import DocumentMemory
+from satweedie.tasks.tagging.numbering import Numbering
+from satweedie.tasks.tagging.settings import NerSettings
+from satweedie.tasks.tagging.tagger import Tagger
+from satweedie.tasks.tagging.training import train_tagger
 
 CPU = torch.device("cpu")
 CONLLU = "1\ta\t_\t_\t_\t_\t_\t_\t_\tname=O\n\n"

@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from evaluation.ner.data import Splits, load_splits
-from evaluation.ner.sentence import Sentence
 from satweedie import SatweedieError
+from satweedie.tasks.labelled.sentence import Sentence
+from satweedie.tasks.labelled.splits import Splits, load_splits
 from satweedie.toolkit import fingerprint
 
 WORDS, TAGS = ["Bank", "of", "Oslo", "#1"], ["B-ORG", "I-ORG", "I-ORG", "O"]

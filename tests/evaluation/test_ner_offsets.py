@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from evaluation.ner.data import load_splits
-from evaluation.ner.sentence import Sentence
 from satweedie import SatweedieError
+from satweedie.tasks.labelled.sentence import Sentence
+from satweedie.tasks.labelled.splits import load_splits
 
 TEXT, BARE = "Eva Lund's aide (a tax adviser) left the U.S. for Rome.", "Nobody came."
 SPANS = [(0, 8, "PER"), (19, 30, "Job Title"), (50, 54, "LOC")]

@@ -6,11 +6,11 @@ import json
 
 import pytest
 
-from evaluation.ner.data import Splits, load_splits
-from evaluation.ner.grid import run_grid
-from evaluation.ner.sentence import Sentence
-from evaluation.ner.settings import NerSettings
+from evaluation.quality.ner.grid import run_grid
 from satweedie import SatweedieError
+from satweedie.tasks.labelled.sentence import Sentence
+from satweedie.tasks.labelled.splits import Splits, load_splits
+from satweedie.tasks.tagging.settings import NerSettings
 
 FIRST = Sentence(
     ["Eva", "Lund", ",", '"', "of", "Rome"], ["B-PER", "I-PER", "O", "O", "O", "B-LOC"]

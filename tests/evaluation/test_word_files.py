@@ -1,6 +1,6 @@
 import pytest
 
-from evaluation.words.test_sets import load_test_sets
+from evaluation.quality.words.test_sets import load_test_sets
 from satweedie import SatweedieError
 
 PAIRS = [("cat", "dog"), ("sun", "moon")], [7.5, 3]

@@ -8,7 +8,7 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 from satweedie import factorize
 from satweedie.fit.fast.scattered import Scattered, gather, padded
 from satweedie.fit.fast.solver import FastSolver
-from satweedie.fit.regression import dense, sampling
+from satweedie.fit.regression import dense, sampled_zeros
 from satweedie.fit.regression.blocks import DenseRegressions, Rectangle, cells_between
 from satweedie.fit.regression.exact import ExactSolver
 from satweedie.fit.regression.side import Side, rebalance, ridge_penalty
@@ -35,10 +35,10 @@ def sides(power=1.3, device="cpu", dtype=torch.float32, varying=()):
 
 def drawn(block, monkeypatch):
     """A sample with every kind of cell, and the weight that it gives to each cell of Y."""
-    monkeypatch.setattr(sampling, "_LEAST_COLUMNS", 30)
-    monkeypatch.setattr(sampling, "_DENSE_SHARE", 0.7)
-    monkeypatch.setattr(sampling, "sampled_cost", lambda _: 0)
-    sample = sampling.Sampler(0, zeros_per_nonzero=0).draw(block, Y.shape[1], 0)
+    monkeypatch.setattr(sampled_zeros, "_LEAST_COLUMNS", 30)
+    monkeypatch.setattr(sampled_zeros, "_DENSE_SHARE", 0.7)
+    monkeypatch.setattr(sampled_zeros, "sampled_cost", lambda _: 0)
+    sample = sampled_zeros.Sampler(0, zeros_per_nonzero=0).draw(block, Y.shape[1], 0)
     assert all(map(len, (sample.dense.values, sample.scattered.values, sample.hidden)))
     weights = np.bincount(sample.columns, 1 / sample.chances, Y.shape[1])
     return sample, torch.tensor(np.where(Y > 0, 1, weights)).float()
@@ -112,7 +112,7 @@ def test_a_sweep_stays_on_its_device_and_never_reads_a_value_back(solver):
 
 def test_a_sampled_sweep_stays_on_its_device_too(monkeypatch):
     drawn(MATRIX.rows.read(range(9)), monkeypatch)
-    sweeper, sampler = Sweeper(FastSolver(1, 2), 1, Cluster(join=False)), sampling.Sampler(0)
+    sweeper, sampler = Sweeper(FastSolver(1, 2), 1, Cluster(join=False)), sampled_zeros.Sampler(0)
     assert sweeper.update(*sides(device="meta"), MATRIX.rows, sampler).is_meta
 
 

@@ -6,11 +6,11 @@ import scipy.sparse
 import torch
 
 import satweedie
-from evaluation.recommend.ranking import hold_out, user_scores
-from evaluation.recommend.scaling import planted_matrix
+from evaluation.cost.scaling import planted_matrix
+from evaluation.quality.recommend.ranking import hold_out, user_scores
 from satweedie import SatweedieError, factorize
 from satweedie.fit import loop, plan, start
-from satweedie.fit.regression import sampling
+from satweedie.fit.regression import sampled_zeros
 from satweedie.fit.variance import resolve_variance
 from satweedie.matrices.matrix import Matrix, rows_of
 from satweedie.runtime.ranks import Cluster
@@ -28,7 +28,7 @@ def first_block(matrix, height=128):
 def test_each_nonzero_is_taken_once_and_each_zero_weighs_one_on_average():
     block, width, weights = first_block(SPARSE), SPARSE.shape[1], []
     for number in range(600):
-        sample = sampling.Sampler(0, number).draw(block, width, 0)
+        sample = sampled_zeros.Sampler(0, number).draw(block, width, 0)
         dense = sample.dense._replace(columns=sample.columns[sample.dense.columns])
         parts = [scipy.sparse.csr_matrix(b[::-1], (128, width)) for b in (dense, sample.scattered)]
         assert (parts[0] + parts[1] != SPARSE[:128]).nnz == 0
@@ -43,13 +43,13 @@ def test_each_nonzero_is_taken_once_and_each_zero_weighs_one_on_average():
 
 def test_a_sample_does_not_grow_with_the_columns():
     block = first_block(SPARSE)
-    sizes = [len(sampling.Sampler(0).draw(block, width, 0).columns) for width in (2500, 10**7)]
+    sizes = [len(sampled_zeros.Sampler(0).draw(block, width, 0).columns) for width in (2500, 10**7)]
     assert max(sizes) <= 640
 
 
 def test_a_dense_block_is_left_whole():
     block = first_block(scipy.sparse.csr_matrix(np.ones((128, 2000))))
-    assert sampling.Sampler(0).draw(block, 2000, 0) is block
+    assert sampled_zeros.Sampler(0).draw(block, 2000, 0) is block
 
 
 def exact_loss(model):
@@ -131,8 +131,8 @@ def test_a_fit_that_began_to_sample_in_spite_of_its_tol_carries_on_so(
 
 def test_text_is_sampled_in_its_stages_too(vocab, write, tmp_path, monkeypatch):
     monkeypatch.setattr(start, "_SMALLEST_STAGE", 4)
-    monkeypatch.setattr(sampling, "_LEAST_COLUMNS", 8)
-    monkeypatch.setattr(sampling, "sampled_cost", lambda _: 0)
+    monkeypatch.setattr(sampled_zeros, "_LEAST_COLUMNS", 8)
+    monkeypatch.setattr(sampled_zeros, "sampled_cost", lambda _: 0)
     counts = satweedie.count(write("text", topical_text(300)), tmp_path / "c.db", tokenizer=vocab)
     options = {"dim": 1, "max_iter": 6, "tol": 0, "precision": "float32"}
     exact, sampled = (

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from evaluation.ner.data import load_splits
+from satweedie.tasks.labelled.splits import load_splits
 from tests.fuzzing.damage import assert_only_clean_errors
 
 VALUE = {"start": 3, "end": 7, "text": "Rome", "labels": ["LOC"]}

@@ -11,12 +11,12 @@ import pytest
 import scipy.sparse
 
 import satweedie
-from evaluation.ner.columns import read_columns
-from evaluation.ner.data import load_splits
-from evaluation.words.test_sets import load_test_sets
+from evaluation.quality.words.test_sets import load_test_sets
 from satweedie.corpus.sources import FileSource
 from satweedie.corpus.tidying import tidied
 from satweedie.settings.stages import CountSettings, TrainSettings
+from satweedie.tasks.labelled.columns import read_columns
+from satweedie.tasks.labelled.splits import load_splits
 from satweedie.tokens.sentences import text_blocks
 from satweedie.tokens.tokenizer_files import load_tokenizer
 from satweedie.tokens.words import find_words

@@ -10,7 +10,7 @@ import pyarrow.feather
 import pytest
 
 from satweedie import SatweedieError, factorize, read_matrix
-from satweedie.matrices.frames import as_frame, read_frame
+from satweedie.matrices.data_frames import as_frame, read_frame
 
 DRAW = np.random.default_rng(0)
 NUMBERED = pd.DataFrame(DRAW.integers(1, 7, (30, 3)), columns=["user", "item", "count"])

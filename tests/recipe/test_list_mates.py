@@ -6,7 +6,7 @@ import satweedie
 from satweedie.counts.store.reader import Store
 from satweedie.recipe import pairs
 from satweedie.recipe.list_mates import mate_weights
-from satweedie.recipe.pairs import Sightings
+from satweedie.recipe.pairs import PairCounts
 from satweedie.recipe.rows import word_rows
 from satweedie.settings.stages import FitSettings
 
@@ -55,7 +55,7 @@ def test_of_too_many_pairs_the_rarest_are_left_out(listed, monkeypatch):
         reader = pairs.PairReader(store, rows)
         every = reader.read(rows.is_word)
         monkeypatch.setattr(pairs, "_OCCURRENCES_AT_ONCE", 2000)
-        monkeypatch.setattr(pairs, "_MOST_SIGHTINGS", int(np.sum(every.times >= 12)))
+        monkeypatch.setattr(pairs, "_MOST_PAIRS", int(np.sum(every.times >= 12)))
         np.testing.assert_array_equal(reader.read(rows.is_word), every.where(every.times >= 12))
     assert {11, 12} <= set(every.times)
 
@@ -79,7 +79,7 @@ def test_weights_equal_their_definition():
     counts = random.poisson(4, (30, 30)) * (random.random((30, 30)) < 0.1) * ~np.eye(30, dtype=bool)
     directions = normalize(random.normal(0.5, 1, (30, 4)))
     first, second = np.nonzero(counts)
-    found = mate_weights(Sightings(first, 0 * first, second, counts[first, second]), directions)
+    found = mate_weights(PairCounts(first, 0 * first, second, counts[first, second]), directions)
     both = counts + counts.T
     is_likely = both * both.sum() > np.e * np.outer(both.sum(0), both.sum(0))
     wanted = np.sqrt(both) * is_likely * 2 * (directions @ directions.T).clip(min=0)

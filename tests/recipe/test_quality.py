@@ -11,9 +11,9 @@ import pytest
 from gensim.test.utils import datapath
 
 import satweedie
-from evaluation.words.neighbours import score_neighbours
-from evaluation.words.scoring import score_words
-from evaluation.words.test_sets import load_test_sets
+from evaluation.quality.words.neighbours import score_neighbours
+from evaluation.quality.words.scoring import score_words
+from evaluation.quality.words.test_sets import load_test_sets
 from satweedie.cli.demo import EXCERPT
 from satweedie.fit import folding
 

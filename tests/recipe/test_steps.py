@@ -10,7 +10,7 @@ from satweedie import SatweedieError
 from satweedie.counts.store.reader import Store
 from satweedie.fit import folding, start
 from satweedie.fit.loop import fit_matrix
-from satweedie.fit.regression import sampling
+from satweedie.fit.regression import sampled_zeros
 from satweedie.fit.variance import resolve_variance
 from satweedie.matrices.matrix import Matrix, stacked_sparse
 from satweedie.recipe.columns import TextColumns
@@ -100,8 +100,8 @@ def test_folding_solves_each_words_regression(zipf_counts, tmp_path, monkeypatch
     exact = [model.fold_in(row)[0] for row in stacked_sparse([block], store.width)]
     np.testing.assert_allclose(model.vectors[folded], exact, atol=0.02)
 
-    monkeypatch.setattr(sampling, "_LEAST_COLUMNS", 120)
-    monkeypatch.setattr(sampling, "sampled_cost", lambda _: 0)
+    monkeypatch.setattr(sampled_zeros, "_LEAST_COLUMNS", 120)
+    monkeypatch.setattr(sampled_zeros, "sampled_cost", lambda _: 0)
     monkeypatch.setattr(folding, "_ZEROS_PER_NONZERO", 1)
     options["zeros"] = "all"
     for precision in ("float64", "float32"):

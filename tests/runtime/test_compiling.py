@@ -8,11 +8,11 @@ import sys
 
 import numba
 import pytest
-from numba.core.caching import IndexDataCacheFile
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import is_jitted
 
 import satweedie
-from satweedie.runtime import code_digest, compiling
+from satweedie.runtime import code_digest, loop_cache
 
 SOURCES = {
     "numbers": "STEP = 1\nUNUSED = 5\n",
@@ -96,7 +96,8 @@ def package(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
-    compiling._report_no_cache.cache_clear()
+    loop_cache._report_no_cache.cache_clear()
+    loop_cache._report_changed_numba.cache_clear()
     yield made
     made.forget()
 
@@ -144,6 +145,17 @@ def test_loops_run_with_nowhere_to_keep_them(package, monkeypatch, caplog):
     with caplog.at_level(logging.INFO, "satweedie"):
         assert package.run() == (111111, False)
     assert caplog.text.count("set NUMBA_CACHE_DIR") == 1
+
+
+@pytest.mark.parametrize("changed", ["__init__", "load_overload", "save_overload", "gone"])
+def test_loops_run_when_numbas_private_cache_has_changed(package, monkeypatch, caplog, changed):
+    if changed == "gone":
+        monkeypatch.delattr(numba.core.caching, "IndexDataCacheFile")
+    else:
+        monkeypatch.setattr(FunctionCache, changed, lambda self: None)
+    with caplog.at_level(logging.INFO, "satweedie"):
+        assert package.run() == (111111, False)
+    assert caplog.text.count("This version of numba") == 1
 
 
 def test_loops_run_when_the_caches_disk_is_full(package, monkeypatch):

@@ -6,7 +6,7 @@ import pytest
 
 from satweedie.fit.fast import kernels, scattered
 from satweedie.pipeline import warming_up
-from satweedie.runtime.compiling import awaits_its_first_compiling
+from satweedie.runtime.loop_cache import awaits_its_first_compiling
 from satweedie.settings.stages import FitSettings
 
 

@@ -30,7 +30,7 @@ _SEGMENTS, _FEWEST_SEGMENT_NONZEROS, _MOST_SEGMENT_NONZEROS = 32, 2**18, 2**26
 _PAGE_BYTES = 4096
 
 
-class Rows(NamedTuple):
+class TablePages(NamedTuple):
     """Whole pages of a table."""
 
     table: str
@@ -70,7 +70,7 @@ class CountsWriter:
         """At most, in a page of the pieces' rows or of the words' windows."""
         return int(self.tables[PIECES].most_nonzeros(frequencies).sum())
 
-    def divided(self, table: Rows) -> Iterator[Rows]:
+    def divided(self, table: TablePages) -> Iterator[TablePages]:
         """A whole table, as segments."""
         frequencies = table.frequencies
         start = nonzeros = 0
@@ -80,13 +80,15 @@ class CountsWriter:
                 yield table._replace(start=start, frequencies=frequencies[start:stop])
                 start, nonzeros = stop, 0
 
-    def segment(self, rows: Rows) -> Segment:
+    def segment(self, rows: TablePages) -> Segment:
         return Segment(self.folder, rows.table, rows.span)
 
-    def write(self, segments: Iterable[Rows], threads: int) -> Generator[Rows, None, None]:
+    def write(
+        self, segments: Iterable[TablePages], threads: int
+    ) -> Generator[TablePages, None, None]:
         """Yields each once it is safely on disk. This thread does the waiting for that."""
 
-        def write_one(rows: Rows) -> Rows:
+        def write_one(rows: TablePages) -> TablePages:
             try:
                 Segment.write(temporary_for(self.segment(rows).path), self._batches(rows))
             except OSError as error:
@@ -114,7 +116,7 @@ class CountsWriter:
             yield lambda words: self._add_words(database, words)
             self._end_head(database)
 
-    def _batches(self, rows: Rows) -> Iterator[tuple[Iterable[StoredBlock], int]]:
+    def _batches(self, rows: TablePages) -> Iterator[tuple[Iterable[StoredBlock], int]]:
         table = self.tables[rows.table]
         edges = table.block_edges(rows.frequencies)
         before = np.r_[0, table.most_nonzeros(rows.frequencies).cumsum()][edges[:-1]]

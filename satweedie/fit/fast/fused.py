@@ -25,7 +25,7 @@ from satweedie.fit.fast.products import (
 from satweedie.fit.fast.scattered import Scattered, padded
 from satweedie.fit.fast.simd import aligned, entry, f32
 from satweedie.fit.regression.blocks import MAX_RISE, SHORTENING, SHORTENINGS
-from satweedie.fit.regression.sampling import Sample
+from satweedie.fit.regression.sampled_zeros import Sample
 from satweedie.fit.regression.side import Side
 from satweedie.matrices.block import Block
 from satweedie.matrices.matrix import BLOCK_ROWS

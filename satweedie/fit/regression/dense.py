@@ -18,7 +18,7 @@ from satweedie.fit.regression.blocks import (
     cells_between,
     paired_cells,
 )
-from satweedie.fit.regression.sampling import Sample
+from satweedie.fit.regression.sampled_zeros import Sample
 from satweedie.fit.regression.side import Side
 from satweedie.matrices.block import Block
 from satweedie.matrices.matrix import BLOCK_ROWS, Rows

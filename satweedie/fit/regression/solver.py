@@ -6,7 +6,7 @@ from typing import Any, Protocol
 from torch import Tensor
 
 from satweedie.fit.regression.blocks import Regressions
-from satweedie.fit.regression.sampling import Sample
+from satweedie.fit.regression.sampled_zeros import Sample
 from satweedie.fit.regression.side import Side
 from satweedie.matrices.block import Block
 

@@ -1,4 +1,4 @@
-"""fastText's .bin models, which give any word a vector from its runs of letters.
+"""fastText's .bin models, which give any word a vector from its character n-grams.
 
 gensim's loader is not used: it never returns from a file that is cut inside its vocabulary.
 """
@@ -26,10 +26,10 @@ _AFTER_A_KEY = struct.Struct("<qb")
 _MATRIX_HEADER = struct.Struct("<?qq")
 _SUPERVISED = 3
 LINE_END = "</s>"
-"""fastText gives this word no runs, though gensim does."""
+"""fastText gives this word no n-grams, though gensim does."""
 # fastText takes letters apart as in UTF-8, whatever the encoding of its text was.
 _LETTER = re.compile(rb"[^\x80-\xbf][\x80-\xbf]*")
-_LONGEST_RUN = 1000
+_LONGEST_NGRAM = 1000
 _WORDS_AT_ONCE = 2**16
 
 
@@ -46,8 +46,8 @@ class _Header(NamedTuple):
 
 
 @dataclass(frozen=True)
-class LetterRuns:
-    """`vectors[k]` serves every run of `shortest` to `longest` letters that hashes to k."""
+class CharNgrams:
+    """`vectors[k]` serves every n-gram of `shortest` to `longest` letters that hashes to k."""
 
     vectors: np.ndarray
     shortest: int
@@ -55,25 +55,27 @@ class LetterRuns:
     encoding: str
 
     def sums(self, words: Sequence[bytes]) -> tuple[np.ndarray, np.ndarray]:
-        """The sum of each word's runs, and as a column their number."""
+        """The sum of each word's n-grams, and as a column their number."""
         from gensim.models.fasttext import ft_hash_bytes, ft_ngram_hashes
 
         def buckets_of(word: bytes) -> list[int]:
             try:
                 return ft_ngram_hashes(word.decode(), self.shortest, self.longest, buckets)
             except UnicodeDecodeError:
-                return [ft_hash_bytes(run) % buckets for run in self._runs_of(word)]
+                return [ft_hash_bytes(ngram) % buckets for ngram in self._ngrams_of(word)]
 
         buckets, line_end = len(self.vectors), LINE_END.encode()
-        runs = [buckets_of(w) if self.longest and buckets and w != line_end else [] for w in words]
-        counts = np.array(list(map(len, runs)), np.int64)
-        places = np.fromiter(chain.from_iterable(runs), np.int64)
+        ngrams = [
+            buckets_of(w) if self.longest and buckets and w != line_end else [] for w in words
+        ]
+        counts = np.array(list(map(len, ngrams)), np.int64)
+        places = np.fromiter(chain.from_iterable(ngrams), np.int64)
         members = np.ones(len(places), np.float32), places, np.r_[0, counts.cumsum()]
         design = scipy.sparse.csr_matrix(members, (len(words), buckets))
         return design @ self.vectors, counts[:, None]
 
-    def _runs_of(self, word: bytes) -> list[bytes]:
-        """Of a word that is not UTF-8. The marks around it are no runs by themselves."""
+    def _ngrams_of(self, word: bytes) -> list[bytes]:
+        """Of a word that is not UTF-8. The marks around it are no n-grams by themselves."""
         letters = _LETTER.findall(b"<" + word + b">")
         return [
             b"".join(letters[start : start + length])
@@ -86,25 +88,25 @@ def is_fasttext(file: InputFile) -> bool:
     return file.head(len(_MAGIC)) == _MAGIC
 
 
-def read_fasttext(file: InputFile) -> tuple[list[str], np.ndarray, np.ndarray, LetterRuns | None]:
-    """Return the words, their vectors and counts, and the runs if the model has any."""
+def read_fasttext(file: InputFile) -> tuple[list[str], np.ndarray, np.ndarray, CharNgrams | None]:
+    """Return the words, their vectors and counts, and the n-grams if the model has any."""
     decoder = KeyDecoder(file)
     with file.binary() as stream:
         header = _checked(file, _Header(*_HEADER.unpack(_take(file, stream, _HEADER.size))))
         written, counts = (own[: header.words] for own in _read_keys(file, stream, header.entries))
         keys = _decoded(file, decoder, written)
         table = _read_table(file, stream, header)
-    has_runs = header.model != _SUPERVISED or header.version > 11
-    lengths = header.shortest, header.longest * has_runs
-    runs = LetterRuns(table[header.words :], *lengths, decoder.encoding.removesuffix("-sig"))
+    has_ngrams = header.model != _SUPERVISED or header.version > 11
+    lengths = header.shortest, header.longest * has_ngrams
+    ngrams = CharNgrams(table[header.words :], *lengths, decoder.encoding.removesuffix("-sig"))
     vectors = table[: header.words]
     for start in range(0, len(keys), _WORDS_AT_ONCE):
         span = slice(start, start + _WORDS_AT_ONCE)
-        sums, sizes = runs.sums(written[span])
+        sums, sizes = ngrams.sums(written[span])
         vectors[span] = (vectors[span] + sums) / (1 + sizes)
-    if not (runs.longest and header.buckets):
+    if not (ngrams.longest and header.buckets):
         return keys, vectors.copy(), np.array(counts), None
-    return keys, vectors, np.array(counts), runs
+    return keys, vectors, np.array(counts), ngrams
 
 
 def _checked(file: InputFile, header: _Header) -> _Header:
@@ -120,7 +122,7 @@ def _checked(file: InputFile, header: _Header) -> _Header:
         and 0 < header.words <= header.entries <= MAX_MATRIX_SIDE
         and 0 <= header.buckets <= MAX_MATRIX_SIDE
         and min(header.shortest, header.longest) >= 0
-        and header.longest <= _LONGEST_RUN
+        and header.longest <= _LONGEST_NGRAM
     ):
         raise _damaged(file, "its header gives impossible sizes")
     return header
@@ -155,7 +157,7 @@ def _decoded(file: InputFile, decoder: KeyDecoder, written: list[bytes]) -> list
 
 
 def _read_table(file: InputFile, stream: BinaryIO, header: _Header) -> np.ndarray:
-    """A row for each word, and then for each bucket of runs."""
+    """A row for each word, and then for each bucket of n-grams."""
     quantised, height, dim = _MATRIX_HEADER.unpack(_take(file, stream, _MATRIX_HEADER.size))
     if quantised:
         raise _quantised(file)

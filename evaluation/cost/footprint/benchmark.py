@@ -1,0 +1,95 @@
+"""`satweedie count` with every default, by this release and by others in turn."""
+
+import json
+import sqlite3
+import sys
+import tempfile
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from evaluation.cost.footprint.disk_watch import DiskWatch
+from evaluation.cost.speed.stopwatch import measure
+from evaluation.report.page import Table, shown, write_report
+from satweedie import SatweedieError, __version__
+from satweedie.toolkit import Job, Output, Progress, silent, thread_count
+
+Results = dict[str, Any]
+
+
+def run_footprint(
+    corpus: list[Path],
+    checkouts: list[Path],
+    out: Path,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> Results:
+    for folder in checkouts:
+        if not (folder / "satweedie" / "__main__.py").is_file():
+            raise SatweedieError(f"{folder}: not a checkout of satweedie; `git clone` makes one")
+    releases = {__version__: None} | {str(checkout): checkout for checkout in checkouts}
+    runs = {}
+    with Output(out, overwrite, folder=True) as output:
+        output.begin(Job("footprint"), in_place=True)
+        for done, (name, checkout) in enumerate(releases.items()):
+            progress("Releases", done, len(releases))
+            _compile(checkout, output.work)
+            runs[name] = _count([path.resolve() for path in corpus], checkout, output.work)
+        progress("Releases", 1, 1)
+        results = {
+            "settings": {"corpus": list(map(str, corpus))},
+            "cores": thread_count(None),
+            "runs": runs,
+        }
+        summary = f"On {results['cores']} cores."
+        write_report(out, "What counting takes", summary, [footprint_table(results)], results)
+        output.finish()
+    return results
+
+
+def _compile(checkout: Path | None, scratch: Path) -> None:
+    """A small count in two parts, so that the timed one finds all its loops compiled."""
+    from gensim.test.utils import datapath
+
+    _count([datapath("lee_background.cor")] * 2 + ["--part-size=1"], checkout, scratch)
+
+
+def _count(arguments: list[Any], checkout: Path | None, scratch: Path) -> dict[str, float]:
+    with tempfile.TemporaryDirectory(dir=scratch) as name:
+        counts = Path(name).resolve() / "counts.db"
+        command = [sys.executable, "-m", "satweedie", "count", *arguments, "--out", counts]
+        with DiskWatch(counts.parent) as disk:
+            # `python -m` looks in the working folder first.
+            usage = measure(command, cwd=checkout)
+        return usage._asdict() | counts_facts(counts) | {"peak_bytes": disk.peak_bytes}
+
+
+def counts_facts(counts: Path) -> dict[str, Any]:
+    """An earlier release's counts do not record how many words they hold."""
+    meta = {}
+    with closing(sqlite3.connect(counts)) as database, suppress(sqlite3.DatabaseError):
+        listed = database.execute("SELECT key, value FROM meta WHERE key IN ('words', 'nonzeros')")
+        meta = {key: json.loads(value) for key, value in listed}
+    size = counts.stat().st_size
+    return {"distinct_words": meta.get("words"), "nonzeros": meta.get("nonzeros"), "bytes": size}
+
+
+def footprint_table(results: Results) -> Table:
+    return Table(
+        "Counting and merging, with every default",
+        "The disk is looked at five times a second, and leaves out the corpus itself.",
+        [
+            *("Release", "Seconds", "Cores busy", "Memory, MB", "counts.db, MB"),
+            *("Fullest disk, MB", "Distinct words", "Nonzeros"),
+        ],
+        [
+            [
+                name,
+                shown(run["seconds"]),
+                f"{run['cpu_seconds'] / run['seconds']:.2f}",
+                *map(shown, (run["peak_mb"], run["bytes"] / 1e6, run["peak_bytes"] / 1e6)),
+                *(shown(run[key], 0) for key in ("distinct_words", "nonzeros")),
+            ]
+            for name, run in results["runs"].items()
+        ],
+    )

@@ -1,0 +1,116 @@
+"""`satweedie train` on more and more made-up text. Each size that is finished is kept."""
+
+import json
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from gensim.models import KeyedVectors
+
+from evaluation.cost.footprint.benchmark import counts_facts
+from evaluation.cost.footprint.disk_watch import DiskWatch
+from evaluation.cost.growth.recovery import recovered
+from evaluation.cost.growth.report import failures, write_growth_report
+from evaluation.cost.growth.settings import GrowthSettings
+from evaluation.cost.growth.shards import write_shards
+from evaluation.cost.speed.settings import SpeedSettings
+from evaluation.cost.speed.stopwatch import Usage, measure
+from evaluation.cost.speed.systems import Bench, System
+from satweedie.toolkit import Output, Progress, has_bfloat16, silent, thread_count, write_text
+
+Results = dict[str, Any]
+_Work = Callable[[list[Path], Path, GrowthSettings], Results]
+_OWN_MARK = ".satweedie-growth"
+_WORDS_TO_WARM_UP = 300_000
+_TIME_LOADING = """
+import sys, time, satweedie
+load, started = satweedie.load, time.perf_counter()
+load(sys.argv[1]).embed(["bal"])
+print(time.perf_counter() - started)
+"""
+
+
+def run_growth(
+    out: Path, settings: GrowthSettings, overwrite: bool = False, progress: Progress = silent
+) -> Results:
+    """The text, the last model and each size's figures stay in `out`, so more sizes can join."""
+    records = out / "runs"
+
+    def kept(work: _Work, name: str, words: int) -> Results:
+        record = records / f"{name}-{words}-dim{settings.dim}-seed{settings.seed}.json"
+        if overwrite or not record.exists():
+            text = write_shards(out / "text", words, settings.seed, progress)
+            write_text(record, json.dumps({"words": words} | work(text, out, settings)))
+        return dict(json.loads(record.read_text("utf-8")))
+
+    with Output(out, overwrite, folder=True) as output:
+        if not (records / _OWN_MARK).exists():
+            output.require_vacant()
+        records.mkdir(exist_ok=True)
+        (records / _OWN_MARK).touch()
+        warming = min(_WORDS_TO_WARM_UP, settings.sizes[0])
+        _compile(write_shards(out / "text", warming, settings.seed, silent), out, settings)
+        results: Results = {"settings": settings.model_dump(), "runs": []}
+        for words in settings.sizes:
+            progress("Words", sum(run["words"] for run in results["runs"]), sum(settings.sizes))
+            results["runs"].append(kept(_train, "satweedie", words))
+        if settings.cbow:
+            results["cbow"] = kept(_cbow, "cbow", settings.sizes[0])
+        progress("Words", 1, 1)
+        results["machine"] = {"cores": thread_count(None), "bfloat16": has_bfloat16()}
+        results["warnings"] = failures(results)
+        write_growth_report(out, results)
+    return results
+
+
+def _training(text: list[Path], model: Path, settings: GrowthSettings) -> list[object]:
+    options = ["--out", model, "--dim", settings.dim]
+    return [sys.executable, "-m", "satweedie", "train", *text, *options]
+
+
+def _compile(text: list[Path], out: Path, settings: GrowthSettings) -> None:
+    """In several parts, so that the loops which merge them are compiled too."""
+    with tempfile.TemporaryDirectory(dir=out) as scratch:
+        command = _training(text * 2, Path(scratch, "model"), settings)
+        measure([*command, "--part-size=1", "--max-iter=1"])
+
+
+def _train(text: list[Path], out: Path, settings: GrowthSettings) -> Results:
+    model = out / "model"
+    # What an interrupted benchmark left there was not timed.
+    shutil.rmtree(model, ignore_errors=True)
+    command = _training(text, model, settings)
+    with DiskWatch(model) as disk:
+        tries = [measure(command, kill_after=settings.kill_after)]
+        if not (model / "model.json").exists():
+            tries.append(measure(command))
+    with tempfile.TemporaryDirectory(dir=out) as scratch:
+        measure([sys.executable, "-c", _TIME_LOADING, model], stdout=Path(scratch, "seconds"))
+        loading = float(Path(scratch, "seconds").read_text("utf-8"))
+    vectors = KeyedVectors.load_word2vec_format(model / "words.bin", binary=True)
+    return {
+        **Usage.in_turn(tries)._asdict(),
+        **counts_facts(model / "counts.db"),
+        "kills": len(tries) - 1,
+        "peak_bytes": disk.peak_bytes,
+        "stages": json.loads((model / "model.json").read_text("utf-8"))["seconds"],
+        "load_seconds": loading,
+        "vectors": len(vectors),
+        "recovered": recovered(vectors),
+    }
+
+
+def _cbow(text: list[Path], out: Path, settings: GrowthSettings) -> Results:
+    with tempfile.TemporaryDirectory(dir=out) as scratch:
+        shared, saved = (
+            SpeedSettings.load(units="words", dim=settings.dim),
+            Path(scratch, "cbow.bin"),
+        )
+        bench = Bench(list(map(str, text)), shared, Path(scratch), None)
+        bench.warm_up()
+        stages = [bench.tokenize("sentence"), *bench.train(System.parse("cbow"), saved).values()]
+        vectors = KeyedVectors.load_word2vec_format(saved, binary=True)
+    return Usage.in_turn(stages)._asdict() | {"recovered": recovered(vectors)}

@@ -1,0 +1,51 @@
+"""Whether vectors have found the topics and kinds that were planted in the made-up language."""
+
+from typing import Any
+
+import numpy as np
+from gensim.models import KeyedVectors
+from sklearn.preprocessing import normalize
+
+from evaluation.cost.growth.language import KINDS, TOPICS, kind_of, rank_of, topic_of
+
+# Of the words that have a topic, by their place in order of frequency.
+BANDS = {"frequent": (0, 10_000), "middling": (10_000, 100_000), "rare": (100_000, None)}
+CHANCE = {"topic": 100 / TOPICS, "kind": 100 / KINDS}
+_ASKED_IN_A_BAND, _ASKED_AT_ONCE = 1000, 100
+
+
+def recovered(vectors: KeyedVectors) -> dict[str, dict[str, Any]]:
+    """For each band, the percentage of words that are given their own topic, and their own kind.
+
+    A word takes its nearest neighbour's topic. Topics alone decide who that is, so its kind is
+    the one whose other words have the nearest mean.
+    """
+    ranks = np.array([rank_of(word) for word in vectors.index_to_key], np.int64)
+    places = np.flatnonzero(ranks >= TOPICS)
+    unit = vectors.get_normed_vectors()[places]
+    topics, kinds = (np.array([of(rank) for rank in ranks[places]]) for of in (topic_of, kind_of))
+    scores = {}
+    for band, ends in BANDS.items():
+        shuffled = np.random.default_rng(0).permutation(np.arange(len(places))[slice(*ends)])
+        asked, others = np.split(shuffled, [min(_ASKED_IN_A_BAND, len(shuffled) // 2)])
+        if len(asked):
+            guessed = _nearest_mean(unit[asked], unit[others], kinds[others])
+            scores[band] = {
+                "topic": 100 * float(np.mean(topics[_nearest(unit, asked)] == topics[asked])),
+                "kind": 100 * float(np.mean(guessed == kinds[asked])),
+            }
+    return scores
+
+
+def _nearest_mean(asked: np.ndarray, known: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+    sums = np.eye(KINDS, dtype=known.dtype)[kinds].T @ known
+    return (asked @ normalize(sums).T).argmax(1)
+
+
+def _nearest(unit: np.ndarray, asked: np.ndarray) -> np.ndarray:
+    nearest = []
+    for batch in np.array_split(asked, len(asked) // _ASKED_AT_ONCE + 1):
+        cosines = unit[batch] @ unit.T
+        cosines[np.arange(len(batch)), batch] = -np.inf
+        nearest.append(cosines.argmax(1))
+    return np.concatenate(nearest)

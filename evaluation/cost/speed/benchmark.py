@@ -1,0 +1,117 @@
+"""Raw text to vectors for each system in turn, then their quality on one vocabulary."""
+
+import json
+import platform
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import satweedie
+from evaluation.cost.speed.peak import peak_flops
+from evaluation.cost.speed.report import write_speed_report
+from evaluation.cost.speed.settings import SpeedSettings
+from evaluation.cost.speed.stopwatch import Usage
+from evaluation.cost.speed.systems import Bench, Stages, System
+from evaluation.quality.words.scoring import score_words
+from evaluation.quality.words.test_sets import TestSet
+from satweedie.toolkit import (
+    Job,
+    Output,
+    Progress,
+    file_identity,
+    has_bfloat16,
+    silent,
+    thread_count,
+    write_text,
+)
+
+
+def run_benchmark(
+    corpus: list[str],
+    out: Path,
+    settings: SpeedSettings,
+    sets: list[TestSet],
+    glove_bin: Path | None = None,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> dict[str, Any]:
+    if "-" in corpus:
+        raise satweedie.SatweedieError("each system reads the corpus, so it cannot be a pipe")
+    with (
+        Output(out, overwrite, folder=True) as output,
+        tempfile.TemporaryDirectory(dir=output.work) as scratch,
+    ):
+        bench = Bench(corpus, settings, Path(scratch), glove_bin)
+        systems = bench.systems()
+        files = [file_identity(Path(name)) for name in corpus if Path(name).is_file()]
+        recipe = settings.model_dump(exclude={"systems"})
+        output.begin(Job("speed", {"corpus": corpus, "files": files}, recipe), in_place=True)
+        bench.warm_up()
+        tokenizing = {context: bench.tokenize(context) for context in bench.contexts(systems)}
+        runs: list[dict[str, Any]] = []
+        for system in systems:
+            progress("Systems", len(runs), len(systems))
+            timed = _timed(bench, system, tokenizing, out, output.checkpoints)
+            by_stage = {stage: usage.seconds for stage, usage in timed.items()}
+            whole = Usage.in_turn(timed.values())._asdict()
+            names = {"system": system.name, "recipe": system.written, "vectors": system.file_name}
+            runs.append(names | {"stages": by_stage} | whole)
+        progress("Systems", len(runs), len(systems))
+        results = _assess(runs, out, settings, sets, progress)
+        write_speed_report(out, results)
+        output.finish()
+    return results
+
+
+def _timed(
+    bench: Bench, system: System, tokenizing: dict[str, Usage], out: Path, checkpoints: Path
+) -> Stages:
+    """Train a system, unless an interrupted run has done so already."""
+    path = checkpoints / f"{system.file_name}.json"
+    record = json.loads(path.read_text("utf-8")) if path.exists() else {}
+    if record.get("recipe") == system.written:
+        return {stage: Usage(*usage) for stage, usage in record["stages"].items()}
+    # Training replaces the vectors that an earlier record speaks of.
+    path.unlink(missing_ok=True)
+    peer = bench.peer(system)
+    stages = {"tokenize": tokenizing[peer.context]} if peer else {}
+    stages |= bench.train(system, out / system.file_name)
+    write_text(path, json.dumps({"recipe": system.written, "stages": stages}))
+    return stages
+
+
+def _assess(
+    runs: list[dict[str, Any]],
+    folder: Path,
+    settings: SpeedSettings,
+    sets: list[TestSet],
+    progress: Progress,
+) -> dict[str, Any]:
+    tables = {}
+    for run in runs:
+        path = folder / run["vectors"]
+        tables[run["system"]] = satweedie.load_vectors(path, whole_words=settings.units == "words")
+        if path.is_dir():
+            run["sweep"] = _sweep_against_products(satweedie.load(path), settings)
+    quality = score_words(tables, sets, progress)
+    return {
+        "settings": settings.model_dump(),
+        "machine": {
+            "processor": platform.processor() or platform.machine(),
+            "cores": thread_count(settings.threads),
+            "bfloat16": has_bfloat16(),
+        },
+        "common_vocabulary": quality["common_vocabulary"],
+        "runs": [run | quality["systems"][run["system"]] for run in runs],
+    }
+
+
+def _sweep_against_products(model: satweedie.Model, settings: SpeedSettings) -> dict[str, float]:
+    used = model.settings
+    products = 3 if used["cg_steps"] == 1 else 3 + 2 * used["cg_steps"]
+    height = len(model.row_vectors)
+    if used.get("rows") == "words":
+        height = min(len(model.keys), used["core_rows"])
+    flops = 2 * products * 2 * height * len(model.column_vectors) * used["dim"]
+    at_peak = flops / peak_flops() / thread_count(settings.threads)
+    return {"seconds": model.history[0]["sweep_seconds"], "product_seconds": at_peak}

@@ -1,0 +1,189 @@
+"""Each trainer, run from the command line as its users run it."""
+
+import json
+import math
+import re
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from evaluation.cost.speed.settings import SpeedSettings
+from evaluation.cost.speed.stopwatch import Usage, measure
+from satweedie import SatweedieError
+from satweedie.toolkit import Settings, quoted, thread_count
+
+GENSIM_SYSTEMS = ("skipgram", "cbow", "fasttext")
+_GLOVE_PROGRAMS = ("vocab_count", "cooccur", "shuffle", "glove")
+_GLOVE_RECIPE = ("-iter", 25, "-x-max", 10)
+_EPOCHS, _MOST_EPOCHS = 5, 15
+_LITTLE_TEXT, _MUCH_TEXT = 2e6, 16e6
+Stages = dict[str, Usage]
+
+
+def cbow_epochs(words: int) -> int:
+    """As many as it needs to reach its scores, which is more on little text."""
+    share = math.log(max(words, 1) / _LITTLE_TEXT) / math.log(_MUCH_TEXT / _LITTLE_TEXT)
+    return round(_MOST_EPOCHS - (_MOST_EPOCHS - _EPOCHS) * min(max(share, 0), 1))
+
+
+class Peer(Settings):
+    """What may follow a peer's name, as in `skipgram:window=20:context=document`."""
+
+    window: int = Field(10, ge=1)
+    context: Literal["sentence", "document"] = "sentence"
+
+
+@dataclass(frozen=True)
+class System:
+    """One entry of `--systems`: a trainer and its `:options`, after an optional `NAME=`."""
+
+    written: str
+    name: str
+    trainer: str
+    options: list[str]
+
+    @classmethod
+    def parse(cls, written: str) -> "System":
+        head, *options = written.split(":")
+        name, _, trainer = head.rpartition("=")
+        return cls(written, name or written, trainer, options)
+
+    @property
+    def file_name(self) -> str:
+        ending = {"satweedie": "", "glove": ".txt"}.get(self.trainer, ".bin")
+        return re.sub(r"[^\w-]", "-", self.name) + ending
+
+
+@dataclass(frozen=True)
+class Bench:
+    corpus: list[str]
+    settings: SpeedSettings
+    scratch: Path
+    glove_bin: Path | None
+
+    def systems(self) -> list[System]:
+        usual = ["satweedie", *GENSIM_SYSTEMS, *(["glove"] if self.glove_bin else [])]
+        written = self.settings.systems.split(",") if self.settings.systems else usual
+        chosen = list(map(System.parse, dict.fromkeys(written)))
+        if len({system.file_name.lower() for system in chosen}) < len(chosen):
+            raise SatweedieError("each of --systems needs a name of its own")
+        for name in (system.trainer for system in chosen):
+            if name not in usual:
+                remedy = (
+                    "pass --glove-bin" if name == "glove" else f"choose from {', '.join(usual)}"
+                )
+                raise SatweedieError(f"cannot run {quoted(name)}; {remedy}")
+        self.contexts(chosen)
+        for program in _GLOVE_PROGRAMS:
+            if self.glove_bin and not (self.glove_bin / program).is_file():
+                raise SatweedieError(
+                    f"{self.glove_bin}: has no {program}; name GloVe's build folder"
+                )
+        return chosen
+
+    def peer(self, system: System) -> Peer | None:
+        if system.trainer == "satweedie":
+            return None
+        options: dict[str, Any] = self.settings.model_dump(include={"window"}, exclude_none=True)
+        return Peer.load(**options | dict(option.partition("=")[::2] for option in system.options))
+
+    def contexts(self, systems: list[System]) -> list[str]:
+        """What a line holds, in each of the text files that these systems read."""
+        return sorted({peer.context for peer in map(self.peer, systems) if peer})
+
+    def warm_up(self) -> None:
+        """Untimed. It fills the disk cache, as it would be for every system but the first."""
+        if self._learns_needlessly:
+            # Only the vocabulary is wanted, so this is the cheapest count that stores one.
+            command = self._satweedie("count", self._vocabulary, {"cased", "threads"})
+            measure([*command, "--rows=pieces", "--window=1"])
+        else:
+            self.tokenize("sentence")
+
+    def tokenize(self, context: str) -> Usage:
+        """The peers read a text file, made by satweedie's own fast tokeniser."""
+        units = ["--whole-words"] if self.settings.units == "words" else []
+        units += [f"--tokenizer={self._vocabulary}"] if self._learns_needlessly else []
+        command = self._satweedie(
+            "tokenize", self._text(context), {"tokenizer", "cased", "threads"}
+        )
+        return measure([*command, *units, f"--context={context}"])
+
+    def train(self, system: System, out: Path) -> Stages:
+        if peer := self.peer(system):
+            name = system.trainer
+            return self._glove(peer, out) if name == "glove" else self._gensim(name, peer, out)
+        shared = {"tokenizer", "cased", "threads", "dim", "window", "min_count"}
+        variant = [f"--{option}" for option in system.options]
+        whole = measure([*self._satweedie("train", out, shared), *variant])
+        timed = json.loads((out / "model.json").read_text("utf-8"))["seconds"]
+        other = whole._replace(seconds=whole.seconds - sum(timed.values()))
+        (out / "counts.db").unlink()
+        return {stage: Usage(seconds, 0) for stage, seconds in timed.items()} | {"other": other}
+
+    def _text(self, context: str) -> Path:
+        return self.scratch / f"{context}s.txt"
+
+    def _words(self, context: str) -> int:
+        """In the peers' text, leaving out punctuation."""
+        with open(self._text(context), encoding="utf-8") as lines:
+            return sum(word[0].isalnum() for line in lines for word in line.split())
+
+    @property
+    def _learns_needlessly(self) -> bool:
+        """Peers on whole words have no use for pieces, so they are not charged for learning any."""
+        return self.settings.units == "words" and self.settings.tokenizer is None
+
+    @property
+    def _vocabulary(self) -> Path:
+        return self.scratch / "vocabulary.db"
+
+    @property
+    def _min_count(self) -> int:
+        return self.settings.min_count or (3 if self.settings.units == "words" else 5)
+
+    def _satweedie(self, action: str, out: Path, shared: set[str]) -> list[object]:
+        flags = [
+            f"--{'' if value else 'no-'}{key}" if isinstance(value, bool) else f"--{key}={value}"
+            for name, value in self.settings.model_dump(include=shared, exclude_none=True).items()
+            for key in [name.replace("_", "-")]
+        ]
+        command = [sys.executable, "-m", "satweedie", action, *self.corpus]
+        return [*command, "--out", out, "--overwrite", *flags]
+
+    def _gensim(self, system: str, peer: Peer, out: Path) -> Stages:
+        options = {
+            "window": peer.window,
+            "epochs": cbow_epochs(self._words(peer.context)) if system == "cbow" else _EPOCHS,
+            "min_count": self._min_count,
+            "vector_size": self.settings.dim,
+            "workers": thread_count(self.settings.threads),
+        }
+        script = Path(__file__).with_name("gensim_peer.py")
+        return {
+            "fit": measure(
+                [sys.executable, script, system, self._text(peer.context), out, json.dumps(options)]
+            )
+        }
+
+    def _glove(self, peer: Peer, out: Path) -> Stages:
+        assert self.glove_bin
+        vocab_count, cooccur, shuffle, glove = (self.glove_bin / name for name in _GLOVE_PROGRAMS)
+        words, pairs, mixed, saved = (
+            self.scratch / n for n in ("words", "pairs", "mixed", "glove")
+        )
+        settings, known, text = self.settings, ("-vocab-file", words), self._text(peer.context)
+        spill = ("-memory", 4, "-overflow-file", self.scratch / "overflow")
+        counting = [
+            measure([vocab_count, "-min-count", self._min_count], text, words),
+            measure([cooccur, *known, "-window-size", peer.window, *spill], text, pairs),
+            measure([shuffle, "-memory", 4, "-temp-file", self.scratch / "temp"], pairs, mixed),
+        ]
+        size = ("-vector-size", settings.dim, "-threads", thread_count(settings.threads))
+        files = ("-input-file", mixed, "-save-file", saved, "-binary", 0)
+        fitting = measure([glove, *known, *size, *files, *_GLOVE_RECIPE])
+        saved.with_suffix(".txt").replace(out)
+        return {"count": Usage.in_turn(counting), "fit": fitting}

@@ -1,0 +1,1 @@
+"""Reproductions of the paper's own experiments."""

@@ -1,0 +1,110 @@
+"""Each system learns a text beside vectors that lack a tenth of their words."""
+
+import sys
+import time
+from collections import Counter
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import satweedie
+from evaluation.cost.speed.stopwatch import measure
+from evaluation.quality.extend.hiding import BANDS, Riddle
+from evaluation.quality.extend.peers import PEERS, Lesson, linear_map
+from evaluation.quality.words.scoring import score_words
+from evaluation.quality.words.test_sets import TestSet
+from evaluation.report.page import Table, shown
+from satweedie import Embeddings
+from satweedie.toolkit import Progress, keeps_capitals
+
+_SATWEEDIE = [sys.executable, "-m", "satweedie"]
+
+
+def run_hidden_words(
+    corpus: list[str], vectors: str, sets: list[TestSet], seed: int, work: Path, progress: Progress
+) -> dict[str, Any]:
+    whole, text, given = satweedie.load_vectors(vectors), work / "text.txt", work / "given.txt"
+    case = "--cased" if keeps_capitals(whole.keys) else "--no-cased"
+    peers = {name: peer for name, peer in PEERS.items() if name != "mittens" or find_spec(name)}
+    steps = iter(range(len(peers) + 3))
+
+    def begin_step() -> None:
+        progress("Systems", next(steps), len(peers) + 2)
+
+    begin_step()
+    tokenizing = measure([*_SATWEEDIE, "tokenize", *corpus, "--whole-words", case, "--out", text])
+    with open(text, encoding="utf-8") as lines:
+        counts = Counter(word for line in lines for word in line.split())
+    riddle = Riddle.of(whole, counts, seed)
+    lesson = Lesson(riddle, text, counts)
+    riddle.kept.keyed_vectors().save_word2vec_format(str(given))
+
+    training = [*_SATWEEDIE, "train", *corpus, "--out"]
+    plain = measure([*training, work / "plain", case])
+    begin_step()
+    ours = measure([*training, work / "extended", "--start-from", given])
+    made = {
+        "satweedie": (satweedie.load(work / "extended"), ours.seconds),
+        "linear map": (linear_map(satweedie.load(work / "plain"), lesson), plain.seconds),
+    }
+    for name, peer in peers.items():
+        begin_step()
+        started = time.perf_counter()
+        made[name] = peer(lesson), tokenizing.seconds + time.perf_counter() - started
+    begin_step()
+
+    before = _word_scores("before", riddle.kept, sets, progress)
+    systems = {}
+    for name, (table, seconds) in made.items():
+        after = _overlaid(riddle.kept, table)
+        is_unmoved = (after.vectors == riddle.kept.vectors).all()
+        systems[name] = {
+            "seconds": seconds,
+            "bands": riddle.ranks(table),
+            "mean_cosine": riddle.mean_cosine(after),
+            **(before if is_unmoved else _word_scores(name, after, sets, progress)),
+        }
+    return {
+        "candidates": len(riddle.candidates.keys),
+        "before": before,
+        "systems": systems,
+        "skipped": sorted(PEERS.keys() - peers.keys()),
+    }
+
+
+def _overlaid(kept: Embeddings, changed: Embeddings) -> Embeddings:
+    """A word that a system has no vector for keeps the one that it had."""
+    place, vectors = {key: row for row, key in enumerate(changed.keys)}, kept.vectors.copy()
+    rows = [row for row, key in enumerate(kept.keys) if key in place]
+    vectors[rows] = changed.vectors[[place[kept.keys[row]] for row in rows]]
+    return Embeddings(kept.keys, vectors)
+
+
+def _word_scores(
+    name: str, table: Embeddings, sets: list[TestSet], progress: Progress
+) -> dict[str, Any]:
+    scores = score_words({name: table}, sets, progress)["systems"][name]
+    return {key: scores[key] for key in ("similarity", "analogies")}
+
+
+def hidden_words_table(results: dict[str, Any]) -> Table:
+    def scores(of: dict[str, Any]) -> list[str]:
+        return [shown(of["similarity"], 2), shown(of["analogies"], 2)]
+
+    rows = [["as given", *[""] * len(BANDS), *scores(results["before"]), "", ""]]
+    for name, system in results["systems"].items():
+        ranks = [shown(band["median_rank"], 0) for band in system["bands"]]
+        rest = [shown(system["mean_cosine"], 3), shown(system["seconds"])]
+        rows.append([name, *ranks, *scores(system), *rest])
+    return Table(
+        f"Median rank of a hidden word's true vector among {results['candidates']:,}, "
+        "and the given words afterwards",
+        "The cosine is between a given word's old and new vector, over those that the text has. "
+        "The linear map's time is that of plain `train`.",
+        [
+            "System",
+            *(f"Seen {low} to {high:,}" for low, high in BANDS),
+            *("Similarity", "Analogies", "Cosine", "Seconds"),
+        ],
+        rows,
+    )

@@ -1,0 +1,94 @@
+"""A tagger on given vectors, and on those extended with the text of its training set."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import satweedie
+from evaluation.quality.ner.grid import run_grid
+from evaluation.quality.ner.predictions import read_predictions
+from evaluation.report.page import Table, shown
+from satweedie.tasks.labelled.splits import Splits
+from satweedie.tasks.tagging.scoring import f1_of, match_counts, paired_bootstrap
+from satweedie.tasks.tagging.settings import NerSettings
+from satweedie.toolkit import Progress
+
+_SIDES = ("extended", "given")
+
+
+class _WhollyKnown:
+    """The names whose every word has a key of its own, in some case."""
+
+    def __init__(self, keys: list[str]) -> None:
+        self._words = {key.lower() for key in keys}
+
+    def __contains__(self, name: object) -> bool:
+        return self._words.issuperset(str(name).split(" "))
+
+
+def run_tagging(
+    vectors: str,
+    splits: Splits,
+    settings: NerSettings,
+    out: Path,
+    overwrite: bool,
+    progress: Progress,
+) -> dict[str, Any]:
+    model, grid = out / "model", out / "ner"
+    text = (sentence.words for sentence in splits.train)
+
+    def stages_alone(stage: str, done: float, total: float | None) -> None:
+        """Training is not the whole job here."""
+        if stage != "Whole job":
+            progress(stage, done, total)
+
+    satweedie.train(text, model, start_from=vectors, overwrite=overwrite, progress=stages_alone)
+    embeddings = [f"extended={model}", f"given={vectors}"]
+    run_grid(embeddings, splits, grid, settings, overwrite, progress)
+    predicted = {
+        side: [
+            read_predictions(grid / "predictions" / f"{side}-{seed}.test.txt", splits)
+            for seed in settings.seeds
+        ]
+        for side in _SIDES
+    }
+    results = {}
+    for name, skip in (
+        ("all", ()),
+        ("lacking", _WhollyKnown(satweedie.load_vectors(vectors).keys)),
+    ):
+        counts = {
+            side: np.stack([match_counts(splits.test, tags, skip) for tags in predicted[side]])
+            for side in _SIDES
+        }
+        results[name] = {
+            "entities": int(counts["given"][0, :, 2].sum()),
+            **{side: f1_of(own.sum(1)).tolist() for side, own in counts.items()},
+            **paired_bootstrap(counts["extended"], counts["given"]),
+        }
+    return results
+
+
+def tagging_table(results: dict[str, Any]) -> Table:
+    def over_seeds(scores: list[float]) -> str:
+        spread = f" ± {np.std(scores, ddof=1):.2f}" if len(scores) > 1 else ""
+        return shown(np.mean(scores), 2) + spread
+
+    labels = {"all": "all", "lacking": "with a word that the vectors lack"}
+    return Table(
+        "Entity F1 on the test set, after extending with the text of the training set",
+        "Means over seeds. The interval is from a paired bootstrap over sentences.",
+        ["Entities", "Count", "Given", "Extended", "Gain", "95% interval"],
+        [
+            [
+                labels[name],
+                f"{own['entities']:,}",
+                over_seeds(own["given"]),
+                over_seeds(own["extended"]),
+                f"{own['difference']:+.2f}",
+                f"{own['low']:+.2f} to {own['high']:+.2f}",
+            ]
+            for name, own in results.items()
+        ],
+    )

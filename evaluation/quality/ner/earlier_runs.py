@@ -1,0 +1,69 @@
+"""A grid carries on as it began, whatever has changed in the defaults since."""
+
+import json
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from satweedie import SatweedieError
+from satweedie.tasks.tagging.budget import budgeted_epochs
+from satweedie.tasks.tagging.settings import NerSettings
+from satweedie.toolkit import Job
+
+log = logging.getLogger(__name__)
+
+# Each setting that older runs do not record, at the value that does what they did.
+_ADDED: dict[str, Any] = {
+    "beta2": 0.999,
+    "weight_decay": 0,
+    "margin": 0,
+    "headlines": 0,
+    "context": 0,
+    "second_hidden": 0,
+    "zero_digits": False,
+}
+_FIRST_NER_BEST = _ADDED | {"frozen": False, "word_dropout": 0.05}
+
+
+def job_of(record: Path) -> Job:
+    try:
+        job = Job.from_record(json.loads(record.read_text("utf-8"))["recipe"], record)
+    except (ValueError, KeyError, TypeError) as error:
+        raise SatweedieError(f"{record}: not the record of a run; move it away") from error
+    return replace(job, settings=_ADDED | dict(job.settings))
+
+
+def as_begun(settings: NerSettings, earlier: list[Job], sentences: int) -> NerSettings:
+    """The settings for new runs beside the `earlier` ones, with the epochs that the data needs."""
+    return _with_budget(_with_its_preset(settings, earlier), earlier, sentences)
+
+
+def _with_its_preset(settings: NerSettings, earlier: list[Job]) -> NerSettings:
+    first = settings.with_defaults(_FIRST_NER_BEST)
+    own = first.model_dump(include=set(_FIRST_NER_BEST)).items()
+    began_so = any(own <= job.settings.items() for job in earlier)
+    if settings.preset != "ner-best" or not began_so or own <= settings.model_dump().items():
+        return settings
+    log.warning(
+        "keeping to the earlier ner-best of the runs in --out, which reads each sentence alone; "
+        "with --overwrite, all would get today's"
+    )
+    return first
+
+
+def _with_budget(settings: NerSettings, earlier: list[Job], sentences: int) -> NerSettings:
+    """A grid that began with the plain number of epochs keeps to it."""
+    epochs = budgeted_epochs(settings, sentences)
+    if epochs == settings.epochs:
+        return settings
+    began_plain = any(job.settings.get("epochs") == settings.epochs for job in earlier)
+    if began_plain and "min_steps" not in settings.explicit:
+        log.warning(
+            "keeping to the %d epochs of the runs in --out; with --overwrite, all would get %d",
+            settings.epochs,
+            epochs,
+        )
+        return settings
+    log.info("Training for %d epochs, since each has few steps (see --min-steps)", epochs)
+    return settings.model_copy(update={"epochs": epochs})

@@ -1,0 +1,205 @@
+"""Every embedding with every seed. Each finished run is kept, so a grid can resume and grow."""
+
+import json
+import logging
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from evaluation.quality.ner.earlier_runs import as_begun, job_of
+from evaluation.quality.ner.predictions import read_predictions, write_predictions
+from evaluation.quality.ner.report import write_ner_report
+from evaluation.quality.ner.summary import summarize
+from evaluation.quality.ner.tables import EmbeddingSpec, WordTable
+from satweedie import SatweedieError
+from satweedie.tasks.labelled.entity_types import type_warnings
+from satweedie.tasks.labelled.sentence import Sentence
+from satweedie.tasks.labelled.splits import Splits
+from satweedie.tasks.tagging.budget import budget_warnings, training_warnings
+from satweedie.tasks.tagging.documents import documents_of, marks_documents
+from satweedie.tasks.tagging.numbering import Numbering
+from satweedie.tasks.tagging.scoring import match_counts, score
+from satweedie.tasks.tagging.settings import NerSettings
+from satweedie.tasks.tagging.training import train_tagger
+from satweedie.toolkit import (
+    Job,
+    Output,
+    Progress,
+    choose_device,
+    fingerprint,
+    process_map,
+    silent,
+    thread_count,
+    write_text,
+)
+
+log = logging.getLogger(__name__)
+
+# `min_steps` acts only through the epochs that it adds.
+_NOT_IN_THE_RECIPE = {"seeds", "jobs", "threads", "device", "min_steps"}
+
+
+@dataclass(frozen=True)
+class _Run:
+    name: str
+    seed: int
+    table: WordTable
+    job: Job
+    folder: Path
+
+    @property
+    def record(self) -> Path:
+        return self.folder / "runs" / f"{self.name}-{self.seed}.json"
+
+    @property
+    def predictions(self) -> Path:
+        return self.folder / "predictions" / f"{self.name}-{self.seed}.test.txt"
+
+
+def run_grid(
+    embeddings: Sequence[str],
+    splits: Splits,
+    out: Path,
+    settings: NerSettings,
+    overwrite: bool = False,
+    progress: Progress = silent,
+    read_verbatim: Callable[[], Splits] | None = None,
+) -> dict[str, Any]:
+    """`read_verbatim` gives the data as an earlier release read it, for a grid that it began."""
+    specs = [EmbeddingSpec.parse(argument) for argument in embeddings]
+    if len({spec.name.lower() for spec in specs}) < len(specs):
+        raise SatweedieError("each --embedding needs a name of its own")
+    if settings.pooling > 2 * settings.hidden:
+        raise SatweedieError(
+            f"pooling is {settings.pooling}, over twice hidden ({settings.hidden})"
+        )
+    choose_device(settings.device)
+    earlier = [] if overwrite else [job_of(path) for path in sorted(out.glob("runs/*.json"))]
+    settings = as_begun(settings, earlier, len(splits.train))
+    begun_on = {job.data.get("data") for job in earlier}
+    if read_verbatim and begun_on and _fingerprint(splits, settings) not in begun_on:
+        verbatim = read_verbatim()
+        if _fingerprint(verbatim, settings) in begun_on:
+            log.warning("keeping the blank tokens and spellings that the runs in --out were given")
+            splits = verbatim
+    if settings.context and not all(map(marks_documents, splits)):
+        log.info("Where the data marks no documents, neighbouring sentences stand in for them")
+    numbering = Numbering(splits, settings)
+    tables = {spec.name: WordTable.load(spec, numbering, settings) for spec in specs}
+    coverage = {name: table.coverage(splits, numbering) for name, table in tables.items()}
+    recipe, data = settings.model_dump(exclude=_NOT_IN_THE_RECIPE), _fingerprint(splits, settings)
+    jobs = {
+        name: Job("ner", {"data": data, "vectors": table.digest()}, recipe)
+        for name, table in tables.items()
+    }
+
+    with Output(out, overwrite, folder=True) as output:
+        if not (out / "runs" / ".satweedie").exists():
+            output.require_vacant()
+        runs = [
+            _Run(name, seed, t, jobs[name], out)
+            for name, t in tables.items()
+            for seed in settings.seeds
+        ]
+        pending = _unfinished(runs, overwrite)
+        for folder in ("runs", "predictions"):
+            (out / folder).mkdir(exist_ok=True)
+        (out / "runs" / ".satweedie").touch()
+        for stale in ("results.json", "report.html") if pending else ():
+            (out / stale).unlink(missing_ok=True)
+        inner = progress if settings.jobs == 1 else silent
+        work = partial(_train, splits, numbering, settings, inner)
+        progress("Runs", len(runs) - len(pending), len(runs))
+        for done, _ in enumerate(process_map(work, pending, settings.jobs), 1):
+            progress("Runs", len(runs) - len(pending) + done, len(runs))
+
+        records = [json.loads(run.record.read_text("utf-8"))["result"] for run in runs]
+        counts = [match_counts(splits.test, read_predictions(r.predictions, splits)) for r in runs]
+        results = {
+            "settings": settings.model_dump(),
+            "data": {name: _size(split) for name, split in splits._asdict().items()},
+            "held_out": splits.held_out(),
+            "embeddings": {
+                name: {"dim": table.vectors.shape[1], "coverage": coverage[name]}
+                for name, table in tables.items()
+            },
+            "runs": records,
+            "warnings": [
+                *type_warnings(splits),
+                *training_warnings(records, counts),
+                *budget_warnings(settings, len(splits.train)),
+            ],
+            **summarize(records, counts),
+        }
+        write_ner_report(out, results)
+    return results
+
+
+def _fingerprint(splits: Splits, settings: NerSettings) -> str:
+    """Of all that the tagger is shown."""
+    shown: dict[str, Any] = splits._asdict()
+    if settings.context:
+        shown["documents"] = [[part.start for part in documents_of(split)] for split in splits]
+    return fingerprint(shown)
+
+
+def _unfinished(runs: list[_Run], overwrite: bool) -> list[_Run]:
+    pending = []
+    for run in runs:
+        if not (run.record.exists() and run.predictions.exists()):
+            pending.append(run)
+            continue
+        if changed := run.job.differences(job_of(run.record)):
+            if not overwrite:
+                raise SatweedieError(
+                    f"{run.folder}: holds a run of {run.name} with different {', '.join(changed)}; "
+                    "choose another --out, or pass --overwrite"
+                )
+            pending.append(run)
+    return pending
+
+
+def _threads_per_run(settings: NerSettings) -> int:
+    share = max(1, thread_count(settings.threads) // settings.jobs)
+    # torch's own number follows OMP_NUM_THREADS.
+    return share if settings.threads else min(share, torch.get_num_threads())
+
+
+def _train(
+    splits: Splits,
+    numbering: Numbering,
+    settings: NerSettings,
+    progress: Progress,
+    run: _Run,
+) -> None:
+    torch.set_num_threads(_threads_per_run(settings))
+    started = time.perf_counter()
+    table = run.table.prepared(numbering, settings, run.seed)
+    stage = f"{run.name}, seed {run.seed}"
+    trained = train_tagger(splits, numbering, table, settings, run.seed, stage, progress)
+    result = {
+        "embedding": run.name,
+        "seed": run.seed,
+        "epoch": trained.epoch,
+        "seconds": time.perf_counter() - started,
+        "valid": score(splits.valid, trained.valid_tags, splits.train),
+        "test": score(splits.test, trained.test_tags, splits.train),
+        "curve": trained.curve,
+    }
+    run.record.unlink(missing_ok=True)
+    write_predictions(run.predictions, splits, trained.test_tags)
+    record = {"format_version": 2, "recipe": run.job.record(), "result": result}
+    write_text(run.record, json.dumps(record))
+
+
+def _size(split: list[Sentence]) -> dict[str, int]:
+    return {
+        "sentences": len(split),
+        "tokens": sum(len(sentence.words) for sentence in split),
+        "entities": sum(tag.startswith("B-") for sentence in split for tag in sentence.tags),
+    }

@@ -1,0 +1,137 @@
+"""Each recommender tuned on validation items with the same number of fits, then tested once."""
+
+import itertools
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from evaluation.quality.recommend.ranking import MEASURES, hold_out, user_scores
+from evaluation.quality.recommend.systems import SYSTEMS, Choice, Factors, System, fit_with_defaults
+from evaluation.report.page import Table, shown, write_report
+from satweedie import SatweedieError
+from satweedie.toolkit import Output, Progress, silent
+
+_MOST_VALIDATION_USERS = 5000
+_TIMED_FITS = 3
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """`dim` is None if it is to be tuned too."""
+
+    trials: int
+    seed: int
+    measure: str
+    dim: int | None
+
+
+def run_recommenders(
+    counts: csr_matrix,
+    test: csr_matrix | None,
+    out: Path,
+    tuning: Tuning,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> dict[str, Any]:
+    random, measure = np.random.default_rng(tuning.seed), tuning.measure
+    known, test = hold_out(counts, random) if test is None else (counts, test)
+    train, valid = hold_out(known, random)
+    if not valid.nnz:
+        raise SatweedieError("no row has enough items to hold some out twice; six are needed")
+    gains: list[np.ndarray] = []
+
+    def tested(fit: Callable[[], Factors]) -> dict[str, float]:
+        seconds = []
+        for _ in range(_TIMED_FITS):
+            started, factors = time.perf_counter(), fit()
+            seconds.append(time.perf_counter() - started)
+        scores = user_scores(*factors, known, test)
+        gains.append(scores[measure])
+        lead = gains[0] - gains[-1]
+        return {f"test_{name}": float(by_user.mean()) for name, by_user in scores.items()} | {
+            "lead": float(lead.mean()),
+            "lead_margin": float(1.96 * lead.std() / np.sqrt(len(lead))),
+            "seconds": statistics.median(seconds),
+        }
+
+    with Output(out, overwrite, folder=True) as output:
+        output.require_vacant()
+        runs = []
+        for name, system in SYSTEMS.items():
+            tried = _search(name, system, train, valid, tuning, progress)
+            best = max(tried, key=lambda trial: trial[f"valid_{measure}"])
+            measured = tested(partial(system.fit, known, best["choice"]))
+            runs.append({"system": name, **best, **measured, "trials": tried})
+        given = {"dim": tuning.dim} if tuning.dim else {}
+        defaults = {"system": "satweedie, defaults", "choice": given}
+        results = {
+            "settings": vars(tuning),
+            "runs": runs,
+            "defaults": defaults | tested(partial(fit_with_defaults, known, **given)),
+        }
+        summary = f"{counts.shape[0]:,} rows, {counts.shape[1]:,} items, {counts.nnz:,} counts."
+        write_report(out, "Recommending unseen items", summary, [ranking_table(results)], results)
+    return results
+
+
+def ranking_table(results: dict[str, Any]) -> Table:
+    measure, (ours, *peers) = results["settings"]["measure"], results["runs"]
+    return Table(
+        "Held-out items",
+        f"The lead is tuned satweedie's in {MEASURES[measure]}, with a 95% interval paired over "
+        f"users. Seconds are the median of {_TIMED_FITS} fits.",
+        ["System", *MEASURES.values(), "Lead", "Validation", "Fit seconds", "Chosen"],
+        [
+            [
+                run["system"],
+                *(shown(run[f"test_{name}"], 4) for name in MEASURES),
+                f"{run['lead']:+.4f} ± {run['lead_margin']:.4f}" if run is not ours else "",
+                shown(run.get(f"valid_{measure}"), 4),
+                shown(run["seconds"]),
+                ", ".join(f"{key} {value}" for key, value in run["choice"].items()),
+            ]
+            for run in (ours, results["defaults"], *peers)
+        ],
+    )
+
+
+def _search(
+    name: str,
+    system: System,
+    train: csr_matrix,
+    valid: csr_matrix,
+    tuning: Tuning,
+    progress: Progress,
+) -> list[dict[str, Any]]:
+    """Random points for a third of the budget, then always the nearest untried one to the best."""
+    space = dict(system.space)
+    if tuning.dim and "dim" in space:
+        space["dim"] = [tuning.dim]
+    if not np.ptp(train.data):
+        space["values"] = ["binary"]
+    grid = np.array(list(itertools.product(*(range(len(axis)) for axis in space.values()))))
+    untried = list(np.random.default_rng(tuning.seed).permutation(grid))
+    budget = min(tuning.trials, len(grid))
+    tried: list[dict[str, Any]] = []
+    points: list[np.ndarray] = []
+    while len(tried) < budget:
+        place = 0
+        if len(tried) > budget // 3:
+            best = points[int(np.argmax([trial[f"valid_{tuning.measure}"] for trial in tried]))]
+            place = int(np.square(np.array(untried) - best).sum(1).argmin())
+        points.append(untried.pop(place))
+        axes = zip(space.items(), points[-1], strict=True)
+        choice: Choice = {key: values[at] for (key, values), at in axes}
+        scores = user_scores(*system.fit(train, choice), train, valid, _MOST_VALIDATION_USERS)
+        tried.append(
+            {"choice": choice} | {f"valid_{k}": float(v.mean()) for k, v in scores.items()}
+        )
+        progress(f"Tuning {name}", len(tried), budget)
+    return tried

@@ -1,0 +1,194 @@
+"""Texts and their spans, as doccano, Label Studio, Prodigy, spaCy and Dataturks export them."""
+
+import logging
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeGuard
+
+from satweedie.errors import SatweedieError, quoted
+from satweedie.tasks.labelled.headings import plain
+from satweedie.tasks.labelled.raw_sentences import counted
+from satweedie.tasks.labelled.record_files import Placed
+
+log = logging.getLogger(__name__)
+
+# Names are compared as `plain` gives them, and the earlier one wins.
+_TEXT_FIELDS = ("text", "data", "content", "sentence", "fulltext")
+_SPAN_FIELDS = ("entities", "ents", "spans", "label", "labels", "annotations", "annotation")
+_NOT_TEXT = ("id", "annotator", "createdat", "updatedat", "answer")
+_NOT_ENTITIES = ("tokens", "sents", "predictions", "raw_sentences", "relations")
+_STARTS = ("start", "startoffset", "startchar", "startposition", "begin", "beginoffset")
+_ENDS = ("end", "endoffset", "endchar", "endposition")
+_TYPES = ("label", "labels", "type", "entitytype", "entitygroup", "tag", "entity")
+
+
+class Span(NamedTuple):
+    """`quote` is the marked text, if the export repeats it."""
+
+    start: int
+    end: int
+    kind: str
+    quote: str | None = None
+
+
+class Annotated(NamedTuple):
+    """`tokens` are the offsets of the words, if the export has them."""
+
+    place: str
+    text: str
+    spans: list[Span]
+    tokens: list[tuple[int, int]]
+
+
+def is_text(value: Any) -> TypeGuard[str]:
+    """JSON can spell half of a surrogate pair, which no file can store."""
+    return isinstance(value, str) and not re.search("[\ud800-\udfff]", value)
+
+
+def span_field(records: Sequence[Placed], tag_column: str | None) -> str | None:
+    """Label Studio names it as its user did, and leaves it out of a text without entities."""
+    lists: dict[str, bool] = {}
+    for _, record in records:
+        for name, value in record.items():
+            if isinstance(value, list) and (name == tag_column or not tag_column):
+                lists[name] = lists.get(name, False) or any(map(_is_span, value[:1]))
+    found = [name for name in lists if lists[name] and plain(name) not in _NOT_ENTITIES]
+    if not found and _field(records[0][1], _TEXT_FIELDS) is not None:
+        found = [
+            n for n in lists if plain(n) in _SPAN_FIELDS and not any(r.get(n) for _, r in records)
+        ]
+    known = [name for own in _SPAN_FIELDS for name in found if plain(name) == own]
+    chosen = next(iter(known or found), None)
+    if sum(lists[name] for name in found) > 1:
+        log.warning(
+            "%s: %s hold spans; reading %s (--tag-column chooses another)",
+            records[0][0],
+            quoted(", ".join(found)),
+            quoted(chosen),
+        )
+    return chosen
+
+
+def annotated_texts(
+    records: Sequence[Placed], field: str, source: str, names: Sequence[str]
+) -> list[Annotated]:
+    """`names` spell out numbered types."""
+    texts, repeated = [], 0
+    by_number = {str(number): name for number, name in enumerate(names)}
+    for place, record in records:
+        marks = record.get(field) or []
+        if not isinstance(marks, list):
+            raise SatweedieError(f"{place}: `{field}` must be a list of spans, not {quoted(marks)}")
+        if record.get("answer") in ("reject", "ignore"):
+            continue
+        if isinstance(record.get("data"), dict) and all(map(_is_annotation, marks)):
+            done = [mark for mark in marks if not mark.get("was_cancelled")]
+            if not done:
+                continue
+            repeated += len(done) > 1
+            results = max(done, key=lambda mark: bool(mark.get("ground_truth")))["result"]
+            marks = [result["value"] for result in results if _marks_text(result)]
+        spans = [_span(part, place) for mark in marks for part in _parts(mark)]
+        spans = [span._replace(kind=by_number.get(span.kind, span.kind)) for span in spans]
+        texts.append(Annotated(place, _text(record, place), spans, _tokens(record)))
+    if not texts:
+        raise SatweedieError(f"{source}: no text has an accepted annotation; export those that do")
+    if left_out := len(records) - len(texts):
+        count = counted(left_out, "text")
+        log.warning("%s: left out %s as skipped, rejected or not yet annotated", source, count)
+    if repeated:
+        count = counted(repeated, "text")
+        log.warning(
+            "%s: of %s with several annotations, the ground truth or the first is read",
+            source,
+            count,
+        )
+    return texts
+
+
+def _is_span(value: Any) -> bool:
+    if isinstance(value, dict):
+        return _field(value, (*_STARTS, "result", "points")) is not None
+    return isinstance(value, list | tuple) and len(value) >= 3
+
+
+def _is_annotation(value: Any) -> bool:
+    """One person's work on a task in Label Studio."""
+    return isinstance(value, dict) and isinstance(value.get("result"), list)
+
+
+def _marks_text(result: Any) -> bool:
+    """Choices, relations and notes are results too."""
+    value = result.get("value") if isinstance(result, dict) else None
+    return isinstance(value, dict) and any(name.endswith("labels") for name in value)
+
+
+def _parts(mark: Any) -> list[Any]:
+    """Dataturks lists a type's places under `points`. A span whose type was removed is none."""
+    if not isinstance(mark, dict):
+        return [mark]
+    if _field(mark, _TYPES) == []:
+        return []
+    points = mark.get("points")
+    is_list = isinstance(points, list) and all(isinstance(point, dict) for point in points)
+    return [{"label": mark.get("label")} | point for point in points or ()] if is_list else [mark]
+
+
+def _span(mark: Any, place: str) -> Span:
+    start = end = kind = quote = None
+    if isinstance(mark, dict):
+        start, end, kind, quote = (_field(mark, n) for n in (_STARTS, _ENDS, _TYPES, ("text",)))
+    elif isinstance(mark, list | tuple) and len(mark) >= 3:
+        start, end, kind = mark[:3]
+    kind = kind[0] if isinstance(kind, list) and kind else kind
+    kind = str(kind) if type(kind) is int else kind
+    start, end = _offset(start), _offset(end)
+    if start is None or end is None or not is_text(kind) or not kind.strip():
+        raise SatweedieError(
+            f'{place}: a span needs a start, an end and a type, as in [0, 4, "LOC"], '
+            f"not {quoted(mark)}"
+        )
+    return Span(start, end, " ".join(kind.split()), quote if is_text(quote) else None)
+
+
+def _offset(value: Any) -> int | None:
+    digits = (
+        re.fullmatch(r"(\d{1,12})(\.0)?", str(value))
+        if isinstance(value, int | float | str)
+        else None
+    )
+    return int(digits[1]) if digits else None
+
+
+def _text(record: dict[str, Any], place: str) -> str:
+    fields = record["data"] if isinstance(record.get("data"), dict) else record
+    text = _field(fields, _TEXT_FIELDS)
+    others = [
+        v for name, v in fields.items() if isinstance(v, str) and plain(name) not in _NOT_TEXT
+    ]
+    if text is None and len(others) == 1 and _field(fields, ("tokens", "words")) is None:
+        text = others[0]
+    if not is_text(text):
+        raise SatweedieError(
+            f"{place}: spans count the characters of a string named `text`, but the record has "
+            f"{quoted(', '.join(fields))}; add that, or give `tokens` and a tag for each"
+        )
+    return text
+
+
+def _tokens(record: dict[str, Any]) -> list[tuple[int, int]]:
+    """Only if all have offsets, in order."""
+    tokens, edges = record.get("tokens"), [(0, 0)]
+    for token in tokens if isinstance(tokens, list) else ():
+        start, end = (
+            _offset(token.get(n)) if isinstance(token, dict) else None for n in ("start", "end")
+        )
+        if start is None or end is None or not edges[-1][1] <= start <= end:
+            return []
+        edges.append((start, end))
+    return edges[1:]
+
+
+def _field(record: dict[str, Any], names: Sequence[str]) -> Any:
+    values = {plain(str(name)): value for name, value in record.items() if value is not None}
+    return next((values[name] for name in names if name in values), None)

@@ -1,0 +1,144 @@
+"""From words and tags as a file has them to sentences in BIO, in one way for every format."""
+
+import logging
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from satweedie.errors import SatweedieError, quoted
+from satweedie.tasks.labelled.sentence import FirstSentence, Sentence
+from satweedie.tasks.labelled.tag_spellings import MISALIGNED, usual_spellings
+from satweedie.tasks.labelled.tags import TAG, retag
+
+log = logging.getLogger(__name__)
+
+_FEW_WORDS = 20
+
+
+class Reading(NamedTuple):
+    """How the user wants data read. `verbatim` keeps blanks, doubled quotes and loose accents."""
+
+    tag_column: str | None = None
+    tag_names: Sequence[str] = ()
+    verbatim: bool = False
+
+
+class RawSentence(NamedTuple):
+    """`place` names a record, or the file in which `lines` has the line of each word."""
+
+    words: list[str]
+    tags: list[str]
+    place: str
+    lines: Sequence[int] = ()
+    opens_document: bool = False
+
+    def place_of(self, word: int) -> str:
+        return f"{self.place}, line {self.lines[word]}" if self.lines else self.place
+
+
+def finish(
+    raw_sentences: list[RawSentence], source: str, reading: Reading, hint: str = ""
+) -> list[Sentence]:
+    """`hint` ends the message about a cell that is no tag."""
+    raw_sentences = _with_usual_tags(raw_sentences, source, reading.tag_names, hint)
+    misaligned = [
+        d.place_of(d.tags.index(MISALIGNED)) for d in raw_sentences if MISALIGNED in d.tags
+    ]
+    if misaligned:
+        cause = (
+            f"{misaligned[0]}: the tag {MISALIGNED} is spaCy's mark for a misaligned token, "
+            "which an entity's offsets cut"
+        )
+        remedy = "mend the offsets, or pass them as JSON in place of tags"
+        if len(misaligned) == len(raw_sentences):
+            raise SatweedieError(f"{cause}, and every sentence has one; {remedy}")
+        count = counted(len(misaligned), "sentence")
+        log.warning("%s; left out %s with that mark (to keep all, %s)", cause, count, remedy)
+    sentences: list[Sentence] = []
+    blanks, is_first = 0, False
+    for raw in raw_sentences:
+        is_first |= raw.opens_document
+        if MISALIGNED in raw.tags:
+            continue
+        words, tags = raw.words, raw.tags
+        if not reading.verbatim and not all(map(str.strip, words)):
+            words, tags = _without_blanks(words, tags)
+            blanks += len(raw.words) - len(words)
+        if not reading.verbatim:
+            words, tags = _composed(words), _composed(tags)
+        if words:
+            sentences.append((FirstSentence if is_first else Sentence)(words, retag(tags)))
+            is_first = False
+    if blanks > 2 * sum(len(sentence.words) for sentence in sentences):
+        raise SatweedieError(f"{source}: most of the words are empty; export the words too")
+    if not sentences:
+        raise SatweedieError(f"{source}: holds no sentences")
+    if blanks:
+        log.warning(
+            "%s: dropped %s, empty or all white space", source, counted(blanks, "blank token")
+        )
+    return sentences
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _with_usual_tags(
+    raw_sentences: list[RawSentence], source: str, names: Sequence[str], hint: str
+) -> list[RawSentence]:
+    if names:
+        by_number = {str(number): name for number, name in enumerate(names)}
+        raw_sentences = [
+            d._replace(tags=[by_number.get(tag, tag) for tag in d.tags]) for d in raw_sentences
+        ]
+    counts = Counter(tag for raw in raw_sentences for tag in raw.tags)
+    usual, note = usual_spellings(counts)
+    wrong = {tag for tag in counts if tag not in usual and not TAG.fullmatch(tag)} - {MISALIGNED}
+    for raw in raw_sentences if wrong else ():
+        for word, tag in enumerate(raw.tags):
+            if tag in wrong:
+                raise SatweedieError(f"{raw.place_of(word)}: {_why_not(tag, names, hint)}")
+    if note:
+        first = raw_sentences[0].tags[0]
+        if raw_sentences[0].lines and counts[first] == 1 and counts.total() > _FEW_WORDS:
+            note += (
+                f"; only the first word has {quoted(first)}, so delete its line if it is a title"
+            )
+        log.warning("%s: %s", source, note)
+    if all(tag == usual[tag] for tag in usual):
+        return raw_sentences
+    return [d._replace(tags=[usual.get(tag, tag) for tag in d.tags]) for d in raw_sentences]
+
+
+def _why_not(tag: str, names: Sequence[str], hint: str) -> str:
+    if not tag:
+        return f"a word has no tag; give it one such as O or B-PER{hint}"
+    if not tag.isdecimal():
+        return f"{quoted(tag)} is not a tag such as O or B-PER{hint}"
+    known = f"only 0 to {len(names) - 1} have names; " if names else ""
+    return (
+        f"{quoted(tag)} is a number, and no named tag such as O or B-PER; {known}"
+        f"list the tags in the order of their numbers, as in --tag-names O,B-PER,I-PER{hint}"
+    )
+
+
+def _composed(texts: list[str]) -> list[str]:
+    is_ascii = "".join(texts).isascii()
+    return texts if is_ascii else [unicodedata.normalize("NFC", text) for text in texts]
+
+
+def _without_blanks(words: list[str], tags: list[str]) -> Sentence:
+    """A blank neither divides an entity nor takes its beginning away."""
+    kept = [
+        (word, tag) for word, tag in zip(words, tags, strict=True) if word.strip() or tag != "O"
+    ]
+    sentence, begins = Sentence([], []), False
+    for (word, _), tag in zip(kept, retag([tag for _, tag in kept]), strict=True):
+        begins |= tag[0] == "B"
+        if word.strip():
+            sentence.words.append(word)
+            sentence.tags.append("B" + tag[1:] if begins and tag != "O" else tag)
+            begins = False
+    return sentence

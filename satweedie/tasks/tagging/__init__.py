@@ -1,0 +1,1 @@
+"""The BiLSTM tagger: its batches, network, training and scores."""

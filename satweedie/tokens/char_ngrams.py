@@ -1,0 +1,58 @@
+"""The features of a spelling, as 64-bit hashes. Models store them, so they must not change."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from satweedie.tokens.shapes import SHAPES, shape_of
+from satweedie.tokens.words import MAX_WORD_CHARACTERS, word_key
+
+_LENGTHS = range(3, 6)
+_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Spellings(NamedTuple):
+    """`hashes[k]` is a feature of word `words[k]`."""
+
+    words: np.ndarray
+    hashes: np.ndarray
+
+
+def char_ngrams(words: Sequence[str]) -> Spellings:
+    """Each n-gram of 3 to 5 characters in the lower-cased word, between < and >."""
+    codes, owners = _characters(words)
+    found, hashes = [], codes
+    for length in range(2, _LENGTHS.stop):
+        hashes = hashes[:-1] * _MULTIPLIER + codes[length - 1 :]
+        inside = owners[: len(hashes)] == owners[length - 1 :]
+        if length in _LENGTHS:
+            found.append((owners[: len(hashes)][inside], hashes[inside]))
+    return Spellings(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def whole_spellings(words: Sequence[str]) -> Spellings:
+    """The lower-cased word, which its other casings share."""
+    codes, owners = _characters(words)
+    starts = np.flatnonzero(np.diff(owners, prepend=-1))
+    places = (np.arange(len(codes)) - starts[owners] + _LENGTHS.stop).astype(np.uint64)
+    return Spellings(owners[starts], np.add.reduceat(codes * _MULTIPLIER**places, starts))
+
+
+def shapes(words: Sequence[str]) -> Spellings:
+    return Spellings(np.arange(len(words)), np.array(list(map(shape_of, words)), np.uint64))
+
+
+def is_shape(hashes: np.ndarray) -> np.ndarray:
+    return hashes < len(SHAPES)
+
+
+def code_points(text: str) -> np.ndarray:
+    return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4")
+
+
+def _characters(words: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    marked = [f"<{word_key(word[:MAX_WORD_CHARACTERS], cased=False)}>" for word in words]
+    codes = code_points("".join(marked))
+    owners = np.repeat(np.arange(len(words), dtype=np.int32), list(map(len, marked)))
+    return codes.astype(np.uint64), owners
