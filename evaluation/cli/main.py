@@ -1,4 +1,4 @@
-"""The commands. Each imports its work when run, so that `--help` is quick."""
+"""The commands of `satweedie-eval`. Each imports its work when run, so that `--help` is quick."""
 
 import json
 import logging
@@ -95,7 +95,7 @@ def sentences(
     encoding: Encoding = None,
     as_json: Json = False,
 ) -> None:
-    """Sentence similarity, by weighted vectors, by their plain mean, and by tf-idf."""
+    """Score sentence similarity with weighted word vectors, their plain mean, and tf-idf."""
     from evaluation.quality.sentences.pairs import read_sentence_pairs
     from evaluation.quality.sentences.scoring import (
         check_coverage,
@@ -196,7 +196,7 @@ def simulation(
     overwrite: Overwrite = False,
     **options: Any,
 ) -> None:
-    """The paper's simulation: its three updates and the fast solver, on known means."""
+    """Run the paper's simulation: its three updates and the fast solver, on known means."""
     from evaluation.paper.simulation.report import damping_table, outcome_table
     from evaluation.paper.simulation.study import run_study
 
@@ -249,7 +249,7 @@ def extend(
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """How well text extends pretrained vectors, beside a linear map, gensim and Mittens."""
+    """Measure how well text extends pretrained vectors, beside a linear map, gensim and Mittens."""
     from evaluation.quality.extend.benchmark import extending_tables, run_extending
     from evaluation.quality.words.test_sets import load_test_sets
     from satweedie.tasks.labelled.splits import load_splits
@@ -293,7 +293,7 @@ def recommend(
     encoding: Encoding = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Ranking held-out items beside implicit's ALS and popularity, tuned with the same budget."""
+    """Rank held-out items beside implicit's ALS and popularity, tuned with the same budget."""
     from evaluation.quality.recommend.benchmark import Tuning, ranking_table, run_recommenders
     from evaluation.quality.recommend.data import Labelled, read_lists, read_split
 
@@ -351,7 +351,7 @@ def footprint(
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """The time, memory and disk that counting a corpus takes, with every default."""
+    """Measure the time, memory and disk that counting a corpus takes, with every default."""
     from evaluation.cost.footprint.benchmark import footprint_table, run_footprint
 
     with progress_display() as progress:
@@ -362,7 +362,7 @@ def footprint(
 @app.command()
 @with_settings(GrowthSettings)
 def growth(out: Out, config: Config = None, overwrite: Overwrite = False, **options: Any) -> None:
-    """The time, disk and memory of training on made-up text of any size, and what it recovers."""
+    """Measure training's time, disk, memory and quality on synthetic text of growing size."""
     from evaluation.cost.growth.benchmark import run_growth
     from evaluation.cost.growth.report import growth_tables
 

@@ -17,7 +17,10 @@ _WARM_UP_ROWS = 4000
 
 
 def planted_matrix(size: int, seed: int = 0) -> csr_matrix:
-    """Square, with skewed popularity, and groups of rows that share a taste for some columns."""
+    """Return a random square matrix of user-item counts.
+
+    Its columns' popularity is skewed, and groups of rows share a taste for some columns.
+    """
     random = np.random.default_rng(seed)
     rows = np.repeat(np.arange(size), _NONZEROS_PER_ROW)
     skewed = random.random(len(rows)) ** 2
@@ -32,6 +35,7 @@ def planted_matrix(size: int, seed: int = 0) -> csr_matrix:
 def run_scaling(
     out: Path, size: int, dim: int, overwrite: bool = False, progress: Progress = silent
 ) -> dict[str, Any]:
+    """Time satweedie and ALS on a matrix of `size` rows and one of ten times as many."""
     als = {"dim": dim, "values": "binary", "ridge": 30, "alpha": 40}
     fits = {
         "satweedie": lambda matrix: fit_with_defaults(matrix, dim=dim),

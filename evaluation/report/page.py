@@ -23,6 +23,8 @@ _SHORT_LABEL = 12
 
 @dataclass(frozen=True)
 class Table:
+    """A table of formatted cells, for the terminal and the report. Only the report shows `note`."""
+
     title: str
     note: str
     header: Sequence[str]
@@ -31,6 +33,8 @@ class Table:
 
 @dataclass
 class Chart:
+    """A chart in a report. `drawing` fills in its `svg`."""
+
     title: str
     note: str
     svg: str = ""
@@ -41,15 +45,17 @@ class Chart:
 
 
 def shown(value: SupportsFloat | None, digits: int = 1) -> str:
+    """Format a number for a table, or return "n/a" for None."""
     return "n/a" if value is None else f"{float(value):,.{digits}f}"
 
 
 def literal(label: str) -> str:
-    """matplotlib would read text between dollar signs as a formula."""
+    """Escape a label's dollar signs, between which matplotlib would read a formula."""
     return label.replace("$", r"\$")
 
 
 def line_style(number: int) -> dict[str, Any]:
+    """Return the colour and dash pattern of a chart's series, as matplotlib keywords."""
     return {
         "color": _COLOURS[number % len(_COLOURS)],
         "linestyle": _DASHES[number // len(_COLOURS) % len(_DASHES)],
@@ -58,7 +64,7 @@ def line_style(number: int) -> dict[str, Any]:
 
 @contextmanager
 def drawing(chart: Chart, panels: int = 1, height: float = 3.6) -> Iterator[Any]:
-    """Gives axes to draw on, and stores the picture in `chart`."""
+    """Yield axes to draw on, and store the picture in `chart`. Several panels come as an array."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
@@ -79,6 +85,7 @@ def drawing(chart: Chart, panels: int = 1, height: float = 3.6) -> Iterator[Any]
 
 
 def add_legend(axes: Any, names: Sequence[str], **style: Any) -> None:
+    """Add a legend below the figure. The nth name gets `line_style(n)`, overridden by `style`."""
     from matplotlib.lines import Line2D
 
     handles = [Line2D([], [], **line_style(n) | style) for n in range(len(names))]
@@ -90,7 +97,7 @@ def add_legend(axes: Any, names: Sequence[str], **style: Any) -> None:
 def write_report(
     folder: Path, title: str, summary: str, parts: Sequence[Table | Chart], results: dict[str, Any]
 ) -> None:
-    """report.html and results.json."""
+    """Write `parts` to report.html and `results` to results.json, both in `folder`."""
     template = Environment(loader=PackageLoader("evaluation.report", "."), autoescape=True)
     page = template.get_template("page.html").render(
         title=title,

@@ -1,4 +1,4 @@
-"""Each reader in turn on one dump, from the command line as its users run it."""
+"""Timing of each reader in turn on one dump, run from the command line as its users run it."""
 
 import os
 import shutil
@@ -23,6 +23,10 @@ _WARM_UP_BYTES = 6e6
 def run_readers(
     out: Path, settings: DumpSettings, overwrite: bool = False, progress: Progress = silent
 ) -> Results:
+    """Build a dump, time each reader on it, and write the report.
+
+    A peer that is missing or fails is listed under `skipped` in the results.
+    """
     threads, least_bytes = thread_count(settings.threads), settings.megabytes * 1e6
     with (
         Output(out, overwrite, folder=True) as output,
@@ -72,7 +76,7 @@ def _count(dump: Path, counts: Path, tokenizer: Path | str | None, threads: int)
 
 
 def _peers(dump: Path, scratch: Path, threads: int) -> tuple[dict[str, _Command], dict[str, str]]:
-    """The commands of those that are installed, and what to do about the others."""
+    """Return the commands of the installed peers, and how to install each of the others."""
     commands: dict[str, _Command] = {}
     missing = {}
     if shutil.which("bzcat"):

@@ -1,4 +1,4 @@
-"""Dumps of any size, made by repeating the excerpt that comes with gensim."""
+"""Wikipedia dumps of any size, made by repeating the excerpt that comes with gensim."""
 
 import bz2
 import json
@@ -16,7 +16,7 @@ _FOOTER = b"</mediawiki>\n"
 
 
 def write_dump(path: Path, least_bytes: float) -> int:
-    """A multistream one. Returns the size of its XML."""
+    """Write a multistream bz2 dump with at least `least_bytes` of XML. Return the XML's size."""
     from gensim.test.utils import datapath
 
     xml = bz2.decompress(Path(datapath(_EXCERPT)).read_bytes())
@@ -37,13 +37,16 @@ def write_dump(path: Path, least_bytes: float) -> int:
 
 
 def write_one_stream(dump: Path, path: Path) -> None:
-    """The same XML, as a Content File Export has it."""
+    """Recompress a dump as one bz2 stream, as in Wikimedia's Content File Exports."""
     with bz2.open(dump) as xml, bz2.open(path, "wb") as out:
         shutil.copyfileobj(xml, out)
 
 
 def write_cirrus(dump: Path, path: Path) -> None:
-    """The same articles, each with its prose and its wikitext. Real records have more fields."""
+    """Rewrite a dump's articles as CirrusSearch JSON, each with its prose and its wikitext.
+
+    Real records have more fields.
+    """
     from gensim.corpora.wikicorpus import filter_wiki
 
     prose_of = cache(filter_wiki)

@@ -1,4 +1,4 @@
-"""Reads a dump's articles as tokens with gensim, in a process of its own.
+"""A script that reads a dump's articles as tokens with gensim, in a process of its own.
 
 Usage: python gensim_peer.py DUMP PROCESSES
 """

@@ -1,4 +1,4 @@
-"""What every reader in a dump run shares."""
+"""The settings of `satweedie-eval dump`, which every reader shares."""
 
 from pydantic import Field
 

@@ -1,4 +1,4 @@
-"""`satweedie count` with every default, by this release and by others in turn."""
+"""The cost of `satweedie count` with every default, in this release and in others."""
 
 import json
 import sqlite3
@@ -24,6 +24,7 @@ def run_footprint(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Results:
+    """Count the corpus with this release and with each checkout, and report what each took."""
     for folder in checkouts:
         if not (folder / "satweedie" / "__main__.py").is_file():
             raise SatweedieError(f"{folder}: not a checkout of satweedie; `git clone` makes one")
@@ -48,7 +49,7 @@ def run_footprint(
 
 
 def _compile(checkout: Path | None, scratch: Path) -> None:
-    """A small count in two parts, so that the timed one finds all its loops compiled."""
+    """Run a small count in two parts, so that the timed one finds all its loops compiled."""
     from gensim.test.utils import datapath
 
     _count([datapath("lee_background.cor")] * 2 + ["--part-size=1"], checkout, scratch)
@@ -65,7 +66,10 @@ def _count(arguments: list[Any], checkout: Path | None, scratch: Path) -> dict[s
 
 
 def counts_facts(counts: Path) -> dict[str, Any]:
-    """An earlier release's counts do not record how many words they hold."""
+    """Return a counts file's distinct words, nonzeros and size in bytes.
+
+    A figure is None if the file does not record it, as an earlier release's does not for words.
+    """
     meta = {}
     with closing(sqlite3.connect(counts)) as database, suppress(sqlite3.DatabaseError):
         listed = database.execute("SELECT key, value FROM meta WHERE key IN ('words', 'nonzeros')")

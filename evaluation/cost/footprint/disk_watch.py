@@ -13,6 +13,8 @@ _POLL_SECONDS = 0.2
 
 
 class DiskWatch:
+    """A context manager that polls a folder, and keeps its largest size in `peak_bytes`."""
+
     def __init__(self, folder: Path) -> None:
         self.peak_bytes = 0
         self._folder, self._ended = folder.resolve(), threading.Event()
@@ -32,7 +34,7 @@ class DiskWatch:
             self._look()
 
     def _look(self) -> None:
-        """A file with two names counts once."""
+        """Measure the folder and update the peak. A file with two hard links counts once."""
         files = [Path(parent, name) for parent, _, names in os.walk(self._folder) for name in names]
         sizes = {}
         for file in [*files, *self._nameless_files()]:
@@ -42,7 +44,10 @@ class DiskWatch:
         self.peak_bytes = max(self.peak_bytes, sum(sizes.values()))
 
     def _nameless_files(self) -> Iterator[Path]:
-        """A temporary file shows only among its process's open ones, and only on Linux."""
+        """Yield the files that child processes have open in the folder, on Linux only.
+
+        An unlinked temporary file shows nowhere else.
+        """
         for child in psutil.Process().children():
             with suppress(OSError):
                 for handle in Path(f"/proc/{child.pid}/fd").iterdir():

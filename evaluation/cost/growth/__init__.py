@@ -1,1 +1,1 @@
-"""How training grows with the text, up to sizes for which only made-up text is at hand."""
+"""How training grows with the text, up to sizes for which only synthetic text is at hand."""

@@ -1,4 +1,4 @@
-"""`satweedie train` on more and more made-up text. Each size that is finished is kept."""
+"""The cost of `satweedie train` on more and more synthetic text."""
 
 import json
 import shutil
@@ -36,7 +36,11 @@ print(time.perf_counter() - started)
 def run_growth(
     out: Path, settings: GrowthSettings, overwrite: bool = False, progress: Progress = silent
 ) -> Results:
-    """The text, the last model and each size's figures stay in `out`, so more sizes can join."""
+    """Measure training on each size of text, and write the report.
+
+    The text, the last model and each finished size's figures stay in `out`, so a later run can add
+    more sizes.
+    """
     records = out / "runs"
 
     def kept(work: _Work, name: str, words: int) -> Results:
@@ -72,7 +76,10 @@ def _training(text: list[Path], model: Path, settings: GrowthSettings) -> list[o
 
 
 def _compile(text: list[Path], out: Path, settings: GrowthSettings) -> None:
-    """In several parts, so that the loops which merge them are compiled too."""
+    """Train once, untimed, to compile the loops.
+
+    The text is counted in several parts, so that the loops which merge them are compiled too.
+    """
     with tempfile.TemporaryDirectory(dir=out) as scratch:
         command = _training(text * 2, Path(scratch, "model"), settings)
         measure([*command, "--part-size=1", "--max-iter=1"])

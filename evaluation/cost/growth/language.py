@@ -1,14 +1,18 @@
-"""A made-up language without a last word, whose counts grow as those of English Wikipedia do.
+"""A synthetic language with an open vocabulary, whose counts grow as English Wikipedia's do.
 
-A word is its rank. Beyond the commonest, each has a topic, which shows in the documents that use
-it, and a kind, which shows in the word before it. Its spelling tells neither.
+A word is identified by its frequency rank. Beyond the commonest, each has a topic, which shows in
+the documents that use it, and a kind, like a part of speech, which shows in the word before it. Its
+spelling tells neither.
 """
 
 import numba
 import numpy as np
 
 TOPICS, KINDS = 1024, 8
-"""Ranks below KINDS are the words that mark a kind, and those below TOPICS have no topic."""
+"""The numbers of topics and of kinds.
+
+Ranks below KINDS are the words that mark a kind, and those below TOPICS have no topic.
+"""
 _AND, _FIRST_DRAWN, _FIRST_WITH_A_KIND, _KINDS_OF_NAMES = KINDS, KINDS + 1, 64, 2
 
 # These were set so that distinct words, nonzeros and bytes match wiki-16m, wiki-65m and wiki-128m.
@@ -38,13 +42,16 @@ _MOST_BYTES_PER_WORD = 72
 
 
 def made_up_text(words: int, seed: int, shard: int) -> memoryview:
-    """In WikiExtractor's format. A shard with fewer words is the start of one with more."""
+    """Generate one shard of text, as bytes in WikiExtractor's format.
+
+    A shard with fewer words is the start of one with more.
+    """
     ranks, opens = _draw(words, np.random.default_rng([seed, shard, 0]))
     return _write(ranks, opens, np.random.default_rng([seed, shard, 1])).data
 
 
 def rank_of(word: str) -> int:
-    """-1 for anything that is not a word of the language, in lower case."""
+    """Return the rank that a lower-case word spells, or -1 if it is not a word of the language."""
     rank, letters = -1, _SYLLABLES.shape[1]
     for start in reversed(range(0, len(word), letters)):
         if (digit := _DIGITS.get(word[start : start + letters])) is None:
@@ -81,14 +88,14 @@ def _any_rank(random: np.random.Generator) -> int:
 
 @numba.njit
 def _on_topic(rank: int, topic: int) -> int:
-    """Each run of TOPICS ranks has one word of every topic."""
+    """Return the word of `topic` in the same run of TOPICS ranks. Each run has one per topic."""
     run = rank // TOPICS
     return run * TOPICS + (topic + _scrambled(run)) % TOPICS
 
 
 @numba.njit(nogil=True)
 def _draw(words: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """The ranks, and whether each opens a document. Both are (words,)."""
+    """Draw a text's ranks, and whether each opens a document. Both are (words,)."""
     # One turn adds up to four words.
     ranks, opens = np.empty(words + 4, np.int64), np.zeros(words + 4, np.bool_)
     recent, at = np.empty(_MEMORY, np.int64), 0
@@ -116,7 +123,10 @@ def _draw(words: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarr
 
 @numba.njit(nogil=True)
 def _write(ranks: np.ndarray, opens: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Bytes, with capitals and punctuation. Room that is not written takes no memory."""
+    """Spell the ranks out as bytes, with capitals and punctuation.
+
+    The buffer is oversized, but pages that are never written take no memory.
+    """
     text, at = np.empty(len(ranks) * _MOST_BYTES_PER_WORD, np.uint8), 0
     begins_sentence = True
     for place, rank in enumerate(ranks):
@@ -139,7 +149,7 @@ def _write(ranks: np.ndarray, opens: np.ndarray, random: np.random.Generator) ->
 
 @numba.njit
 def _spell(rank: int, text: np.ndarray, at: int) -> int:
-    """A syllable for each digit of the rank. Returns where the word ends."""
+    """Write a word at `at`, a syllable for each digit of its rank, and return where it ends."""
     while rank >= 0:
         for letter in range(_SYLLABLES.shape[1]):
             text[at + letter] = _SYLLABLES[rank % len(_SYLLABLES), letter]

@@ -1,4 +1,4 @@
-"""Whether vectors have found the topics and kinds that were planted in the made-up language."""
+"""Scores of how well vectors recover the topics and kinds planted in the synthetic language."""
 
 from typing import Any
 
@@ -8,17 +8,17 @@ from sklearn.preprocessing import normalize
 
 from evaluation.cost.growth.language import KINDS, TOPICS, kind_of, rank_of, topic_of
 
-# Of the words that have a topic, by their place in order of frequency.
+# Frequency bands: ranges of places among the words that have a topic, most frequent first.
 BANDS = {"frequent": (0, 10_000), "middling": (10_000, 100_000), "rare": (100_000, None)}
 CHANCE = {"topic": 100 / TOPICS, "kind": 100 / KINDS}
 _ASKED_IN_A_BAND, _ASKED_AT_ONCE = 1000, 100
 
 
 def recovered(vectors: KeyedVectors) -> dict[str, dict[str, Any]]:
-    """For each band, the percentage of words that are given their own topic, and their own kind.
+    """Return, for each frequency band, the percentage of topics and of kinds guessed right.
 
-    A word takes its nearest neighbour's topic. Topics alone decide who that is, so its kind is
-    the one whose other words have the nearest mean.
+    A word's topic is guessed to be its nearest neighbour's. Topics alone decide who that is, so its
+    kind is guessed to be the one whose other words have the nearest mean.
     """
     ranks = np.array([rank_of(word) for word in vectors.index_to_key], np.int64)
     places = np.flatnonzero(ranks >= TOPICS)

@@ -18,6 +18,7 @@ _MEASURES = {
 
 
 def failures(results: Results) -> list[str]:
+    """Return a warning for each large run that recovered too few topics or kinds."""
     return [
         f"On {run['words']:,} words, only {share:.1f}% of the frequent words found their {name}"
         for run in results["runs"]

@@ -1,4 +1,4 @@
-"""How much made-up text to train on, and how."""
+"""The settings of `satweedie-eval growth`: how much synthetic text to train on, and how."""
 
 import re
 

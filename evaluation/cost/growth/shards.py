@@ -1,4 +1,4 @@
-"""The made-up text as compressed files, which all sizes of it share."""
+"""The synthetic text as compressed shards, which runs of all sizes share."""
 
 import os
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +13,7 @@ _WORDS_IN_A_SHARD = 8_000_000
 
 
 def write_shards(folder: Path, words: int, seed: int, progress: Progress) -> list[Path]:
-    """The files that hold the first so many words. Those that are there already stay."""
+    """Write the shards that hold the first `words` words, unless they exist, and return them."""
     folder.mkdir(exist_ok=True)
 
     def write(number: int) -> Path:

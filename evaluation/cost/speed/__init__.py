@@ -1,1 +1,1 @@
-"""Raw text to vectors, timed beside other trainers."""
+"""The time from raw text to vectors, beside other trainers."""

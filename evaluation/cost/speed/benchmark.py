@@ -1,4 +1,4 @@
-"""Raw text to vectors for each system in turn, then their quality on one vocabulary."""
+"""The speed benchmark: each system's time to train, then its quality on one vocabulary."""
 
 import json
 import platform
@@ -35,6 +35,7 @@ def run_benchmark(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> dict[str, Any]:
+    """Train each system in turn, score the vectors, and write the report."""
     if "-" in corpus:
         raise satweedie.SatweedieError("each system reads the corpus, so it cannot be a pipe")
     with (
@@ -107,6 +108,7 @@ def _assess(
 
 
 def _sweep_against_products(model: satweedie.Model, settings: SpeedSettings) -> dict[str, float]:
+    """Return the first sweep's seconds, and those its matrix products would take at peak speed."""
     used = model.settings
     products = 3 if used["cg_steps"] == 1 else 3 + 2 * used["cg_steps"]
     height = len(model.row_vectors)

@@ -1,4 +1,4 @@
-"""Trains one gensim model, in a process of its own so that its memory can be measured.
+"""A script that trains one gensim model, in its own process so that its memory can be measured.
 
 Usage: python gensim_peer.py SYSTEM TEXT VECTORS OPTIONS_AS_JSON
 """

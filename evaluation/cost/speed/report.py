@@ -1,4 +1,4 @@
-"""What a speed run shows its reader."""
+"""The tables and the chart of the speed benchmark."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""What every trainer in a speed run shares."""
+"""The settings of `satweedie-eval speed`, which every trainer shares."""
 
 from typing import Literal
 

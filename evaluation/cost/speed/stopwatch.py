@@ -16,13 +16,16 @@ _POLL_SECONDS = 0.05
 
 
 class Usage(NamedTuple):
+    """The wall time, peak resident memory and CPU time of a process."""
+
     seconds: float
     peak_mb: float
     cpu_seconds: float = 0.0
-    """Over all cores. Unlike `seconds`, it leaves out what a busy host keeps them waiting."""
+    """CPU time over all cores. Unlike `seconds`, it leaves out waiting on a busy host."""
 
     @classmethod
     def in_turn(cls, steps: Iterable["Usage"]) -> "Usage":
+        """Combine steps that ran one after another: add their times, and take the highest peak."""
         seconds, peaks, cpu = zip(*steps, strict=True)
         return cls(sum(seconds), max(peaks), sum(cpu))
 
@@ -34,7 +37,10 @@ def measure(
     cwd: Path | None = None,
     kill_after: float | None = None,
 ) -> Usage:
-    """A process that lasts `kill_after` seconds is killed, and that is no failure."""
+    """Run a command and return its time and memory. Raise `SatweedieError` if it fails.
+
+    A process that lasts `kill_after` seconds is killed, and that is no failure.
+    """
     words = [str(word) for word in command]
     with ExitStack() as stack:
         messages = stack.enter_context(tempfile.TemporaryFile())

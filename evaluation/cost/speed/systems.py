@@ -24,13 +24,13 @@ Stages = dict[str, Usage]
 
 
 def cbow_epochs(words: int) -> int:
-    """As many as it needs to reach its scores, which is more on little text."""
+    """Return the epochs that CBOW needs to reach its scores: 15 on little text, 5 on much."""
     share = math.log(max(words, 1) / _LITTLE_TEXT) / math.log(_MUCH_TEXT / _LITTLE_TEXT)
     return round(_MOST_EPOCHS - (_MOST_EPOCHS - _EPOCHS) * min(max(share, 0), 1))
 
 
 class Peer(Settings):
-    """What may follow a peer's name, as in `skipgram:window=20:context=document`."""
+    """The options of a non-satweedie trainer, as in `skipgram:window=20:context=document`."""
 
     window: int = Field(10, ge=1)
     context: Literal["sentence", "document"] = "sentence"
@@ -59,12 +59,15 @@ class System:
 
 @dataclass(frozen=True)
 class Bench:
+    """The runner that tokenises one corpus and times each system's training on it."""
+
     corpus: list[str]
     settings: SpeedSettings
     scratch: Path
     glove_bin: Path | None
 
     def systems(self) -> list[System]:
+        """Parse `--systems`, and check that each can run. The default is all that are available."""
         usual = ["satweedie", *GENSIM_SYSTEMS, *(["glove"] if self.glove_bin else [])]
         written = self.settings.systems.split(",") if self.settings.systems else usual
         chosen = list(map(System.parse, dict.fromkeys(written)))
@@ -85,17 +88,21 @@ class Bench:
         return chosen
 
     def peer(self, system: System) -> Peer | None:
+        """Return a peer's options, or None if the system is satweedie."""
         if system.trainer == "satweedie":
             return None
         options: dict[str, Any] = self.settings.model_dump(include={"window"}, exclude_none=True)
         return Peer.load(**options | dict(option.partition("=")[::2] for option in system.options))
 
     def contexts(self, systems: list[System]) -> list[str]:
-        """What a line holds, in each of the text files that these systems read."""
+        """Return the contexts, sentence or document, that the peers among `systems` use.
+
+        Each needs a text file with one such context on a line.
+        """
         return sorted({peer.context for peer in map(self.peer, systems) if peer})
 
     def warm_up(self) -> None:
-        """Untimed. It fills the disk cache, as it would be for every system but the first."""
+        """Read the corpus once, untimed, so that even the first system finds it cached."""
         if self._learns_needlessly:
             # Only the vocabulary is wanted, so this is the cheapest count that stores one.
             command = self._satweedie("count", self._vocabulary, {"cased", "threads"})
@@ -104,7 +111,7 @@ class Bench:
             self.tokenize("sentence")
 
     def tokenize(self, context: str) -> Usage:
-        """The peers read a text file, made by satweedie's own fast tokeniser."""
+        """Write the peers' text file with satweedie's own fast tokeniser, and return the cost."""
         units = ["--whole-words"] if self.settings.units == "words" else []
         units += [f"--tokenizer={self._vocabulary}"] if self._learns_needlessly else []
         command = self._satweedie(
@@ -113,6 +120,7 @@ class Bench:
         return measure([*command, *units, f"--context={context}"])
 
     def train(self, system: System, out: Path) -> Stages:
+        """Train a system, save its vectors at `out`, and return the cost of each stage."""
         if peer := self.peer(system):
             name = system.trainer
             return self._glove(peer, out) if name == "glove" else self._gensim(name, peer, out)
@@ -128,13 +136,16 @@ class Bench:
         return self.scratch / f"{context}s.txt"
 
     def _words(self, context: str) -> int:
-        """In the peers' text, leaving out punctuation."""
+        """Count the words in the peers' text, leaving out punctuation."""
         with open(self._text(context), encoding="utf-8") as lines:
             return sum(word[0].isalnum() for line in lines for word in line.split())
 
     @property
     def _learns_needlessly(self) -> bool:
-        """Peers on whole words have no use for pieces, so they are not charged for learning any."""
+        """Whether tokenising would learn pieces for peers that read only whole words.
+
+        If so, `warm_up` learns them beforehand, so that the peers are not charged for it.
+        """
         return self.settings.units == "words" and self.settings.tokenizer is None
 
     @property

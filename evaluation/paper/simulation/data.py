@@ -14,7 +14,10 @@ _REUTERS_INTERCEPTS = (-1.009, -0.202, -0.127, 0.077, 0.776, -1.133)
 
 @dataclass(frozen=True)
 class Dataset:
-    """`power` and `dispersion` are each word's share: p_ij = p_i + p_j, phi_ij = phi_i phi_j."""
+    """A simulated matrix `y`, with the true parameters that it was drawn from.
+
+    `power` and `dispersion` are each word's share: p_ij = p_i + p_j, phi_ij = phi_i phi_j.
+    """
 
     seed: int
     y: np.ndarray
@@ -24,6 +27,7 @@ class Dataset:
 
 
 def simulate(settings: SimulationSettings) -> list[Dataset]:
+    """Draw the study's data sets, with consecutive seeds."""
     given = _read_truth(settings) if settings.vectors else None
     return [_draw(settings, given, settings.seed + n) for n in range(settings.datasets)]
 

@@ -1,4 +1,4 @@
-"""What the simulation shows its reader."""
+"""The tables and charts of the simulation study."""
 
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ _MILESTONES = (1, 10, 20, 50, 100, 130, 170)
 
 
 def outcome_table(results: Results) -> Table:
+    """Tabulate each method's time, final loss and error, averaged over the data sets."""
     best = _best_losses(results)
     rows = []
     for method, runs in _by_method(results).items():
@@ -48,7 +49,10 @@ def outcome_table(results: Results) -> Table:
 
 
 def damping_table(results: Results) -> Table:
-    """The paper finds that the damped update, slower at first, ends below the plain one."""
+    """Tabulate the damped update's loss less the plain one's, at several iterations.
+
+    The paper finds that the damped update, slower at first, ends below the plain one.
+    """
     methods = _by_method(results)
     last = max(len(run["history"]) for run in methods["fisher"] + methods["fisher-lr"])
     rows = []

@@ -1,4 +1,4 @@
-"""The size of the study."""
+"""The settings of `satweedie-eval simulation`."""
 
 from pydantic import Field
 

@@ -23,6 +23,7 @@ METHODS: dict[str, dict[str, Any]] = {
 def run_study(
     out: Path, settings: SimulationSettings, overwrite: bool = False, progress: Progress = silent
 ) -> dict[str, Any]:
+    """Fit every simulated data set by every method, in parallel, and write the report."""
     tasks = [(dataset, method) for dataset in simulate(settings) for method in METHODS]
     with Output(out, overwrite, folder=True) as output:
         output.require_vacant()

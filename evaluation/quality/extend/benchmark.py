@@ -1,4 +1,4 @@
-"""The two measurements of extending vectors, in one report."""
+"""The two benchmarks of extending vectors, hidden words and tagging, in one report."""
 
 import tempfile
 from pathlib import Path
@@ -26,6 +26,7 @@ def run_extending(
     overwrite: bool,
     progress: Progress,
 ) -> Results:
+    """Run the tagging benchmark if there is data for it, and hidden words if there is a corpus."""
     if not corpus and not tagging:
         raise SatweedieError("give a corpus to learn hidden words from, or --data to tag, or both")
     if "-" in corpus:

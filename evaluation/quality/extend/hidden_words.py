@@ -1,4 +1,4 @@
-"""Each system learns a text beside vectors that lack a tenth of their words."""
+"""The hidden-words benchmark: a tenth of some pretrained vectors are relearned from a text."""
 
 import sys
 import time
@@ -23,6 +23,7 @@ _SATWEEDIE = [sys.executable, "-m", "satweedie"]
 def run_hidden_words(
     corpus: list[str], vectors: str, sets: list[TestSet], seed: int, work: Path, progress: Progress
 ) -> dict[str, Any]:
+    """Hide a tenth of the vectors, have each system extend the rest, and score the results."""
     whole, text, given = satweedie.load_vectors(vectors), work / "text.txt", work / "given.txt"
     case = "--cased" if keeps_capitals(whole.keys) else "--no-cased"
     peers = {name: peer for name, peer in PEERS.items() if name != "mittens" or find_spec(name)}
@@ -73,7 +74,7 @@ def run_hidden_words(
 
 
 def _overlaid(kept: Embeddings, changed: Embeddings) -> Embeddings:
-    """A word that a system has no vector for keeps the one that it had."""
+    """Return `kept` with the vectors of `changed`. A word that `changed` lacks keeps its own."""
     place, vectors = {key: row for row, key in enumerate(changed.keys)}, kept.vectors.copy()
     rows = [row for row, key in enumerate(kept.keys) if key in place]
     vectors[rows] = changed.vectors[[place[kept.keys[row]] for row in rows]]

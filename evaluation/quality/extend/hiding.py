@@ -15,21 +15,27 @@ _COSINES_AT_ONCE = 2**24
 
 
 def restricted(table: Embeddings, words: list[str]) -> Embeddings:
+    """Return the vectors of just these words, in this order. Each must be a key of `table`."""
     place = {key: row for row, key in enumerate(table.keys)}
     return Embeddings(words, table.vectors[[place[word] for word in words]])
 
 
 @dataclass(frozen=True)
 class Riddle:
-    """`kept` is what the systems are given. `asked` has hidden words for each of `BANDS`."""
+    """Pretrained vectors with some words hidden, and the true vectors to score guesses against.
+
+    `kept` is what the systems are given. `asked` has the hidden words to guess, for each of
+    `BANDS`, which are ranges of a word's count in the text.
+    """
 
     kept: Embeddings
     asked: list[list[str]]
     candidates: Embeddings
-    """The true vectors of all the words that the text has, hidden or not."""
+    """The true vectors of all words, hidden or not, that the text has at least three times."""
 
     @classmethod
     def of(cls, whole: Embeddings, counts: Counter[str], seed: int) -> "Riddle":
+        """Hide a random tenth of the words of `whole`. `counts` are the text's word counts."""
         random = np.random.default_rng(seed)
         is_hidden = random.random(len(whole.keys)) < HIDDEN_SHARE
         hidden = [whole.keys[row] for row in random.permutation(np.flatnonzero(is_hidden))]
@@ -41,7 +47,7 @@ class Riddle:
         )
 
     def ranks(self, guesses: Embeddings) -> list[dict[str, Any]]:
-        """For each band, the median rank of a word's true vector, by its cosine with the guess."""
+        """Return each band's median rank of a word's true vector, by its cosine with the guess."""
         truths = _unit(self.candidates.vectors)
         place = {word: row for row, word in enumerate(self.candidates.keys)}
         bands = []
@@ -58,7 +64,7 @@ class Riddle:
         return bands
 
     def mean_cosine(self, after: Embeddings) -> float | None:
-        """Between the old and new vectors of the kept words that the text has."""
+        """Return the mean cosine between old and new vectors, over the kept `candidates`."""
         in_text = set(self.candidates.keys)
         words = [word for word in self.kept.keys if word in in_text]
         old, new = (_unit(restricted(table, words).vectors) for table in (self.kept, after))

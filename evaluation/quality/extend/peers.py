@@ -1,4 +1,4 @@
-"""Other ways to teach given vectors a text. Each returns the vectors that it made or changed."""
+"""Other ways to extend given vectors with a text. Each returns the vectors it made or changed."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -22,7 +22,10 @@ _LINES_AT_ONCE = 50_000
 
 @dataclass(frozen=True)
 class Lesson:
-    """`text` has a sentence's words on each line, and `counts` says how often each occurs."""
+    """A peer's input: the given vectors, which are in `riddle`, and the text to learn from.
+
+    `text` has a sentence's words on each line, and `counts` says how often each occurs.
+    """
 
     riddle: Riddle
     text: Path
@@ -30,7 +33,10 @@ class Lesson:
 
 
 def linear_map(own: Embeddings, lesson: Lesson) -> Embeddings:
-    """From the directions of a plain model's vectors, by least squares on the shared words."""
+    """Guess the hidden words by a linear map from the unit vectors of a plain model, `own`.
+
+    The map is fitted by least squares on the words that it shares with the given vectors.
+    """
     kept, in_text = lesson.riddle.kept, set(own.keys) & set(lesson.riddle.candidates.keys)
     shared = [word for word in kept.keys if word in in_text]
     asked = [word for band in lesson.riddle.asked for word in band]
@@ -45,9 +51,9 @@ def linear_map(own: Embeddings, lesson: Lesson) -> Embeddings:
 
 
 def continued_word2vec(lesson: Lesson, *, locked: bool) -> Embeddings:
-    """CBOW from the given vectors, which does far better here than skip-gram.
+    """Train gensim's CBOW, starting from the given vectors, which stay fixed if `locked`.
 
-    `locked`, it may not move them.
+    CBOW does far better here than skip-gram.
     """
     from gensim.models import Word2Vec
 
@@ -72,7 +78,7 @@ def continued_word2vec(lesson: Lesson, *, locked: bool) -> Embeddings:
 
 
 def mittens(lesson: Lesson) -> Embeddings:
-    """GloVe's loss, with a pull toward the given vectors."""
+    """Train Mittens, which minimises GloVe's loss with a pull toward the given vectors."""
     from mittens.np_mittens import Mittens
 
     kept = lesson.riddle.kept
@@ -86,7 +92,7 @@ def mittens(lesson: Lesson) -> Embeddings:
 
 
 def window_counts(text: Path, words: list[str]) -> np.ndarray:
-    """As GloVe counts: 1 / distance, on both sides, within a line."""
+    """Count co-occurrences of `words` as GloVe does: 1 / distance, on both sides, within a line."""
     place, other = {word: row for row, word in enumerate(words)}, len(words)
     counts = np.zeros((other, other))
     with open(text, encoding="utf-8") as file:

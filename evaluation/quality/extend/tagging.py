@@ -1,4 +1,4 @@
-"""A tagger on given vectors, and on those extended with the text of its training set."""
+"""Entity F1 with given vectors, and with those extended by the text of the training set."""
 
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ _SIDES = ("extended", "given")
 
 
 class _WhollyKnown:
-    """The names whose every word has a key of its own, in some case."""
+    """The set of entity names whose every word has a key of its own, ignoring case."""
 
     def __init__(self, keys: list[str]) -> None:
         self._words = {key.lower() for key in keys}
@@ -35,11 +35,15 @@ def run_tagging(
     overwrite: bool,
     progress: Progress,
 ) -> dict[str, Any]:
+    """Extend the vectors with the training set's text, and compare taggers before and after.
+
+    F1 is given for all entities, and for those with a word that the given vectors lack.
+    """
     model, grid = out / "model", out / "ner"
     text = (sentence.words for sentence in splits.train)
 
     def stages_alone(stage: str, done: float, total: float | None) -> None:
-        """Training is not the whole job here."""
+        """Pass on progress, except that of the "Whole job": training is only part of this one."""
         if stage != "Whole job":
             progress(stage, done, total)
 

@@ -24,7 +24,7 @@ _TIMED_FITS = 3
 
 @dataclass(frozen=True)
 class Tuning:
-    """`dim` is None if it is to be tuned too."""
+    """The settings of the hyperparameter search. `dim` is None if it is to be tuned too."""
 
     trials: int
     seed: int
@@ -40,6 +40,10 @@ def run_recommenders(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> dict[str, Any]:
+    """Tune and test each recommender, and write the report.
+
+    Without `test`, a fifth of each row's items are held out for it.
+    """
     random, measure = np.random.default_rng(tuning.seed), tuning.measure
     known, test = hold_out(counts, random) if test is None else (counts, test)
     train, valid = hold_out(known, random)
@@ -110,7 +114,11 @@ def _search(
     tuning: Tuning,
     progress: Progress,
 ) -> list[dict[str, Any]]:
-    """Random points for a third of the budget, then always the nearest untried one to the best."""
+    """Search a system's grid of hyperparameters, and return each trial's validation scores.
+
+    A third of the budget goes to random points, and the rest always to the untried point nearest to
+    the best.
+    """
     space = dict(system.space)
     if tuning.dim and "dim" in space:
         space["dim"] = [tuning.dim]

@@ -13,7 +13,10 @@ Labelled = tuple[csr_matrix, list[str], list[str]]
 
 
 def read_lists(path: Path, encoding: str | None) -> Labelled:
-    """Each line is a user and then that user's items, as LightGCN's data sets have them."""
+    """Read a file in which each line is a user and then that user's items, as LightGCN's are.
+
+    Return the matrix, its users and its items.
+    """
     users: dict[str, int] = {}
     items: dict[str, int] = {}
     rows, columns = [], []
@@ -33,7 +36,10 @@ def read_lists(path: Path, encoding: str | None) -> Labelled:
 def read_split(
     read: Callable[[Path], Labelled], training: Path, test: Path
 ) -> tuple[csr_matrix, csr_matrix]:
-    """Both files over the same rows and columns. A test pair that was trained on is left out."""
+    """Read a training and a test file into matrices with the same rows and columns.
+
+    A test pair that was trained on is left out.
+    """
     both = read(training), read(test)
     numbers = [
         {key: number for number, key in enumerate(dict.fromkeys([*first, *second]))}

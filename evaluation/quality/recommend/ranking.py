@@ -9,7 +9,7 @@ _HELD_OUT_SHARE = 0.2
 
 
 def hold_out(counts: csr_matrix, random: np.random.Generator) -> tuple[csr_matrix, csr_matrix]:
-    """A random fifth of each row's nonzeros, rounded down, leaves for the second matrix."""
+    """Split counts into kept and held out: a random fifth of each row's nonzeros, rounded down."""
     held = np.zeros(counts.nnz, bool)
     for start, stop in zip(counts.indptr, counts.indptr[1:], strict=False):
         size = stop - start
@@ -28,9 +28,10 @@ def user_scores(
     held: csr_matrix,
     most: int | None = None,
 ) -> dict[str, np.ndarray]:
-    """For each user with held-out items, ranking all unknown items by `users @ items.T`.
+    """Return NDCG@10 and Recall@20 for each user who has held-out items.
 
-    With `most`, only that many users are scored, and always the same ones.
+    All items that are not `known` are ranked by `users @ items.T`. With `most`, only that many
+    users are scored, and always the same ones.
     """
     import torch
 

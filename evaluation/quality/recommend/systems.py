@@ -10,7 +10,7 @@ import satweedie
 
 Choice = dict[str, Any]
 Factors = tuple[np.ndarray, np.ndarray]
-"""Of the users and the items. Their products are the scores."""
+"""The users' vectors and the items' vectors. Their dot products are the scores."""
 _ITERATIONS = 15
 _DIMENSIONS = [32, 64, 128, 192]
 _VALUES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -21,6 +21,8 @@ _VALUES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 
 
 class System(NamedTuple):
+    """A recommender: the values to try for each hyperparameter, and a function that fits it."""
+
     space: dict[str, list[Any]]
     fit: Callable[[csr_matrix, Choice], Factors]
 
@@ -63,6 +65,7 @@ def _satweedie(counts: csr_matrix, choice: Choice) -> Factors:
 
 
 def fit_with_defaults(counts: csr_matrix, **options: Any) -> Factors:
+    """Fit satweedie, and return factors that include the items' biases as a last dimension."""
     model = satweedie.factorize(counts, **options)
     users = np.c_[model.row_vectors, np.ones(counts.shape[0])]
     return users, np.c_[model.column_vectors, model.column_biases]

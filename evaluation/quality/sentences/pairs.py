@@ -1,4 +1,4 @@
-"""A table of two sentences and a score, such as the STS Benchmark."""
+"""Tables with two sentences and a score in each row, such as the STS Benchmark."""
 
 import logging
 import re
@@ -16,6 +16,8 @@ _HEADING = re.compile(r"\w+( \w+)?")
 
 @dataclass(frozen=True)
 class SentencePairs:
+    """Pairs of sentences and their human similarity scores, as parallel lists."""
+
     firsts: list[str]
     seconds: list[str]
     scores: list[float]

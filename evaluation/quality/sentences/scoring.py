@@ -1,4 +1,4 @@
-"""The vectors of `embed_sentences` beside the plain mean, and beside tf-idf."""
+"""Sentence similarity scores for `embed_sentences`, for the plain mean, and for tf-idf."""
 
 import re
 from collections import Counter
@@ -15,7 +15,10 @@ Scores = dict[str, float | None]
 
 
 def score_sentences(embeddings: Embeddings, pairs: SentencePairs) -> Scores:
-    """Spearman's correlation x 100. A sentence without a vector has a cosine of 0."""
+    """Return Spearman's correlation x 100 for plain and for weighted means of word vectors.
+
+    A sentence without a vector has a cosine of 0.
+    """
     scores: Scores = {}
     for name, weighted in (("plain", False), ("weighted", True)):
         first, second = (
@@ -29,7 +32,10 @@ def score_sentences(embeddings: Embeddings, pairs: SentencePairs) -> Scores:
 
 
 def score_tf_idf(pairs: SentencePairs) -> float | None:
-    """scikit-learn's, with its defaults. Unlike the vectors, it learns from the pairs' own text."""
+    """Return Spearman's correlation x 100 for scikit-learn's tf-idf, with its defaults.
+
+    Unlike the vectors, it learns from the pairs' own text.
+    """
     from sklearn.feature_extraction.text import TfidfVectorizer
 
     try:
@@ -45,6 +51,7 @@ def _correlation(cosines: np.ndarray, pairs: SentencePairs) -> float | None:
 
 
 def check_coverage(name: str, embeddings: Embeddings, pairs: SentencePairs) -> None:
+    """Warn if the vectors lack most of the words in the sentences."""
     words = Counter(w for text in pairs.firsts + pairs.seconds for w in re.findall(r"\w+", text))
     covered = embeddings.covers(words)
     missing = {word: words[word] for word, known in zip(words, covered, strict=True) if not known}

@@ -14,14 +14,18 @@ _LOW_COVERAGE = 50
 _PREFIX = re.compile(r"(/c)?/[a-z]{2,3}/|[A-Za-z]{2,12}(-[a-z]+)?[/:_]|[\u2581\u0120]")
 # As in cat_NOUN, cat|NOUN and cat-n.
 _SUFFIX = re.compile(r"[_|/#:]([A-Z]{1,12}\$?|[a-z]{1,5})$|-[nvjar]$")
-# Of the missing words. Phrases such as new_york explain a few by chance.
+# The share of the missing words that an affix must explain.
+# Phrases such as new_york explain a few by chance.
 _LEAST_EXPLAINED = 0.2
 
 
 def warn_of_low_coverage(
     name: str, keys: Sequence[str], missing: Mapping[str, int], total: int, of_what: str
 ) -> None:
-    """`missing` counts the words that have no vector, among `total` in all."""
+    """Warn if under half of a task's words have a vector, and suggest why.
+
+    `missing` counts the words that have no vector, among `total` in all.
+    """
     coverage = 100 * (1 - sum(missing.values()) / max(total, 1))
     if coverage >= _LOW_COVERAGE:
         return
@@ -73,4 +77,5 @@ def _suffix_advice(keys: Sequence[str], wanted: Counter[str]) -> str:
 
 
 def _is_evident(marked: int, keys: int, explained: int, missing: int) -> bool:
+    """Tell whether an affix explains enough of the missing words, or is on most of the keys."""
     return explained > _LEAST_EXPLAINED * missing or 2 * marked > keys

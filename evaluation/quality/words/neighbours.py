@@ -1,4 +1,4 @@
-"""How good a word's nearest neighbours are, by band of frequency. Pair sets never ask that."""
+"""The quality of words' nearest neighbours, by frequency band, which word pairs do not test."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -18,7 +18,11 @@ _SCORES_AT_ONCE = 2**24
 def score_words(
     tables: Mapping[str, Embeddings], sets: Sequence[TestSet], progress: Progress = silent
 ) -> dict[str, Any]:
-    """Spearman x 100 for pairs, and 3CosAdd accuracy for analogies. None where nothing is known."""
+    """Score each table of vectors on each test set, using only the words that all of them hold.
+
+    Pairs get Spearman x 100, and analogies 3CosAdd accuracy. A score is None if it cannot be
+    computed, as when no item is usable.
+    """
     rows = {name: rows_by_word(table.keys) for name, table in tables.items()}
     common = [word for word in next(iter(rows.values())) if all(word in r for r in rows.values())]
     place = {word: number for number, word in enumerate(common)}
@@ -63,7 +67,10 @@ def score_words(
 
 
 def rows_by_word(keys: list[str]) -> dict[str, int]:
-    """Case is ignored; as in gensim, the first and so most frequent spelling stands for a word."""
+    """Map each lower-cased word to its row.
+
+    As in gensim, the first and so most frequent spelling stands for a word.
+    """
     rows: dict[str, int] = {}
     for row, key in enumerate(keys):
         rows.setdefault(unicodedata.normalize("NFC", key).lower(), row)
@@ -78,7 +85,7 @@ def _similarity(unit: np.ndarray, pairs: np.ndarray, human: list[float]) -> floa
 
 
 def _solved_analogies(unit: np.ndarray, questions: np.ndarray) -> np.ndarray:
-    """100 for each right answer, and 0 for each wrong one."""
+    """Answer analogies by 3CosAdd. Return 100 for each right answer and 0 for each wrong one."""
     if not len(questions):
         return np.empty(0)
     solved = []

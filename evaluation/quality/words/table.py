@@ -1,4 +1,4 @@
-"""Word scores side by side."""
+"""A table of several systems' word scores, side by side."""
 
 from typing import Any
 

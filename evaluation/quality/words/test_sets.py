@@ -20,9 +20,10 @@ _SCORE_HEADING = re.compile(r"score|sim(ilarity)?|simlex999|human \(mean\)", re.
 
 @dataclass(frozen=True)
 class TestSet:
-    """Words are in lower case. Pairs have human `scores`; analogies have none.
+    """A set of word pairs or of analogy questions, in lower case.
 
-    As in Google's file, an analogy is `syntactic` if its section's name begins with "gram".
+    Pairs have human `scores`; analogies have none. As in Google's file, an analogy is `syntactic`
+    if its section's name begins with "gram".
     """
 
     __test__ = False
@@ -36,7 +37,7 @@ class TestSet:
 def load_test_sets(
     pairs: Sequence[Path] = (), analogies: Sequence[Path] = (), encoding: str | None = None
 ) -> list[TestSet]:
-    """gensim's bundled sets, if none is named."""
+    """Read the files of pairs and of analogies, or gensim's bundled sets if none is named."""
     if not pairs and not analogies:
         from gensim.test.utils import datapath
 
@@ -60,7 +61,10 @@ def _content(file: InputFile, *comments: str) -> list[tuple[int, str]]:
 
 
 def _split(line: str, width: int) -> list[str]:
-    """Each line by its own delimiter, because lists joined by hand mix them."""
+    """Split a line into fields by its own delimiter, because lists joined by hand mix them.
+
+    `width` is how many fields are expected.
+    """
     delimiter = next((d for d in "\t;,|" if line.count(d) >= width - 1), " ")
     try:
         record = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -93,7 +97,7 @@ def _parse_pair(line: str, places: list[int] | None = None) -> tuple[str, str, f
 
 
 def parse_score(text: str) -> float | None:
-    """A finite number, with a decimal point or comma."""
+    """Parse a finite number with a decimal point or comma. Return None for anything else."""
     try:
         score = float(text.replace(",", "."))
     except ValueError:
@@ -102,7 +106,7 @@ def parse_score(text: str) -> float | None:
 
 
 def _under_header(file: InputFile) -> tuple[list[tuple[int, str]], list[int] | None]:
-    """The lines of pairs, and the places of the words and the score if a header names them."""
+    """Return the lines of pairs, and the columns of the words and score if a header names them."""
     table = Table(file, is_header=lambda names: bool(_named_places(names)), delimiters="\t;,| ")
     lines = _content(file, "#", "sep=")
     if header := _commented_header(file):
