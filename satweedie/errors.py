@@ -6,14 +6,14 @@ class SatweedieError(ValueError):
 
 
 class UnknownWordError(SatweedieError, KeyError):
-    """A word of which nothing is known. As a KeyError, it is what indexing is expected to raise."""
+    """A word of which nothing is known. It is a KeyError too, as indexing should raise one."""
 
     # KeyError's own would put the message in quotes.
     __str__ = SatweedieError.__str__
 
 
 def first_line(error: BaseException) -> str:
-    """Shorten another library's error so that it fits inside a one-line message."""
+    """Return an error's first line, shortened to fit inside a one-line message."""
     lines = str(error).strip().splitlines()
     return lines[0][:200] if lines else type(error).__name__
 
@@ -25,5 +25,5 @@ def quoted(text: object) -> str:
 
 
 def printable(text: object) -> str:
-    """Control characters are escaped, so that a token cannot drive the terminal."""
+    """Return the text with control characters escaped, so that it cannot drive the terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))

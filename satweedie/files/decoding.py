@@ -57,7 +57,7 @@ _REMEDY = "name its encoding with --encoding (such as cp1252), or save it as UTF
 
 
 class InputFile:
-    """A file as its user means it, however it was compressed or saved.
+    """A user's file, read as text or bytes whatever its compression and encoding.
 
     With `lenient`, a few undecodable bytes are dropped and reported instead of refused.
     """
@@ -73,6 +73,7 @@ class InputFile:
             raise SatweedieError(f"{self.path}: {cause}")
 
     def error(self, line: int, cause: str) -> SatweedieError:
+        """Return an error that names this file and the line, for the caller to raise."""
         return SatweedieError(f"{self.path}, line {self._line_in_file(line)}: {cause}")
 
     def damaged_archive(self, offset: int, cause: str) -> SatweedieError:
@@ -86,13 +87,13 @@ class InputFile:
 
     @contextmanager
     def binary(self) -> Iterator[BinaryIO]:
-        """The decompressed bytes. The format is told from content, not from the name."""
+        """Open the decompressed bytes. The format is told from content, not from the name."""
         with self._opened() as (_, stream):
             yield stream
 
     @contextmanager
     def _opened(self) -> Iterator[tuple[BinaryIO, BinaryIO]]:
-        """The file on disk, and its decompressed bytes."""
+        """Open the file on disk, and yield it with a stream of its decompressed bytes."""
         with open(self.path, "rb") as raw:
             magic = raw.peek(10)
             opener = next((o for m, o in _DECOMPRESSORS.items() if re.match(m, magic)), None)
@@ -106,6 +107,7 @@ class InputFile:
                 raise self.damaged_archive(raw.tell(), first_line(error)) from error
 
     def head(self, size: int = 65536) -> bytes:
+        """Return the first `size` bytes, decompressed."""
         with self.binary() as stream:
             return stream.read(size)
 
@@ -114,15 +116,16 @@ class InputFile:
         return codecs.lookup(encoding).name in ("utf-8", "utf-8-sig")
 
     def text_head(self) -> str:
+        """Return the first 64 KB as text, without undecodable bytes. Line ends are unchanged."""
         head = self.head(CHUNK_BYTES)
         return head[:65536].decode(self._detect_encoding(head), "ignore").lstrip("\ufeff")
 
     def chunks(self) -> Iterator[str]:
-        """The text in pieces of bounded size, with every line end as a line feed."""
+        """Yield the text in chunks of bounded size, with every line end as a line feed."""
         with self._opened() as (raw, stream):
             head = stream.read(CHUNK_BYTES)
             encoding = self._detect_encoding(head)
-            # Decompressing needs no interpreter, so a thread of its own does it for free.
+            # Decompressing releases the GIL, so a thread of its own does it for free.
             with closing(prefetch(iter(lambda: stream.read(CHUNK_BYTES), b""), ahead=4)) as later:
                 for text, _, _ in self._decode_all(chain([head], later), encoding):
                     self.bytes_read = raw.tell()
@@ -131,9 +134,9 @@ class InputFile:
     def _decode_all(
         self, chunks: Iterable[bytes], encoding: str, opens_file: bool = True
     ) -> Iterator[tuple[str, int, int | None]]:
-        """Each chunk's text, the line it ends on, and how many of its bytes wait for the next.
+        """Yield each chunk's text, the line it ends on, and how many bytes await the next chunk.
 
-        The last is None while a carriage return waits too.
+        That number is None while a carriage return waits too.
         """
         decoder = codecs.getincrementaldecoder(encoding)()
         newlines = io.IncrementalNewlineDecoder(None, translate=True)
@@ -162,7 +165,7 @@ class InputFile:
             )
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        """Numbered lines without their ends."""
+        """Yield each line's number and its text, without the line end."""
         number, unfinished = self._first_line - 1, ""
         for chunk in self.chunks():
             *whole, unfinished = (unfinished + chunk).split("\n")
@@ -174,6 +177,7 @@ class InputFile:
             yield number + 1, unfinished
 
     def text(self, limit: int) -> str:
+        """Return the whole text, or raise if it has over `limit` characters."""
         parts, size = [], 0
         for chunk in self.chunks():
             parts.append(chunk)
@@ -183,7 +187,7 @@ class InputFile:
         return "".join(parts)
 
     def _decode(self, decoder: codecs.IncrementalDecoder, data: bytes) -> tuple[str, int, int]:
-        """The text, how many places were undecodable, and the lines before the first."""
+        """Return the text, its number of undecodable places, and the lines before the first."""
         state = decoder.getstate()
         try:
             return decoder.decode(data, final=not data), 0, 0

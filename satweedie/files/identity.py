@@ -7,7 +7,11 @@ _HASHED_BYTES = 2**20
 
 
 def file_identity(path: Path) -> str:
-    """Content alone for a small file; for a large one, its start, size and modification time."""
+    """Return a string that tells whether a file has changed.
+
+    It is the hash of a small file. For a large one, it covers the start, the size and the
+    modification time.
+    """
     status = path.stat()
     with open(path, "rb") as file:
         start = hashlib.sha256(file.read(_HASHED_BYTES)).hexdigest()

@@ -1,4 +1,4 @@
-"""What a piece of work is, so that its checkpoints and results are never taken for another's."""
+"""Records of jobs, so that one job's checkpoints and results are never taken for another's."""
 
 import hashlib
 import json
@@ -25,17 +25,23 @@ _VERSION_1_DATA = {"counts", "inputs", "ranks", "start_from", "data", "vectors",
 
 
 def fingerprint(job: Mapping[str, Any]) -> str:
+    """Return a hash of a mapping's JSON, whatever the order of its keys."""
     return hashlib.sha256(json.dumps(job, sort_keys=True).encode()).hexdigest()
 
 
 def changed_keys(earlier: Mapping[str, Any], job: Mapping[str, Any]) -> list[str]:
-    """Only shared keys count, so that a setting added later does not orphan a checkpoint."""
+    """Return the keys whose values differ between two mappings.
+
+    Only shared keys count, so that a setting added later does not orphan a checkpoint.
+    """
     return [key for key in job if earlier.get(key, job[key]) != job[key]]
 
 
 @dataclass(frozen=True)
 class Job:
-    """`data` identifies the inputs, and `settings` holds the options that shape the result.
+    """The identity of a unit of work, such as a count or a fit, which is stored with its output.
+
+    `data` identifies the inputs, and `settings` holds the options that shape the result.
 
     `preset` and `explicit` tell how the settings were asked for: the rest were defaults, which a
     later release may change. `explicit` is None in a version 1 record.
@@ -48,11 +54,12 @@ class Job:
     explicit: list[str] | None = None
 
     def record(self) -> dict[str, Any]:
-        """As JSON holds it, so that it compares equal to a stored one."""
+        """Return the job as JSON would hold it, so that it compares equal to a stored record."""
         return json.loads(json.dumps({"format_version": FORMAT_VERSION} | asdict(self)))
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any], place: object) -> "Job":
+        """Read a stored record of any known version. `place` names its file in errors."""
         if not {"format_version", "kind", "data", "settings"} <= record.keys():
             return cls._from_version_1(record)
         require_known_version(record["format_version"], FORMAT_VERSION, place)
@@ -72,7 +79,7 @@ class Job:
         return cls(kind, data, {key: value for key, value in flat.items() if key not in is_data})
 
     def differences(self, earlier: "Job") -> list[str]:
-        """The names of what differs. Jobs of two kinds have nothing in common."""
+        """Return the names of the data and settings that differ, or ["kind"] if the kinds do."""
         if self.kind != earlier.kind:
             return ["kind"]
         now, then = self.record(), earlier.record()

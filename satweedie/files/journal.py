@@ -20,22 +20,26 @@ _SECONDS_BETWEEN_WRITES, _MOST_UNWRITTEN_BYTES = 20, 2**28
 
 
 class Journal:
-    """Threads and ranks may share a folder. Without one, nothing is kept.
+    """A store of a computation's finished blocks of results, for resuming between checkpoints.
 
-    `key` names all that the results depend on. Those that were kept under another are dropped.
+    Threads and ranks may share a folder. Without one, nothing is kept. `key` identifies all that
+    the results depend on, and results that were kept under another key are dropped.
     """
 
     def __init__(self, folder: Path | None = None, key: str = "") -> None:
         self._files, self._prefix = folder and _Files(folder, key), ""
 
     def within(self, name: object) -> "Journal":
-        """The same journal, for a step whose names another step may use too."""
+        """Return the same journal with `name` as a prefix, so that two steps' names never clash."""
         inner = copy.copy(self)
         inner._prefix = f"{self._prefix}{name}/"
         return inner
 
     def fill(self, name: object, results: Sequence[Any], compute: Callable[[], object]) -> None:
-        """Have `compute` write into the arrays or tensors `results`, or copy what it once wrote."""
+        """Fill the arrays or tensors `results` with what was kept under `name`, if anything.
+
+        Otherwise call `compute`, which must write into them, and keep what it wrote.
+        """
         if not self._files:
             compute()
             return
@@ -45,7 +49,7 @@ class Journal:
             self._files.note(named)
 
     def clear(self) -> None:
-        """For when a checkpoint holds all that has been done."""
+        """Drop the kept results, once a checkpoint holds all that has been done."""
         if self._files:
             self._files.clear()
 
@@ -54,6 +58,8 @@ NO_JOURNAL = Journal()
 
 
 class _Files:
+    """A journal's safetensors files, to which results are written in batches."""
+
     def __init__(self, folder: Path, key: str) -> None:
         self._folder, self._lock = folder, threading.Lock()
         self._header = {"format_version": str(FORMAT_VERSION), "key": key}
@@ -67,12 +73,13 @@ class _Files:
                 path.unlink(missing_ok=True)
 
     def recall(self, results: dict[str, np.ndarray]) -> bool:
+        """Copy the kept arrays into `results`, and return whether there were any that fit."""
         if not (path := self._file_of.get(next(iter(results)))):
             return False
         with safetensors.safe_open(path, "numpy") as file:
             kept = [file.get_tensor(name) for name in results]
         pairs = list(zip(results.values(), kept, strict=True))
-        # The precision that suits another processor may be another.
+        # A run on another processor may have used another precision.
         if any((new.shape, new.dtype) != (old.shape, old.dtype) for new, old in pairs):
             return False
         for new, old in pairs:
@@ -102,7 +109,10 @@ class _Files:
         self._unwritten, self._written_at = {}, time.monotonic()
 
     def _names_in(self, path: Path) -> list[str]:
-        """Nothing, if it is damaged or another's. That only means doing the work again."""
+        """Return the names of a file's arrays, or none if it is damaged or has another key.
+
+        Ignoring a file only means doing its work again.
+        """
         with (
             suppress(safetensors.SafetensorError, FileNotFoundError),
             safetensors.safe_open(path, "numpy") as file,

@@ -1,4 +1,4 @@
-"""JSON from a stranger, with one kind of error."""
+"""Parsing untrusted JSON, with every failure as a SatweedieError."""
 
 import json
 import re
@@ -9,7 +9,7 @@ from satweedie.errors import SatweedieError, first_line
 from satweedie.files.decoding import InputFile
 from satweedie.files.limits import MAX_RECORD_CHARACTERS
 
-# json.loads would build one for each value, which takes longer than decoding a short one.
+# json.loads would build a decoder for each value, which takes longer than decoding a short one.
 _DECODER = json.JSONDecoder(strict=False)
 _SPACES = re.compile(r"[\s\ufeff]*")
 ASIDE = re.compile(r"(?:```|//|#).*")
@@ -20,6 +20,7 @@ _REMEDY = "mend the JSON there, or pass --corpus-format text to count the file a
 
 
 def parse_json(text: str, place: object) -> Any:
+    """Parse one JSON value, allowing raw control characters. `place` names it in errors."""
     try:
         value, end = _DECODER.raw_decode(text, len(text) - len(text.lstrip()))
         if end < len(text.rstrip()):
@@ -39,10 +40,10 @@ def parse_json_object(text: str, place: object) -> dict[str, Any]:
 
 
 def json_items(file: InputFile) -> Iterator[tuple[Any, str]]:
-    """The items of a file's arrays, and its other values whole, each with its place.
+    """Yield the items of a file's top-level arrays, and its other values whole.
 
-    Only one is in memory at a time. ijson would refuse the NaN that Python writes for a missing
-    cell, change a lone surrogate, and name no line.
+    Each comes with its place, for messages, and only one is in memory at a time. ijson would refuse
+    the NaN that Python writes for a missing cell, change a lone surrogate, and name no line.
     """
     cursor, path = _Cursor(file), str(file.path)
     for number, _ in enumerate(_item_starts(cursor), 1):
@@ -51,12 +52,14 @@ def json_items(file: InputFile) -> Iterator[tuple[Any, str]]:
 
 
 class _Cursor:
+    """A position in a JSON file that is read a chunk at a time."""
+
     def __init__(self, file: InputFile) -> None:
         self.file, self.line = file, 1
         self._chunks, self._text, self._at = file.chunks(), "", 0
 
     def peek(self) -> str:
-        """Moves to the next character that is no space. There is none at the file's end."""
+        """Move past any spaces and return the next character, or "" at the file's end."""
         while True:
             if spaces := _SPACES.match(self._text, self._at):
                 self._move_to(spaces.end())
@@ -69,6 +72,7 @@ class _Cursor:
         return is_next
 
     def skip_aside(self) -> bool:
+        """Move past a comment or a Markdown fence, and return whether there was one."""
         while (aside := ASIDE.match(self._text, self._at)) or self._is_near_end(self._at):
             if (aside and aside.end() < len(self._text)) or not self._read_on():
                 break
@@ -106,7 +110,10 @@ class _Cursor:
         self._at = at
 
     def _read_on(self) -> bool:
-        """At least doubles what is unread, so that decoding it afresh stays linear."""
+        """Read more text, and return whether there was any.
+
+        What is unread at least doubles, so that decoding it afresh stays linear.
+        """
         unread, added, size = self._text[self._at :], [], 0
         if len(unread) > MAX_RECORD_CHARACTERS:
             raise self.file.error(
@@ -124,6 +131,7 @@ class _Cursor:
 
 
 def _item_starts(cursor: _Cursor) -> Iterator[None]:
+    """Move the cursor to each item in turn, and pause there for the caller to read it."""
     while cursor.peek():
         if cursor.skip_aside():
             continue

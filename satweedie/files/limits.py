@@ -22,6 +22,7 @@ MAX_TOKENIZER_CHARACTERS = 256 * 2**20
 
 
 def require_memory(needed: float, purpose: str, remedy: str) -> None:
+    """Raise unless `needed` bytes of memory are available, within any container's limit."""
     available = psutil.virtual_memory().available
     container_limit = Path("/sys/fs/cgroup/memory.max")
     if container_limit.exists() and (limit := container_limit.read_text().strip()).isdigit():
@@ -34,6 +35,7 @@ def require_memory(needed: float, purpose: str, remedy: str) -> None:
 
 
 def require_disk(folder: Path, needed: float, purpose: str) -> None:
+    """Raise unless `needed` bytes are free on the disk that holds `folder`."""
     free = shutil.disk_usage(folder).free
     if needed > free:
         raise SatweedieError(

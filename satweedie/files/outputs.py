@@ -19,17 +19,22 @@ _LOCK, _JOB, _PUBLISHING = "lock", "job.json", "publishing"
 
 
 def temporary_for(path: Path) -> Path:
+    """Return a hidden path beside `path`, for this process to write first."""
     return path.with_name(f".{os.getpid()}.tmp.{path.name}")
 
 
 def commit_file(temporary: Path, path: Path) -> None:
+    """Flush `temporary` to disk, and rename it to `path`."""
     with open(temporary, "rb+") as written:
         os.fsync(written.fileno())
     os.replace(temporary, path)
 
 
 def link_or_move(file: Path, target: Path) -> None:
-    """A link leaves the file where a resumed run looks for it."""
+    """Hard-link `file` to `target`, or move it if linking fails.
+
+    A link leaves the file where a resumed run looks for it.
+    """
     try:
         os.link(file, target)
     except OSError:
@@ -38,7 +43,7 @@ def link_or_move(file: Path, target: Path) -> None:
 
 @contextmanager
 def atomic_write(path: Path) -> Iterator[Path]:
-    """Gives a temporary path, which replaces `path` only if the block succeeds."""
+    """Yield a temporary path, which replaces `path` only if the block succeeds."""
     temporary = temporary_for(path)
     try:
         temporary.unlink(missing_ok=True)
@@ -53,6 +58,7 @@ def atomic_write(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write a UTF-8 file atomically."""
     with atomic_write(path) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="\n")
 
@@ -113,26 +119,38 @@ class Output:
             raise SatweedieError(f"{self.path}: is also an input; choose another --out")
 
     def unfinished_job(self) -> Job | None:
+        """Return the job whose checkpoints or counts the work folder holds, if any."""
         return self._recorded_job() if self._holds_work() else None
 
     def begin(self, job: Job | Mapping[str, Any], in_place: bool = False) -> None:
-        """Keep the checkpoints if they belong to this same job. `in_place` skips staging."""
+        """Begin a job, and keep the checkpoints only if they belong to this same job.
+
+        `in_place` is for a job that skips staging and writes straight to the output.
+        """
         job = job if isinstance(job, Job) else Job(TOOL, settings=dict(job))
         self.begin_job(job, self.unfinished_job())
         if in_place:
             (self.work / _PUBLISHING).touch()
 
     def stage(self, name: str) -> "Output":
-        """A file that an earlier stage of this job makes in the work folder, under this lock."""
+        """Return the output for a file that an earlier stage of this job makes.
+
+        It lies in the work folder, so this output's lock covers it.
+        """
         return Output(self.work / name, self._overwrite)
 
     def begin_stage(self, job: Job) -> None:
+        """Begin a job on an output from `stage`, which takes no lock of its own."""
         for folder in (self.staging, self.checkpoints):
             folder.mkdir(parents=True, exist_ok=True)
         self.begin(job)
 
     def begin_job(self, job: Job, earlier: Job | None, may_change: Collection[str] = ()) -> None:
-        """`earlier` is the unfinished job, and `may_change` what its checkpoints do not rest on."""
+        """Record `job` as begun, and clear the checkpoints unless it carries on from `earlier`.
+
+        `earlier` is the unfinished job, and `may_change` names what its checkpoints do not depend
+        on. Any other difference, or a finished output, is an error without `overwrite`.
+        """
         changed = [key for key in job.differences(earlier or job) if key not in may_change]
         if earlier and changed:
             self.require_overwrite(earlier, changed)
@@ -149,6 +167,7 @@ class Output:
         write_text(self.work / _JOB, json.dumps(job.record()))
 
     def require_overwrite(self, earlier: Job, changed: list[str]) -> None:
+        """Refuse to discard the unfinished job `earlier`, unless `overwrite` was given."""
         if self._overwrite:
             return
         found = f"an unfinished run has different {', '.join(changed)}"
@@ -180,7 +199,7 @@ class Output:
 
     @contextmanager
     def publishing_file(self) -> Iterator[Path]:
-        """Gives a path to write, which becomes the output if the block succeeds."""
+        """Yield a path to write, which becomes the output if the block succeeds."""
         staged = self.staging / self.path.name
         with atomic_write(staged) as temporary:
             yield temporary
@@ -195,7 +214,11 @@ class Output:
         self.finish()
 
     def publish_folder(self, last: str) -> None:
-        """Move the staged files in. `last` marks a finished folder, so it goes out first."""
+        """Move the staged files into the output folder.
+
+        The file `last` marks a finished folder, so the old one goes first and the new one comes
+        last.
+        """
         (self.work / _PUBLISHING).touch()
         (self.path / last).unlink(missing_ok=True)
         for file in sorted(self.staging.iterdir(), key=lambda file: file.name == last):

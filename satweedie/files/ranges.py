@@ -14,16 +14,16 @@ _OVERLAP_BYTES = 256
 
 
 class Spot(NamedTuple):
-    """A byte at which decoding can start, and its line, counted from the range's start."""
+    """A byte offset at which decoding can start, and its line number within the range."""
 
     offset: int
     line: int
 
 
 class FileRange(InputFile):
-    """The bytes from `start`, which begins a line, to `stop`; by default, all of the file.
+    """A file's bytes from `start`, which begins a line, to `stop`; by default, all of them.
 
-    Lines are numbered from `start`. Only a message pays for counting those before it.
+    Lines are numbered from `start`. Those before it are counted only when a message needs them.
     """
 
     def __init__(self, file: InputFile, start: int = 0, stop: int | None = None) -> None:
@@ -36,11 +36,12 @@ class FileRange(InputFile):
         self.spot, self._first_line = spot, spot.line
 
     def can_seek(self) -> bool:
+        """Return whether reading can start at an offset, which needs uncompressed UTF-8."""
         with self.binary() as stream:
             return isinstance(stream, io.BufferedReader) and self.is_utf8()
 
     def cuts(self, count: int, boundary: re.Pattern[bytes]) -> list[int]:
-        """Up to `count` - 1 offsets, about evenly spaced, each just after a `boundary`."""
+        """Return up to `count` - 1 offsets, about evenly spaced, each just after a `boundary`."""
         size = self.path.stat().st_size
         with open(self.path, "rb") as raw:
             found = [
@@ -63,7 +64,10 @@ class FileRange(InputFile):
                     self.spot = Spot(raw.tell() - waiting, line)
 
     def marked_lines(self, mark: list[int] | None) -> Iterator[tuple[int, str, list[int]]]:
-        """Numbered lines, each with a mark. Given one of the marks, they start with its line."""
+        """Yield each line's number, its text, and a mark from which reading can resume.
+
+        Given such a `mark`, start with its line.
+        """
         offset, line_there, first = mark or (*self.spot, 1)
         self.seek(spot := Spot(offset, line_there))
         for number, line in self.lines():
@@ -80,7 +84,7 @@ class FileRange(InputFile):
 
 @dataclass
 class LinePlace:
-    """Names a line, but only when a message asks."""
+    """A file and line for a message, formatted lazily because that may count earlier lines."""
 
     file: InputFile
     line: int
@@ -90,7 +94,10 @@ class LinePlace:
 
 
 def _read_to(raw: BinaryIO, stop: int | None) -> Iterator[bytes]:
-    """Chunks end at the same offsets wherever reading starts, so they decode the same way."""
+    """Yield chunks of bytes up to the offset `stop`.
+
+    They end at the same offsets wherever reading starts, so they decode the same way.
+    """
     while stop is None or raw.tell() < stop:
         size = decoding.CHUNK_BYTES - raw.tell() % decoding.CHUNK_BYTES
         if not (data := raw.read(size if stop is None else min(size, stop - raw.tell()))):

@@ -28,12 +28,14 @@ _SETTLE = "add a header, or a first line of sep= and the delimiter"
 
 
 class Record(NamedTuple):
+    """A table's row, and the number of the line that it starts on."""
+
     line: int
     fields: list[str]
 
 
 class _Shape(NamedTuple):
-    """What a delimiter makes of the opening rows. Of two shapes, the greater is the likelier."""
+    """How well a delimiter splits the opening rows. Of two shapes, the greater is the likelier."""
 
     headed: bool
     regular: bool
@@ -79,7 +81,7 @@ class Table:
         self._first_line = rows[start].line if rows else lines[0][0]
 
     def records(self) -> Iterator[Record]:
-        """Every record that holds anything, with trimmed fields. What lies above is logged."""
+        """Yield each non-empty record, with trimmed fields. Skipped rows above are logged."""
         if self._rival:
             both = f"{self.delimiter!r} or at {self._rival!r}"
             if self._is_ambiguous:
@@ -137,7 +139,10 @@ class Table:
             yield number, fields
 
     def _split_at_spaces(self, line: str) -> list[str]:
-        """Tabs separate too. A quote that closes no field is a word, as in counts of words."""
+        """Split a line at spaces and tabs, keeping quoted fields whole.
+
+        A quote that closes no field is a word, as in counts of words.
+        """
         if '"' in line:
             found = _SPACED_FIELD.findall(line)
             fields = [bare or inner.replace('""', '"') for inner, bare in found]
@@ -184,7 +189,7 @@ class Table:
         return _Shape(headed and regular, regular, regular and width > 2, agreeing)
 
     def _weigh_spaces(self, spaced: list[Record], marked: list[Record]) -> None:
-        """Choose between spaces and the likeliest mark. Either may lie inside an id."""
+        """Choose spaces or the likeliest other delimiter. Either may also lie inside an id."""
         mark, by_space, by_mark = self.delimiter, self._shape(spaced), self._shape(marked)
         words, cells = _body(spaced), _body(marked)
         # Of only two rows, the first may be a header.
@@ -210,6 +215,7 @@ class Table:
         self.delimiter = " " if takes_spaces else mark
 
     def _count_rows_above(self, rows: list[Record]) -> int:
+        """Return how many of the opening rows are titles or comments above the table."""
         body = _body(rows)
         widths = range(_commonest(map(_reach, body)), _commonest(map(len, body)) + 1)
         header = self._find_header(rows, widths)
@@ -229,7 +235,10 @@ class Table:
         return 0
 
     def _is_comment(self, rows: list[Record], place: int) -> bool:
-        """Of a row as wide as the table, whose id may start with # or %, as a hashtag does."""
+        """Return whether a row as wide as the table is a comment.
+
+        It may instead be data whose id starts with # or %, as a hashtag does.
+        """
         fields = rows[place].fields
         if not _SPACED_COMMENT.match(self.delimiter.join(fields)):
             return False
@@ -245,7 +254,10 @@ class Table:
         return continues or is_no_id or not _NUMBER.fullmatch(fields[-1])
 
     def _find_header(self, rows: list[Record], widths: range) -> int | None:
-        """A header written as a comment, as numpy does it, counts only if no other follows."""
+        """Return the index of the header among the rows, if there is one.
+
+        A header written as a comment, as numpy does it, counts only if no other follows.
+        """
         commented = None
         for place, (_, fields) in enumerate(rows):
             fits, comment = _reach(fields) in widths, _COMMENT.match(fields[0])
@@ -259,7 +271,7 @@ class Table:
 
 
 def _body(rows: list[Record]) -> list[list[str]]:
-    """The later half of the opening rows, where titles and comments are over."""
+    """Return the later half of the opening rows, which is past any titles and comments."""
     uncommented = (n for n, (_, fields) in enumerate(rows) if not _is_remark(fields))
     start = max(len(rows) // 2 if len(rows) > 2 else 0, next(uncommented, 0))
     return [fields for _, fields in rows[start:]]
@@ -279,7 +291,7 @@ def _commonest(widths: Iterable[int]) -> int:
 
 
 def _reach(fields: list[str]) -> int:
-    """The width without the empty cells that a spreadsheet pads a row with."""
+    """Return a row's width without the empty cells that a spreadsheet pads it with."""
     return max(place for place, field in enumerate(fields, 1) if field)
 
 
