@@ -6,7 +6,10 @@ from satweedie.runtime.progress import Progress, Stage
 
 
 class StageClock:
-    """Passes reports on, and charges each stage's phase with the time since the report before."""
+    """A progress callback that passes reports on, and adds up the seconds of each phase.
+
+    The time since the previous report is charged to the phase of the stage that reports.
+    """
 
     def __init__(self, progress: Progress) -> None:
         self.seconds: dict[str, float] = {}

@@ -1,4 +1,4 @@
-"""factorize: a matrix that is already in memory."""
+"""The public `factorize`, which fits a matrix that is already in memory."""
 
 import logging
 from collections.abc import Sequence

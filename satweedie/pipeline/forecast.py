@@ -1,7 +1,7 @@
-"""What training on so much text is likely to take, before any of it has been read.
+"""Estimates of the time and disk space that training will take, before any text has been read.
 
-The figures lie between those of a fast and a slow processor, on English text with two cores.
-They need only be roughly right.
+The figures lie between those of a fast and a slow processor, on English text with two cores. They
+need only be roughly right.
 """
 
 from satweedie.fit.plan import for_extending
@@ -19,6 +19,10 @@ _DEFAULT_ITERATIONS = 3
 
 
 def likely_model_bytes(text_bytes: float, settings: TrainSettings, given_words: int = 0) -> float:
+    """Estimate the disk space that a model takes, with its journals.
+
+    `given_words` is the number of words in the vectors that are being extended.
+    """
     keys = _likely_words(text_bytes / _TEXT_BYTES, settings) + settings.vocab_size + given_words
     return _COPIES_OF_THE_VECTORS * 4 * keys * settings.dim
 
@@ -26,7 +30,10 @@ def likely_model_bytes(text_bytes: float, settings: TrainSettings, given_words: 
 def likely_seconds(
     new_bytes: float, earlier_bytes: float, settings: TrainSettings, given_words: int = 0
 ) -> dict[Stage, float]:
-    """In the order of the stages. Earlier text has been counted already."""
+    """Estimate the seconds of each stage, in the order in which the stages run.
+
+    `earlier_bytes` is text that has been counted already, as in `update`.
+    """
     new, text = new_bytes / _TEXT_BYTES, (new_bytes + earlier_bytes) / _TEXT_BYTES
     threads = (2 / thread_count(settings.threads)) ** 0.8
     dim = for_extending(settings, by_word=True).dim if given_words else settings.dim

@@ -1,4 +1,4 @@
-"""count, fit_counts and train."""
+"""The public functions `count`, `fit_counts` and `train`."""
 
 from pathlib import Path
 from typing import Any

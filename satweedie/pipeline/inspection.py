@@ -24,7 +24,12 @@ _HEAT_MAP_SIZE = 40
 
 @dataclass(frozen=True)
 class CountDiagnostics:
-    """`corner` holds log(1 + count) for the heaviest rows and columns."""
+    """The statistics of a count matrix that `inspect` prints and plots.
+
+    `raw`, `logged` and `fitted` are the rows' moments with no transform, with log1p, and with the
+    fit's transform. `table` is the mean-variance fit that estimates p and phi. `corner` holds log(1
+    + count) for the heaviest rows and columns.
+    """
 
     raw: Moments
     logged: Moments
@@ -37,6 +42,8 @@ class CountDiagnostics:
 
 @dataclass(frozen=True)
 class Inspection:
+    """Everything that `inspect` shows about counts, a matrix or a model."""
+
     facts: dict[str, Any]
     settings: dict[str, Any]
     history: list[dict[str, float]]
@@ -56,7 +63,7 @@ class Inspection:
 
 
 def inspect_path(path: Path, transform: str | None, **reading: Any) -> Inspection:
-    """A counts file, a matrix file, or a model folder with the counts that `train` left in it."""
+    """Inspect a counts file, a matrix file, or a model folder and any counts left in it."""
     if not path.is_dir():
         return _inspect_counts(path, transform or "log1p", reading)
     model = read_model(path)

@@ -1,4 +1,4 @@
-"""One progress for a job of several stages, whose lengths are known only roughly at its start."""
+"""Overall progress of a job of several stages, whose lengths are at first known only roughly."""
 
 import math
 import threading
@@ -19,15 +19,18 @@ _MOST_SURPRISE = 2.5
 
 @dataclass
 class _StageRecord:
+    """A stage's expected time, the time that it has taken, and the share of it that is done."""
+
     likely_seconds: float
     seconds: float = 0
     done: float = 0
     done_at_first: float | None = None
-    """A resumed stage does not start from nothing."""
+    """The share done at the first report, since a resumed stage does not start from nothing."""
     is_over: bool = False
 
     @property
     def seen(self) -> float:
+        """The share of the stage that was done in this run."""
         return self.done - (self.done_at_first or 0)
 
     @property
@@ -46,7 +49,10 @@ class _StageRecord:
 
 
 class JobProgress:
-    """Passes each report on, and adds one of the seconds spent out of all that are expected."""
+    """A progress callback that passes each report on, and adds one for the whole job.
+
+    That report gives the seconds spent, out of all that are expected.
+    """
 
     def __init__(self, progress: Progress, clock: Callable[[], float] = working_time) -> None:
         self._progress, self._clock, self._lock = progress, clock, threading.Lock()
@@ -54,6 +60,7 @@ class JobProgress:
         self._stages: dict[Stage, _StageRecord] = {}
 
     def expect(self, likely_seconds: Mapping[Stage, float]) -> None:
+        """Set each stage's estimated seconds, in the order in which the stages run."""
         self._stages = {stage: _StageRecord(likely) for stage, likely in likely_seconds.items()}
 
     def __call__(self, stage: str, done: float, total: float | None) -> None:

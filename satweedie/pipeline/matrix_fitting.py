@@ -11,6 +11,10 @@ from satweedie.vectors.contents import ModelContents
 def fit_labelled(
     labelled: LabelledMatrix, name: object, fitter: Fitter, earlier: ModelContents | None
 ) -> ModelContents:
+    """Fit a matrix, starting from and aligned with the `earlier` model if there is one.
+
+    `name` is what errors call the matrix.
+    """
     cells, row_ids, column_ids = labelled
     settings = fitter.settings
     if not cells.nnz:

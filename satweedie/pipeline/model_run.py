@@ -39,7 +39,10 @@ _CHOOSING_WORDS = {"max_words", "word_min_count"}
 
 
 class ModelRun:
-    """Only rank 0 holds the lock and writes."""
+    """A run that fits a model into a folder. Only rank 0 holds the lock and writes.
+
+    `given` holds the pretrained vectors to extend, if any.
+    """
 
     def __init__(
         self,
@@ -68,7 +71,10 @@ class ModelRun:
         self._stack.close()
 
     def begin(self, request: Request[Any]) -> Request[Any] | None:
-        """On rank 0: the request to carry out, or None if the folder holds its very model."""
+        """Claim the folder, and return the request to carry out. Call it on rank 0 only.
+
+        Return None if the folder already holds this very model.
+        """
         start = self._start
         start_from = start and fingerprint({"job": start.job, "history": start.history})
         start_from = self._given.digest if self._given else start_from
@@ -122,7 +128,11 @@ class ModelRun:
     def _publish(
         self, contents: ModelContents, request: Request[Any], counts: Path
     ) -> ModelContents:
-        """`counts` is what was fitted. The folder keeps it if it was counted or lay there."""
+        """Write the model to its folder, and return its contents as stored.
+
+        `counts` is the file that was fitted. The folder keeps it if this run counted it, or if it
+        already lay there.
+        """
         contents = replace(contents, job=request.job.record(), seconds=self.progress.seconds)
         size = 3 * contents.rows.vectors.nbytes + contents.columns.vectors.nbytes
         size += 4 * contents.folded.row_vectors.nbytes if contents.folded else 0

@@ -12,7 +12,10 @@ from satweedie.vectors.model_folder import read_model
 
 
 def vectors_to_extend(asked: FitSettings) -> tuple[GivenVectors | None, dict[str, Any]]:
-    """The vectors, if that is what is named, and the options that follow from them."""
+    """Return the pretrained vectors that --start-from names, and the options that they imply.
+
+    Return (None, {}) if it names nothing, or a model to be fitted again.
+    """
     if not (given := read_given(asked.start_from, asked.encoding)):
         return None, {}
     # Checked now, because counting may take hours before the fit would notice.
@@ -27,6 +30,7 @@ def vectors_to_extend(asked: FitSettings) -> tuple[GivenVectors | None, dict[str
 
 
 def earlier_model(settings: FitSettings) -> ModelContents | None:
+    """Read the model that --start-from names, if any, and check its dimensions."""
     if settings.start_from is None:
         return None
     earlier = read_model(Path(settings.start_from).expanduser())

@@ -47,6 +47,10 @@ def train_model(
     extended: GivenVectors | None,
     earlier: EarlierText | None = None,
 ) -> Model:
+    """Count a corpus and fit a model into the folder `out`, resuming an interrupted run.
+
+    `extended` holds pretrained vectors to extend, and `earlier` the counts to add the text to.
+    """
     with (
         shown(progress) as report,
         ModelRun(out, settings, overwrite, whole_job := JobProgress(report), extended) as run,
@@ -116,7 +120,10 @@ def _begin(
 
 
 def _for_counting(settings: TrainSettings, earlier: EarlierText | None) -> TrainSettings:
-    """Rows of words can be fitted as pieces, so a model's rows may differ from its counts'."""
+    """Return the settings with `rows` as in the earlier counts, if there are any.
+
+    Rows of words can be fitted as pieces, so a model's rows may differ from its counts'.
+    """
     if not earlier:
         return settings
     with Store(earlier.counts) as store:

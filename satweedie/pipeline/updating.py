@@ -61,7 +61,7 @@ def update(
     ).model_copy(update=rows)
     if "min_count" in asked.explicit:
         settings = for_min_count(settings, settings.min_count, was_given=True)
-    # What it learned of other words is in its counts, and is learned again with the new text.
+    # Only the first pretrained vectors are extended: other words are relearned from the counts.
     extended, earlier = (
         read_given(str(folder), None, first_given=True),
         EarlierText(old_counts, texts),
@@ -93,7 +93,7 @@ def _require_updatable(
 
 
 def _fit_settings(manifest: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """As they were asked for, where the model's job records that."""
+    """Return a model's fit settings: as they were asked for, where its job records that."""
     if isinstance(manifest.get("job"), dict):
         used = dict(Job.from_record(manifest["job"], folder).settings)
     else:

@@ -1,6 +1,6 @@
-"""On a first run, a second process compiles the fit's loops while the text is counted.
+"""Compiling the fit's loops in a second process while a first run counts its text.
 
-Compiling holds the interpreter, so a thread would not do. The loops come back through their cache.
+Compiling holds the GIL, so a thread would not do. The loops come back through their cache.
 """
 
 import subprocess
@@ -23,7 +23,10 @@ _LEAST_TEXT_BYTES = 200_000
 
 @contextmanager
 def compiling_the_fit(settings: FitSettings, text_bytes: float) -> Iterator[None]:
-    """If the other process fails or is late, this one compiles for itself."""
+    """Compile the fit's loops in another process while the block runs, if that is worthwhile.
+
+    If the other process fails or is late, this one compiles for itself.
+    """
     is_worthwhile = text_bytes >= _LEAST_TEXT_BYTES and thread_count(settings.threads) > 1
     with ExitStack() as stack:
         if is_worthwhile and settings.has_fast_solver and awaits_its_first_compiling(write_terms):
@@ -37,7 +40,10 @@ def compiling_the_fit(settings: FitSettings, text_bytes: float) -> Iterator[None
 
 
 def fit_a_small_matrix() -> None:
-    """With the types that text has, since a loop is compiled for each."""
+    """Compile the loops by fitting a tiny matrix.
+
+    It has the types that text has, since a loop is compiled for each type.
+    """
     from satweedie.counts.store.tables import WINDOWS, RowTable
     from satweedie.fit.fitter import Fitter
     from satweedie.matrices.matrix import rows_of

@@ -24,12 +24,13 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
     _groups: ClassVar[Mapping[str, str]] = {}
-    """For each heading in help, the names of its fields between spaces."""
+    """The headings in help, each with the space-separated names of its fields."""
     _preset: str | None = PrivateAttr(None)
     _defaulted: frozenset[str] = PrivateAttr(frozenset())
 
     @classmethod
     def load(cls, config: PathLike | None = None, **options: Any) -> Self:
+        """Return checked settings from a preset or TOML file, overridden by `options`."""
         filed = _read_config(config) if config is not None else {}
         for source, given in ((f"{config}: ", filed), ("", options)):
             known = cls._keys_allowed_in_files() if source else set(cls.model_fields)
@@ -51,7 +52,7 @@ class Settings(BaseModel):
 
     @property
     def explicit(self) -> set[str]:
-        """The fields that flags, keywords or the user's own file set. A preset sets defaults."""
+        """The fields set by flags, keywords or the user's own file. A preset only sets defaults."""
         return self.model_fields_set - self._defaulted
 
     @property
@@ -59,7 +60,7 @@ class Settings(BaseModel):
         return self._preset
 
     def with_defaults(self, defaults: Mapping[str, Any]) -> Self:
-        """A copy in which `defaults` replace the values that were not explicit."""
+        """Return a copy in which `defaults` replace the values that were not explicit."""
         changed = {
             key: value
             for key, value in defaults.items()
@@ -71,7 +72,7 @@ class Settings(BaseModel):
 
     @classmethod
     def grouped(cls, omit: Collection[str] = ()) -> dict[str, dict[str, FieldInfo]]:
-        """The fields under their headings, in the order in which they are shown."""
+        """Return the fields under their help headings, in the order in which they are shown."""
         left = {name: field for name, field in cls.model_fields.items() if name not in omit}
         groups = {
             title: {name: left.pop(name) for name in names.split() if name in left}
@@ -85,7 +86,7 @@ class Settings(BaseModel):
 
 
 def choices_of(field: FieldInfo) -> list[str]:
-    """The named values that a setting takes, if it has any."""
+    """Return the named values that a setting takes, if it has any."""
     kinds = (field.annotation, *get_args(field.annotation))
     return [str(c) for kind in kinds if get_origin(kind) is Literal for c in get_args(kind)]
 

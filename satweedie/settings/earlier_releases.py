@@ -1,4 +1,4 @@
-"""What earlier releases meant by a command, so that their outputs are never orphaned."""
+"""The defaults of earlier releases, so that their outputs can still be recognised and resumed."""
 
 from typing import Any
 

@@ -23,7 +23,10 @@ _COMMON = {
 def with_keywords(
     settings: type[Settings], omit: Collection[str] = ()
 ) -> Callable[[Function], Function]:
-    """List each field in the signature and the docstring. `**options` gets only those given."""
+    """Return a decorator that lists each setting in a function's signature and docstring.
+
+    The function's `**options` still gets only those that were given.
+    """
 
     def decorate(function: Function) -> Function:
         signature = inspect.signature(function)
@@ -58,7 +61,7 @@ def _section(title: str, entries: dict[str, str]) -> str:
 
 
 def _plain(annotation: Any) -> Any:
-    """Without the limits that pydantic keeps inside a union."""
+    """Return a type annotation without pydantic's limits, even those inside a union."""
     if get_origin(annotation) is Annotated:
         return get_args(annotation)[0]
     if get_origin(annotation) in (Union, UnionType):

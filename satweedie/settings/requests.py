@@ -27,7 +27,10 @@ _STAGES: dict[str, type[StageSettings]] = {
 
 @dataclass(frozen=True)
 class Request(Generic[Options]):
-    """A setting that names a file, such as the tokenizer, is in `data` by its content instead."""
+    """A command as it was asked for: its kind, the identity of its inputs, and its settings.
+
+    A setting that names a file, such as the tokenizer, is in `data` by its content instead.
+    """
 
     kind: str
     data: dict[str, Any]
@@ -35,13 +38,14 @@ class Request(Generic[Options]):
 
     @property
     def job(self) -> Job:
+        """The job to record for this request, with only the settings that change its result."""
         shaping = self.settings.shaping(_STAGES[self.kind])
         values = {key: value for key, value in shaping.items() if key not in self.data}
         explicit = sorted(self.settings.explicit & values.keys())
         return Job(self.kind, self.data, values, self.settings.preset, explicit)
 
     def made(self, stored: object, place: object) -> bool:
-        """Whether a finished output, whose `job` entry is `stored`, is this request's result."""
+        """Return whether a finished output is this request's result. `stored` is its `job`."""
         if isinstance(stored, dict):
             return not self._changes(_with_added_settings(Job.from_record(stored, place)))
         # Version 1 kept only a digest of the data and settings.
@@ -75,7 +79,7 @@ class Request(Generic[Options]):
         return [name for name in differences if name not in may_change]
 
     def _as_meant_by(self, earlier: Job) -> Self:
-        """With the defaults of the release that stored `earlier`."""
+        """Return this request under the defaults of the release that stored `earlier`."""
         if earlier.explicit is None:
             defaults = ADDED | VERSION_1_DEFAULTS | VERSION_1_PRESETS.get(self.settings.preset, {})
         elif earlier.preset == self.settings.preset:
@@ -87,9 +91,10 @@ class Request(Generic[Options]):
 
 
 def under_its_rules(settings: Options, output: Output, finished: object) -> Options:
-    """With the rules for reading of the job that `output` holds, whose record may be `finished`.
+    """Return the settings with `text_rules` defaulting to that of the job in `output`.
 
-    They decide which files are read, and so must be known before the inputs can be compared.
+    `finished` is the job record of a finished output, if there is one. The rules decide which files
+    are read, and so must be known before the inputs can be compared.
     """
     earlier = output.unfinished_job()
     if not earlier and finished:

@@ -4,7 +4,10 @@ import regex
 
 
 def script_pattern(scripts: str) -> regex.Pattern[str]:
-    """Matches a piece whose letters are all in the comma-separated Unicode scripts, or `ascii`."""
+    """Compile a pattern for the pieces whose letters are all in the given scripts.
+
+    `scripts` is `ascii`, or the names of Unicode scripts between commas.
+    """
     names = [name.strip() for name in scripts.lower().split(",")]
     try:
         if not all(name.replace("_", "").isalpha() for name in names):

@@ -28,11 +28,13 @@ CorpusFormat = Literal[
 # Measured: the interpreter, compiler, tokenizer and string cache.
 _FIXED_MB = 600
 SHAPES_COUNTS = object()
-"""Marks a setting under which the same text gives other counts, so that shards must share it."""
+"""The mark of a setting that changes the counts of a text, so that shards must share it."""
 _RESOURCES = {"memory", "threads", "device", "part_size"}
 
 
 class StageSettings(Settings):
+    """The settings that counting and fitting share."""
+
     _groups: ClassVar[Mapping[str, str]] = STAGE_GROUPS
 
     rows: Annotated[Literal["words", "pieces"], SHAPES_COUNTS] = Field(
@@ -54,25 +56,31 @@ class StageSettings(Settings):
 
     @classmethod
     def _keys_allowed_in_files(cls) -> set[str]:
-        """One file can serve `count`, `fit` and `train`."""
+        """Allow every stage's keys, so that one file can serve `count`, `fit` and `train`."""
         return set(TrainSettings.model_fields)
 
     @property
     def bytes_for_data(self) -> int:
+        """The bytes of --memory that are left after the process's fixed needs."""
         return (self.memory - _FIXED_MB) * 2**20
 
     def threads_within_memory(self, bytes_each: int) -> int:
-        """The fixed part of the memory has room for one."""
+        """Return how many threads to use if each needs `bytes_each` of the memory.
+
+        The fixed part of the memory has room for one.
+        """
         return min(thread_count(self.threads), 1 + self.bytes_for_data // bytes_each)
 
     def shaping(self, stage: type[Settings]) -> dict[str, Any]:
-        """The settings of a stage that change its result."""
+        """Return the values of the settings of `stage` that change its result."""
         values = self.model_dump(include=set(stage.model_fields) - _RESOURCES)
         # Stored files keep the name under which the fast solver was released.
         return values | ({"solver": "cg"} if values.get("solver") == "fast" else {})
 
 
 class CountSettings(StageSettings):
+    """The settings for reading a corpus and counting its co-occurrences."""
+
     tokenizer: str | None = Field(
         None,
         description="The WordPiece tokenizer: a Hub name, a folder, a vocab.txt, a tokenizer.json "
@@ -160,6 +168,7 @@ class CountSettings(StageSettings):
 
     @classmethod
     def shared_by_shards(cls) -> list[str]:
+        """Return the names of the settings on which counts files must agree to be merged."""
         return [name for name, field in cls.model_fields.items() if SHAPES_COUNTS in field.metadata]
 
     @field_validator("script")
@@ -171,12 +180,16 @@ class CountSettings(StageSettings):
 
 
 class TokenizeSettings(CountSettings):
+    """The settings of `tokenize`: those of counting, but by sentence as the default."""
+
     context: Annotated[Literal["document", "sentence"], SHAPES_COUNTS] = Field(
         "sentence", description="What each line of the output holds."
     )
 
 
 class FitSettings(StageSettings):
+    """The settings for fitting vectors to counts or to a matrix, and for polishing them."""
+
     dim: int = Field(100, ge=1, le=MAX_DIMENSION, description="How many numbers a vector has.")
     power: Annotated[float, Field(ge=1, lt=2)] | Literal["table", "held-out"] | None = Field(
         None,
@@ -383,13 +396,19 @@ class FitSettings(StageSettings):
 
     @property
     def has_own_tol(self) -> bool:
+        """Whether the user chose a positive --tol, instead of leaving the default."""
         is_default = self.tol == FitSettings.model_fields["tol"].default
         return self.tol > 0 and ("tol" in self.explicit or not is_default)
 
 
 class TrainSettings(FitSettings, CountSettings):
+    """The settings of `train` and `update`, which both count and fit."""
+
     def for_counting(self) -> CountSettings:
-        """With every value settled, so that the count takes none from what it finds."""
+        """Return the counting settings alone.
+
+        Every value is marked as given, so that the count takes none from the files that it finds.
+        """
         return CountSettings(**self.model_dump(include=set(CountSettings.model_fields)))
 
 
@@ -403,4 +422,4 @@ FIXED_BY_A_MODEL = (
     *CountSettings.shared_by_shards(),
     *ONLY_FOR_TABLES,
 )
-"""What adding text to a model cannot change."""
+"""The settings that adding text to a model cannot change."""
