@@ -60,7 +60,7 @@ def update(
     overwrite: Overwrite = False,
     **options: Any,
 ) -> None:
-    """Add text to a model. Settings default to its own, and the vectors stay aligned with its."""
+    """Add text to a model, keeping its settings by default and aligning with its vectors."""
     options |= {"counts": counts, "config": config, "overwrite": overwrite}
     describe_model(satweedie.update(model, corpus, out, progress=True, **options), out)
 
@@ -73,7 +73,7 @@ def count(
     overwrite: Overwrite = False,
     **options: Any,
 ) -> None:
-    """Count the word pieces around each word."""
+    """Count the word pieces that occur near each word, and write a counts file."""
     with progress_display() as progress:
         satweedie.count(
             corpus, out, config=config, overwrite=overwrite, progress=progress, **options
@@ -114,7 +114,7 @@ def merge(
     ] = None,
     memory: Annotated[int | None, typer.Option(help="How many MB to use, as for `count`.")] = None,
 ) -> None:
-    """Add counts files. The sum equals one count of all their text."""
+    """Sum counts files. The result equals one count of all their text."""
     with progress_display() as progress:
         satweedie.merge(
             counts,
@@ -137,7 +137,7 @@ def tokenize(
     overwrite: Overwrite = False,
     **options: Any,
 ) -> None:
-    """Write a corpus as one sentence of pieces on each line, for other trainers."""
+    """Split a corpus into word pieces, one sentence on each line, for other trainers."""
     options |= {"whole_words": whole_words, "config": config, "overwrite": overwrite}
     with progress_display() as progress:
         satweedie.tokenize(corpus, out, progress=progress, **options)
@@ -145,6 +145,7 @@ def tokenize(
 
 
 def describe_model(model: "satweedie.Model", out: Path) -> None:
+    """Print a model's vector files, its size and how its fit ended."""
     count, dim = model.vectors.shape
     _say_once(
         f"{out / 'vectors.bin'}: {count:,} vectors of {dim} dimensions; "
@@ -161,5 +162,6 @@ def _describe_counts(out: Path) -> None:
 
 
 def _say_once(message: str) -> None:
+    """Print on rank 0 only, so that torchrun does not repeat the message."""
     if os.environ.get("RANK", "0") == "0":
         say(message)

@@ -33,7 +33,7 @@ def inspect(
     as_json: Json = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Show sizes, settings, the estimates of p and phi, and the loss history."""
+    """Show sizes, settings, estimates of the Tweedie power and dispersion, and loss history."""
     from satweedie.pipeline.inspection import inspect_path
 
     found = inspect_path(path, transform, encoding=encoding, fields=fields, decimal=decimal)

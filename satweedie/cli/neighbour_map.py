@@ -29,7 +29,7 @@ _DIRECTIONS = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, 
 
 
 class Point(NamedTuple):
-    """`group` numbers the query that it is, or that it is a neighbour of."""
+    """A word on the map. `group` numbers the query that it is, or that it is a neighbour of."""
 
     label: str
     vector: np.ndarray

@@ -1,4 +1,4 @@
-"""What both commands share: options from settings, progress bars, tables and errors."""
+"""What `satweedie` and `satweedie-eval` share: flags, progress bars, tables and errors."""
 
 from satweedie.runtime.progress_bars import progress_display
 from satweedie.terminal.display import print_table, say

@@ -12,6 +12,7 @@ from satweedie.errors import printable
 
 
 def say(message: str) -> None:
+    """Print a line to standard output, with control characters escaped."""
     print(printable(message), flush=True)
 
 

@@ -23,7 +23,10 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables
 def with_settings(
     settings: type[Settings], omit: Collection[str] = ()
 ) -> Callable[[Command], Command]:
-    """Add a flag for each field. The command's `**options` gets only the flags that were given."""
+    """Return a decorator that gives a command a flag for each setting.
+
+    The command's `**options` gets only the flags that were given.
+    """
 
     def decorate(command: Command) -> Command:
         def run(**arguments: Any) -> None:
@@ -44,7 +47,10 @@ def with_settings(
 
 
 def _flag(name: str, field: FieldInfo, panel: str) -> inspect.Parameter:
-    """Values stay strings: the settings class parses them, as it does for TOML and Python."""
+    """Return the parameter from which typer makes a setting's flag.
+
+    Values stay strings: the settings class parses them, as it does for TOML and Python.
+    """
     kinds = (field.annotation, *get_args(field.annotation))
     choices = choices_of(field)
     metavar = "N" if int in kinds else "X" if float in kinds else "TEXT"

@@ -17,7 +17,7 @@ _REMEDIES = {
 
 
 class _StandardError(logging.Handler):
-    """Looks the stream up each time, because a progress display replaces it."""
+    """A log handler that looks stderr up each time, because a progress display replaces it."""
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
@@ -31,6 +31,10 @@ def new_app(summary: str) -> typer.Typer:
 
 
 def run_app(app: typer.Typer, *logger_names: str) -> None:
+    """Run a command line, with logs on stderr and expected errors as one line and status 1.
+
+    `logger_names` are the loggers to show beside satweedie's.
+    """
     for name in ("satweedie", *logger_names):
         logging.getLogger(name).handlers = [_StandardError()]
         logging.getLogger(name).setLevel(logging.INFO)
@@ -39,7 +43,7 @@ def run_app(app: typer.Typer, *logger_names: str) -> None:
     # Counting and fitting hold millions of small tuples, which the collector would keep rescanning.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    # A thread that leaves compiled code waits this long for the interpreter, 5 ms by default.
+    # A thread that leaves compiled code waits this long for the GIL, 5 ms by default.
     sys.setswitchinterval(0.0005)
     try:
         app()
