@@ -1,1 +1,1 @@
-"""Counting windows and neighbours, the SQLite store, and merging."""
+"""Counting co-occurrences in a corpus, storing the counts in SQLite, and merging them."""

@@ -1,4 +1,4 @@
-"""Adding counts in bounded memory, on every thread and rank. Counting joins its parts this way."""
+"""Summing counts in bounded memory, on every thread and rank, to join parts or merge files."""
 
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -24,18 +24,18 @@ from satweedie.runtime.ranks import Cluster
 from satweedie.settings.stages import StageSettings
 
 FAN_IN = 16
-# Of each input, as it is decoded and then joined to the others, and of the sum.
+# Memory for each input, as it is decoded and then joined to the others, and for the sum.
 _BYTES_PER_NONZERO = 36
 # Small batches decompress the blocks at their edges again and again.
 _FEWEST_BATCH_NONZEROS, _MOST_BATCH_NONZEROS = 2**17, 2**21
-# Of the work, for rows that are words. It only shapes the progress.
+# The pieces' share of the work when rows are words. It only affects the progress shown.
 _SHARE_OF_PIECES = 0.15
 _SAMPLED_ROWS = 128
 
 
 @dataclass(frozen=True)
 class Adder:
-    """`meta` describes the sum. Those inputs that are `disposable` are freed on the way."""
+    """An adder of counts. `meta` describes the sum; `disposable` inputs are deleted once used."""
 
     meta: dict[str, Any]
     resources: StageSettings
@@ -44,7 +44,7 @@ class Adder:
     disposable: Collection[Path] = ()
 
     def add(self, inputs: Sequence[Path], out: Path) -> None:
-        """Into the folder `out`, carrying on from what an earlier call left there and beside it."""
+        """Sum `inputs` into the folder `out`, resuming from what was left there and beside it."""
         steps = _steps(inputs, out)
         done = self.cluster.on_leader(
             lambda: max((n for n, (_, into) in enumerate(steps, 1) if is_whole(into)), default=0)
@@ -66,7 +66,10 @@ class Adder:
 
 
 def least_size_of_sum(parts: Sequence[Path]) -> float:
-    """In bytes, from how far some of the pieces' rows overlap. Those of words overlap less."""
+    """Estimate the fewest bytes that the sum of these parts will take.
+
+    It goes by how far a sample of the pieces' rows overlap. Those of words overlap less.
+    """
     sizes, samples = [size_on_disk(part) for part in parts], []
     with ExitStack() as stack:
         stores = [stack.enter_context(Store(part, may_be_a_folder=True)) for part in parts]
@@ -84,7 +87,7 @@ def least_size_of_sum(parts: Sequence[Path]) -> float:
 
 
 def _steps(inputs: Sequence[Path], out: Path) -> list[tuple[list[Path], Path]]:
-    """FAN_IN at a time, so that few are open at once."""
+    """Plan the sum as (inputs, output) steps of at most FAN_IN inputs, so that few are open."""
     queue, steps = list(inputs), list[tuple[list[Path], Path]]()
     while len(queue) > FAN_IN:
         steps.append((queue[:FAN_IN], out.with_name(f"{out.name}-{len(steps)}")))
@@ -93,6 +96,8 @@ def _steps(inputs: Sequence[Path], out: Path) -> list[tuple[list[Path], Path]]:
 
 
 class _Task(NamedTuple):
+    """One segment of the sum to write, and the `fraction` of the work that is then done."""
+
     rows: TablePages
     needed_later: list[int]
     """For each input, the first of its rows that a later task of this table reads."""
@@ -100,6 +105,8 @@ class _Task(NamedTuple):
 
 
 class _Sum:
+    """One step of a sum, which adds open stores into the folder `out`."""
+
     def __init__(
         self,
         stores: list[Store],
@@ -147,7 +154,7 @@ class _Sum:
     def _own_tasks(
         self, add_words: Callable[[Words], object], on_fraction: Callable[[float], None]
     ) -> Iterator[TablePages]:
-        """Ranks take turns within each table."""
+        """Yield the segments that this rank has yet to write. Ranks take turns in each table."""
         turns = dict.fromkeys(self._writer.tables, 0)
         for task in self._tasks(add_words):
             self._unfreed.append(task)
@@ -158,7 +165,10 @@ class _Sum:
                 yield task.rows
 
     def _free_what_is_done(self, on_fraction: Callable[[float], None]) -> None:
-        """Another rank's work shows as its file."""
+        """Delete the inputs' segments that no task still needs.
+
+        A task is done once its file exists, whichever rank wrote it.
+        """
         while self._unfreed and self._writer.segment(self._unfreed[0].rows).path.exists():
             task = self._unfreed.popleft()
             for store, row in zip(self._stores, task.needed_later, strict=True):

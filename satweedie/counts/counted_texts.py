@@ -19,31 +19,35 @@ _DIGITS = 16
 
 
 def text_id(source: Source, field: str) -> str:
-    """It leaves out a file's time, which a copy does not keep."""
+    """Return a source's fingerprint, without the file's time, which a copy does not keep."""
     large = _LARGE_FILE.fullmatch(source.identity)
     start, size = large.groups() if large else (source.identity, "")
     return f"{fingerprint({'start': start, 'field': field})[:_DIGITS]}:{size}"
 
 
 def joint_id(sources: Sequence[Source]) -> str:
+    """Return one fingerprint for all the sources, as a job records it."""
     return fingerprint({"sources": [source.identity for source in sources]})
 
 
 def texts_of_job(job: object) -> list[str]:
-    """A job names all its inputs at once."""
+    """Return the one fingerprint of all a job's inputs, in a list that is empty without it."""
     inputs = job.get("data", {}).get("inputs") if isinstance(job, dict) else None
     return [inputs] if inputs else []
 
 
 def texts_in(store: Store) -> list[str]:
-    """Counts of version 2 have only their job to tell."""
+    """Return the fingerprints of a file's texts. Counts of version 2 have only their job's."""
     return list(map(str, store.meta.get("texts") or texts_of_job(store.meta.get("job"))))
 
 
 def new_sources(
     sources: Sequence[Source], field: str, known: Collection[str], counts: Path
 ) -> list[Source]:
-    """Those that are not among the texts `known` to be in the file `counts`."""
+    """Return the sources that are not among the texts `known` to be in the file `counts`.
+
+    It is an error if there are none.
+    """
     old = {source.name for source in sources if text_id(source, field) in known}
     for group in _likely_jobs(sources, counts.stat().st_mtime):
         if joint_id(group) in known:
@@ -67,7 +71,7 @@ def new_sources(
 
 
 def _likely_jobs(sources: Sequence[Source], counted_at: float) -> list[Sequence[Source]]:
-    """What an earlier job may have been given: all, one, a folder, or the older files."""
+    """Guess which sources an earlier job was given: all, the older files, a folder, or one."""
     by_folder = defaultdict(list)
     for source in sources:
         by_folder[Path(source.name).parent].append(source)

@@ -1,4 +1,4 @@
-"""A corpus to a counts file."""
+"""Counting a corpus into a counts file, as a job that resumes after an interruption."""
 
 import logging
 import os
@@ -81,7 +81,7 @@ def count_within(
     progress: Progress,
     later_bytes: float,
 ) -> Path:
-    """Count as the first stage of a larger job, into a file in that job's work folder.
+    """Count as the first stage of a larger job, and return the file in that job's work folder.
 
     `later_bytes` is the disk that the job's other stages need.
     """
@@ -136,6 +136,7 @@ def _prepare(
     forecast: DiskForecast,
     progress: Progress,
 ) -> CountJob:
+    """Check the disk space, get the tokenizer, and return what every rank needs to count."""
     require_disk(folder, min(sum(source.size for source in inputs.sources), 2**26), "counting")
     forecast.from_text(inputs.text_bytes, settings.window)
     earlier = _tokenizer_of_a_part(folder)
@@ -156,6 +157,7 @@ def _prepare(
 
 
 def _tokenizer_of_a_part(folder: Path) -> WordPiece | None:
+    """Return the tokenizer of a part that an interrupted run finished, if there is one."""
     for part in folder.iterdir():
         if part.suffix == ".db" or is_whole(part):
             with Store(part, may_be_a_folder=True) as store:
@@ -164,6 +166,7 @@ def _tokenizer_of_a_part(folder: Path) -> WordPiece | None:
 
 
 def _join_parts(job: CountJob, whole: Path, cluster: Cluster, progress: Progress) -> None:
+    """Sum the parts of all ranks into the folder `whole`."""
     ledgers = [Ledger.load(ledger_path(job.folder, rank)) for rank in range(cluster.size)]
     parts = [job.folder / name for ledger in ledgers for name in ledger.parts]
     # An earlier release's part is a file, and must be rewritten even if it is the only one.
@@ -180,6 +183,7 @@ def _join_parts(job: CountJob, whole: Path, cluster: Cluster, progress: Progress
 
 
 def _publish(output: Output, inputs: CountInputs, progress: Progress) -> None:
+    """Assemble the counts file and move it into place, or explain why the counts are empty."""
     whole = assemble(output.checkpoints / _WHOLE, lambda done: progress(Stage.WRITING, done, 1))
     with Store(whole) as store:
         tokens, pairs = len(store.vocabulary), store.nonzeros

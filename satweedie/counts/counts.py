@@ -12,7 +12,9 @@ from satweedie.matrices.matrix import BLOCK_ROWS, spans_of, stacked_sparse
 
 
 class Counts:
-    """The tokens at or above the minimum count, most frequent first, and their window counts.
+    """An open counts file: its pieces, and how often they occur near each other.
+
+    `tokens` are the pieces at or above the minimum count, most frequent first.
 
     `uncounted` is the share of the text that has no countable piece, if the file records that.
     """
@@ -26,7 +28,7 @@ class Counts:
         self.uncounted: float | None = store.uncounted / store.seen if store.seen else None
 
     def to_scipy(self) -> scipy.sparse.csr_matrix:
-        """The raw weighted counts, as float64."""
+        """Return the raw weighted counts as float64, with a row and a column for each token."""
         store = self._store
         if not store.width:
             return scipy.sparse.csr_matrix((0, 0))
@@ -45,4 +47,5 @@ class Counts:
 
 
 def open_counts(path: PathLike) -> Counts:
+    """Open a counts file for reading. Close the result, or use it in a `with` block."""
     return Counts(path)

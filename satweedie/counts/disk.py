@@ -1,4 +1,4 @@
-"""How much disk a count will need, said before it has been spent."""
+"""Forecasting the disk space that counting and merging need, to warn before it runs out."""
 
 import logging
 import shutil
@@ -20,13 +20,15 @@ _EARLIER_OVER_COMPRESSED = 4
 
 
 def expected_bytes(text_bytes: float, window: int) -> float:
-    """Of the finished counts of ordinary text."""
+    """Estimate the size of the finished counts of ordinary text."""
     counts = _COUNTS_BYTES * (text_bytes / _TEXT_BYTES) ** _GROWTH
     return min(counts, _MOST_BYTES_PER_BYTE * text_bytes) * (window / _DEFAULT_WINDOW) ** _GROWTH
 
 
 class DiskForecast:
-    """It warns and does not refuse, since text that repeats itself needs far less.
+    """A check of the free disk space against what a count is likely to need.
+
+    It warns and does not refuse, since text that repeats itself needs far less.
 
     `later_bytes` is what the job writes once its counts are finished.
     """
@@ -55,7 +57,10 @@ class DiskForecast:
 
 
 def require_room_to_merge(files: Sequence[Path], folder: Path) -> None:
-    """The sum is about as large as the largest file at least, and as all of them at most."""
+    """Refuse a merge that cannot fit on the disk, and warn of one that may not.
+
+    The sum is about as large as the largest file at least, and as all of them at most.
+    """
     sizes = []
     for file in files:
         with Store(file) as store:

@@ -14,7 +14,7 @@ _PAGES_AT_ONCE = 64
 
 
 class FrequentWords(NamedTuple):
-    """Most frequent first. A word may have several `records`, whose rows add up to its own."""
+    """Words, most frequent first. A word may have several `records`, whose rows sum to its own."""
 
     keys: list[str]
     records: list[list[int]]
@@ -24,6 +24,7 @@ class FrequentWords(NamedTuple):
 
 
 def written_words(store: Store, min_count: int, limit: int) -> FrequentWords:
+    """Return up to `limit` most frequent words of a file whose rows are words."""
     words = _most_frequent(store, min_count, limit)
     firsts, totals = _by_word(words)
     order = np.argsort(-totals, kind="stable")
@@ -38,7 +39,10 @@ def written_words(store: Store, min_count: int, limit: int) -> FrequentWords:
 def words_of_several_pieces(
     store: Store, min_count: int, limit: int
 ) -> tuple[list[int], list[list[int]], list[int]]:
-    """Of a file whose rows are pieces: each word's record, pieces and frequency."""
+    """Return the record, piece ids and frequency of up to `limit` most frequent words.
+
+    It is for a file whose rows are pieces, which lists only the words that have several.
+    """
     words = _most_frequent(store, min_count, limit)
     words = words.take(np.argsort(-words.frequencies, kind="stable"))
     with explained(store.path, DAMAGED):
@@ -50,7 +54,7 @@ def words_of_several_pieces(
 
 
 def words_of_one_piece(store: Store) -> list[list[int]]:
-    """For each piece of the vocabulary, the records of the written words that stand for it."""
+    """Return, for each piece of the vocabulary, the records of the words that are that piece."""
     records: list[list[int]] = [[] for _ in store.vocabulary.tokens]
     places = {piece: place for place, piece in enumerate(store.vocabulary.pieces.tolist())}
     with explained(store.path, DAMAGED):
@@ -64,7 +68,7 @@ def words_of_one_piece(store: Store) -> list[list[int]]:
 
 
 def _most_frequent(store: Store, min_count: int, limit: int) -> Words:
-    """Their records, in order of key. Of words that are equally frequent, the first are kept."""
+    """Return the most frequent words' records, in order of key. Ties go to the earlier key."""
     kept: list[Words] = []
     for words in _whole_words(store):
         kept.append(_leading(words, min_count, limit))
@@ -74,7 +78,7 @@ def _most_frequent(store: Store, min_count: int, limit: int) -> Words:
 
 
 def _whole_words(store: Store) -> Iterator[Words]:
-    """Runs of records that never part two of one word."""
+    """Yield the records in batches that keep all those of one word together."""
     pages, waiting = store.word_pages(), Words.joined([])
     while more := list(islice(pages, _PAGES_AT_ONCE)):
         words = Words.joined([waiting, *more])
@@ -85,6 +89,7 @@ def _whole_words(store: Store) -> Iterator[Words]:
 
 
 def _leading(words: Words, min_count: int, limit: int) -> Words:
+    """Keep the records of up to `limit` most frequent words that reach `min_count`."""
     firsts, totals = _by_word(words)
     is_kept = np.zeros(len(firsts), bool)
     is_kept[np.argsort(-totals, kind="stable")[:limit]] = True
@@ -93,6 +98,6 @@ def _leading(words: Words, min_count: int, limit: int) -> Words:
 
 
 def _by_word(words: Words) -> tuple[np.ndarray, np.ndarray]:
-    """Each word's first record, and its frequency."""
+    """Return each word's first record, and its total frequency."""
     firsts = np.flatnonzero(words.keys.differ_from_the_last())
     return firsts, np.add.reduceat(words.frequencies, firsts)

@@ -1,4 +1,4 @@
-"""A corpus and a tokenizer, resolved: what a count would read, and what identifies it."""
+"""Finding the text and the tokenizer that a count will use."""
 
 import logging
 from contextlib import closing
@@ -29,6 +29,11 @@ _BYTES_PER_CHARACTER = 3
 
 
 class CountInputs:
+    """A corpus's sources, and the tokenizer that was `given`, or None if one is to be learned.
+
+    `idle` names the settings that were asked for but have no effect.
+    """
+
     def __init__(
         self,
         corpus: Corpus | Given,
@@ -48,13 +53,17 @@ class CountInputs:
 
     @property
     def identity(self) -> dict[str, str | None]:
+        """Fingerprints of the given tokenizer and of the text, by which a job is recognised."""
         tokenizer = fingerprint({"json": self.given.json}) if self.given else None
         return {"tokenizer": tokenizer, "inputs": joint_id(self.sources)}
 
     def tokenizer(
         self, settings: CountSettings, progress: Progress
     ) -> tuple[WordPiece, list[Source]]:
-        """With the sources, which may hold on to the text that it was learned from."""
+        """Return the given tokenizer or learn one, along with the sources to count.
+
+        Those may keep in memory the text that it was learned from, to save reading it again.
+        """
         if self.given:
             return self.given, self.sources
         # For a large corpus, the sample would wait long in memory and save little.

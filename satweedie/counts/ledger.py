@@ -1,4 +1,4 @@
-"""A rank's checkpoint while counting: its finished parts, and where its text goes on."""
+"""A rank's checkpoint while counting: its finished parts, and where reading resumes."""
 
 import json
 from collections.abc import Sequence
@@ -28,7 +28,10 @@ def ledger_path(folder: Path, rank: int) -> Path:
 
 @dataclass
 class Ledger:
-    """Reading goes on at `position`, among the stretches that `dealing` gives this rank.
+    """One rank's checkpoint: the `parts` that it has counted, and where reading resumes.
+
+    `position` lies among the rank's stretches, which are runs of whole documents. `dealing` numbers
+    the way in which those are divided among the ranks.
 
     A part may end inside a sentence. `carry` then holds the last piece ids, or strings, that were
     read: `carry_start` that were counted already and are context only, and then those still due.
@@ -38,7 +41,7 @@ class Ledger:
 
     parts: list[str] = field(default_factory=list)
     merging: list[str] = field(default_factory=list)
-    """Those of the parts that are being added into the next one, and may be half gone."""
+    """The parts that are being summed into the next one, and may be half deleted."""
     dealing: int = _BALANCED
     position: Position = field(default_factory=Position)
     carry: list[Any] = field(default_factory=list)
@@ -47,6 +50,7 @@ class Ledger:
 
     @classmethod
     def load(cls, path: Path) -> "Ledger":
+        """Read a ledger of any known version, or return an empty one if there is no file."""
         if not path.exists():
             return cls()
         saved = parse_json_object(path.read_text("utf-8"), path)
@@ -63,13 +67,14 @@ class Ledger:
 
     @classmethod
     def of_rank(cls, folder: Path, rank: int, ranks: int) -> "Ledger":
-        """A rank with no checkpoint yet must still be dealt its text as the others were."""
+        """Load a rank's ledger, or start one that divides the text as the other ranks' do."""
         if ledger_path(folder, rank).exists():
             return cls.load(ledger_path(folder, rank))
         others = (cls.load(ledger_path(folder, other)) for other in range(ranks))
         return cls(dealing=min(ledger.dealing for ledger in others))
 
     def stretches(self, sources: Sequence[Source], rank: int, ranks: int) -> list[Stretch]:
+        """Return the runs of documents that this rank reads."""
         return _DEALINGS[self.dealing](sources, rank, ranks)
 
     def save(self, path: Path) -> None:
@@ -82,5 +87,5 @@ def _from_version_1(saved: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_version_2(saved: dict[str, Any]) -> dict[str, Any]:
-    """Each part came with how many rounds of merging had made it."""
+    """Drop the number of merging rounds that version 2 stored with each part."""
     return saved | {"parts": [name for name, _ in saved["parts"]]}

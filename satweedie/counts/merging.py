@@ -1,4 +1,4 @@
-"""`merge`: counts files into their sum, as a job that carries on after an interruption."""
+"""Summing counts files into one, as a job that resumes after an interruption."""
 
 import logging
 from collections.abc import Sequence
@@ -34,9 +34,10 @@ def merge(
     threads: int | None = None,
     memory: int | None = None,
 ) -> None:
-    """Add counts made with one tokenizer and window. `min_count` defaults to the first file's.
+    """Sum counts files that share a tokenizer and window into the new file `out`.
 
-    `threads` and `memory` are as for `count`. An interrupted call carries on when it is repeated.
+    `min_count` defaults to the first file's. `threads` and `memory` are as for `count`.
+    An interrupted call carries on when it is repeated.
     """
     files = [Path(path).expanduser() for path in paths]
     if not files or len({file.resolve() for file in files}) < len(files):
@@ -64,7 +65,7 @@ def merge_within(
     cluster: Cluster,
     progress: Progress,
 ) -> Path:
-    """Merge as a stage of a larger job, into a file in that job's work folder."""
+    """Merge as a stage of a larger job, and return the file in that job's work folder."""
     output, (job, meta) = work.stage(name), _job_and_meta(files, settings.min_count)
 
     def is_due() -> bool:
@@ -80,6 +81,7 @@ def merge_within(
 
 
 def _job_and_meta(files: list[Path], min_count: int | None) -> tuple[Job, dict[str, Any]]:
+    """Check that the files can be summed, and return the job and the sum's metadata."""
     with Store(files[0]) as first:
         texts = set(texts_in(first))
         for file in files[1:]:

@@ -1,4 +1,4 @@
-"""A word's immediate neighbours, side by side, and the shapes that it is itself written in.
+"""Counting the words just before and after each word, and the shapes that it is written in.
 
 A neighbour is known by its shape, and by its piece if it has only one. That needs no list of
 words, so every shard numbers these columns alike: ((piece + 1) * 22 + shape) * 7 + offset + 3.
@@ -26,7 +26,7 @@ _PREFETCH_DISTANCE = 8
 
 
 class Features(NamedTuple):
-    """What stored column numbers mean. The piece is NONE for a shape alone."""
+    """Column numbers of the neighbours table, decoded. The piece is NONE for a shape alone."""
 
     offset: np.ndarray
     piece: np.ndarray
@@ -65,7 +65,10 @@ class WordSequence(NamedTuple):
         word_rows: np.ndarray,
         reach: int,
     ) -> "WordSequence":
-        """`word_rows` has the row of each word of `tables`, or NONE."""
+        """Expand a text of numbered strings into its whole words.
+
+        `word_rows` has the row of each word of `tables`, or NONE.
+        """
         words, is_whole = tables.words, tables.words[:, ROLE] != PART
         codes, numbered = _neighbour_codes(tables)
         wholes_before = np.r_[0, is_whole.cumsum()].astype(np.int32)
@@ -88,7 +91,7 @@ class WordSequence(NamedTuple):
 
 
 def count_neighbours(words: WordSequence, reach: int) -> RowSource:
-    """Rows of whole counts."""
+    """Return a source of rows that count, unweighted, each word's shapes and neighbours."""
     codes, sequence, found = words
     slots = 2 * reach + 1
     most_nonzeros = np.minimum(found.frequencies(), len(codes)) * slots
@@ -105,7 +108,7 @@ def count_neighbours(words: WordSequence, reach: int) -> RowSource:
 
 
 def _neighbour_codes(tables: StringTables) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct codes of the words as neighbours, ascending, and each word's place in those."""
+    """Return the words' distinct neighbour codes, ascending, and each word's place in those."""
     words = tables.words
     is_break = words[:, ROLE] == BREAK
     is_one_piece = (words[:, FIRST] == words[:, LAST]) & ~is_break
@@ -121,7 +124,9 @@ def _neighbour_codes(tables: StringTables) -> tuple[np.ndarray, np.ndarray]:
 
 @compiled()
 def _count(sequence: np.ndarray, found: Occurrences, reach: int, width: int, size: int) -> Block:
-    """A row for each row of `found`. Columns come in no order, with 2 * `reach` + 1 to a code.
+    """Count the shapes and neighbours of each row of `found`.
+
+    Columns come in no order, with 2 * `reach` + 1 to a code.
 
     sequence, found: as in a `WordSequence`.
     """

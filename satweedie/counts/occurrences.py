@@ -1,4 +1,4 @@
-"""From a text of numbered strings to its pieces or words, and the places where each row occurs."""
+"""Expanding a text of numbered strings into pieces or words, and finding where each row occurs."""
 
 from typing import NamedTuple
 
@@ -11,12 +11,14 @@ BEGIN, END = range(2)
 
 
 def spread(by_string: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Each string's value, once for each of its pieces or words."""
+    """Repeat each string's value once for each of its pieces or words."""
     return np.repeat(by_string, np.diff(edges))
 
 
 class Occurrences(NamedTuple):
-    """Row r has the entries `entries[edges[r] : edges[r + 1]]`.
+    """An inverted index, from each row to its places in the text.
+
+    Row r has the entries `entries[edges[r] : edges[r + 1]]`.
 
     An entry is one way to write the row, such as the first word of the string "cat's". That string
     starts at `places[entry[BEGIN] : entry[END]]`, and the other columns say where the row is in it.
@@ -33,7 +35,7 @@ class Occurrences(NamedTuple):
     def of_rows(
         cls, rows: np.ndarray, height: int, places: np.ndarray, *columns: np.ndarray
     ) -> "Occurrences":
-        """From each entry's row, which is negative for none, and its columns."""
+        """Group entries by their `rows`, where a negative is none. `columns` are their fields."""
         edges, order = group_by_row(rows, height)
         entries = np.empty((len(order), len(columns)), np.int32)
         for number, column in enumerate(columns):
@@ -49,7 +51,9 @@ class Occurrences(NamedTuple):
 
 
 class Expansion(NamedTuple):
-    """A text with each string replaced by its items, and a `border` at both ends.
+    """A text with each string replaced by its pieces or words, and a `border` at both ends.
+
+    The centres are the strings to be counted, and the rest are context only.
 
     Among the centres, string n starts at `places[edges[n] : edges[n + 1]]`.
     """
@@ -68,7 +72,10 @@ class Expansion(NamedTuple):
         items: np.ndarray,
         border: int,
     ) -> "Expansion":
-        """`seen` counts each string among the centres."""
+        """Replace string n of `strings` by `items[item_edges[n] : item_edges[n + 1]]`.
+
+        `seen` counts each string among the centres.
+        """
         sizes, edges = np.diff(item_edges), np.r_[0, seen.cumsum()].astype(np.int32)
         length = (
             seen @ sizes + sizes[np.r_[strings[: centres.start], strings[centres.stop :]]].sum()
@@ -118,7 +125,7 @@ def _expand(
 
 @compiled()
 def group_by_row(rows: np.ndarray, height: int) -> tuple[np.ndarray, np.ndarray]:
-    """A counting sort of (items,) row numbers, which skips negatives.
+    """Sort (items,) row numbers with a counting sort, skipping negatives.
 
     Returns where each row's items begin, (height + 1,), and their indices.
     """
@@ -138,7 +145,7 @@ def group_by_row(rows: np.ndarray, height: int) -> tuple[np.ndarray, np.ndarray]
 
 @compiled()
 def tally(numbers: np.ndarray, size: int) -> np.ndarray:
-    """`bincount`, as (size,), without its 64-bit copy of all the numbers."""
+    """Count each number into (size,), as `bincount` does but without its 64-bit copy."""
     counts = np.zeros(size, np.int32)
     for number in numbers:
         counts[number] += 1

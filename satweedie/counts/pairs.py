@@ -1,4 +1,4 @@
-"""Pairs of words on the two sides of a short one, such as "cats and dogs".
+"""Counting pairs of words on the two sides of a short connector, such as "cats and dogs".
 
 Most short words connect nothing, but only the whole corpus tells which do, so all are counted. The
 two words have one shape, and at least one is a single piece. A pair is stored once: in the row of
@@ -35,6 +35,7 @@ class _Roles(NamedTuple):
 
 
 def count_pairs(words: WordSequence, wordpiece: WordPiece, countable: np.ndarray) -> RowSource:
+    """Return a source of rows that count each word's pairs, with the columns of `Pairs`."""
     piece_count, candidates = len(countable), candidate_connectors(wordpiece)
     pieces, shapes = np.divmod(words.codes, len(SHAPES))
     pieces = np.where(np.r_[False, countable][pieces], pieces - 1, NONE)
@@ -63,7 +64,10 @@ def count_pairs(words: WordSequence, wordpiece: WordPiece, countable: np.ndarray
 def _sightings(
     sequence: np.ndarray, found: Occurrences, roles: _Roles, piece_count: int, most: int
 ) -> np.ndarray:
-    """Each as its row << 32 | its column. The arguments are those of a `WordSequence`."""
+    """Return each occurrence of a pair as its row << 32 | its column.
+
+    sequence, found: as in a `WordSequence`.
+    """
     edges, entries, places = found
     cells, filled = np.empty(most, np.int64), 0
     for row in range(len(edges) - 1):

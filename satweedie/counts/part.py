@@ -1,4 +1,4 @@
-"""A part is as much text as fits in memory. It is counted on its own."""
+"""What both kinds of part share. A part is as much text as fits in memory, counted by itself."""
 
 from collections.abc import Callable, Sequence
 from contextlib import closing
@@ -14,13 +14,18 @@ OnFraction = Callable[[float], None]
 
 
 class Carry(NamedTuple):
-    """The last tokens of a part: `counted` that are context only now, and then those still due."""
+    """The last tokens of a part, carried into the next so that windows can span the two.
+
+    The first `counted` of them are context only, and the rest are still to be counted.
+    """
 
     tokens: list[Any]
     counted: int
 
 
 class Part(Protocol):
+    """A buffer of text that is filled, counted to disk, and then restarted."""
+
     def restart(self, carry: Carry) -> None: ...
 
     def add(self, block: str) -> None: ...
@@ -28,11 +33,11 @@ class Part(Protocol):
     def is_full(self) -> bool: ...
 
     def write(self, folder: Path, meta: dict[str, Any], on_fraction: OnFraction) -> Carry:
-        """Count every window that is complete."""
+        """Count every complete context window into `folder`, and return what to carry over."""
 
 
 class NumberBuffer:
-    """Numbers, appended into room that is set aside once."""
+    """A growing array of int32, with `room` for so many set aside in advance."""
 
     def __init__(self, room: int) -> None:
         self._room = room
@@ -46,7 +51,7 @@ class NumberBuffer:
         return self._held[: self._length]
 
     def clear(self) -> None:
-        """New room takes no memory until it is used, which leaves the old to a merge."""
+        """Empty the buffer. A new array takes no memory until used, which leaves it to a merge."""
         self._held, self._length = np.empty(self._room, np.int32), 0
 
     def append(self, numbers: Any) -> None:
@@ -58,7 +63,7 @@ class NumberBuffer:
 
 
 class PartWriter(CountsWriter):
-    """Reports how much of the work is done, which goes by occurrences and by nonzeros."""
+    """A writer of one part's counts, which estimates its progress from occurrences and nonzeros."""
 
     def __init__(
         self, folder: Path, meta: dict[str, Any], vocabulary: Vocabulary, threads: int

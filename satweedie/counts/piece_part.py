@@ -1,4 +1,4 @@
-"""A part whose rows are pieces, as in the paper, and words of several pieces."""
+"""Counting a part of the text with pieces as rows, as in the paper."""
 
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,8 @@ _BYTES_PER_PIECE = 24
 
 
 class PiecePart:
+    """A `Part` whose rows are pieces. Each word of several pieces gets a row too."""
+
     def __init__(self, wordpiece: WordPiece, settings: CountSettings) -> None:
         self._wordpiece, self._encoder = wordpiece, Encoder(wordpiece)
         self._window, self._threads = settings.window, thread_count(settings.threads)
@@ -60,7 +62,7 @@ class PiecePart:
         return carry
 
     def _settled_end(self, ids: np.ndarray, start: int) -> int:
-        """Where centres must stop: at a word's start, with every window before it complete."""
+        """Return where counting must stop: at a word's start, with all earlier windows complete."""
         if ids[-1] == SENTENCE_BREAK and ids[-2] == SENTENCE_BREAK:
             return len(ids) - 1
         end = max(start, len(ids) - 1 - self._window)
@@ -105,7 +107,7 @@ class PiecePart:
         on_fraction(1)
 
     def _find_words(self, ids: np.ndarray, centres: range) -> tuple[Words, Occurrences]:
-        """The distinct words of several pieces, in order, and their occurrences."""
+        """Return the distinct words of several pieces, in order of key, and their occurrences."""
         firsts, lasts = _word_spans(
             ids, centres.start, centres.stop, self._continues, self._countable
         )
@@ -128,7 +130,7 @@ def _one_entry_each(edges: np.ndarray, places: np.ndarray, last: Any) -> Occurre
 
 
 def _frequencies(ids: np.ndarray, piece_count: int) -> np.ndarray:
-    """The extra entry takes the breaks, which index from the end."""
+    """Count each piece id. The extra entry takes the breaks, which index from the end."""
     return tally(ids, piece_count + 1)[:-1]
 
 
@@ -136,7 +138,7 @@ def _frequencies(ids: np.ndarray, piece_count: int) -> np.ndarray:
 def _word_spans(
     ids: np.ndarray, start: int, stop: int, continues: np.ndarray, countable: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The first and last position of each word that has several pieces, all of them countable.
+    """Find the first and last position of each word of several pieces, all of them countable.
 
     ids: (text,).
     continues, countable: indexed by id.

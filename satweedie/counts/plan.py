@@ -1,4 +1,4 @@
-"""From what was asked of a count to what will be done. Every open setting is decided here.
+"""Resolving a count's settings. Every setting that the caller left open is decided here.
 
 The functions come in the order in which a count knows enough to call them.
 """
@@ -25,7 +25,10 @@ _LARGEST_PART, _MOST_SIGHTINGS_IN_A_PART = 2**27, 2**33
 def corpus_and_settings(
     corpus: Corpus, kind: type[Counting], config: PathLike | None, options: dict[str, Any]
 ) -> tuple[Given, Counting]:
-    """Tokens keep their capitals unless the caller, or a counts file, says otherwise."""
+    """Classify the corpus, and load the settings for counting it.
+
+    Token lists keep their capitals unless the caller, or a counts file, says otherwise.
+    """
     given = classified(corpus)
     if isinstance(given, TokenLists):
         options = options | {"corpus_format": "tokens"}
@@ -46,7 +49,7 @@ def corpus_and_settings(
 
 
 def with_implied(settings: Counting) -> Counting:
-    """What follows from the other settings alone. A job records these values."""
+    """Fill in the settings that follow from the others alone. A job records these values."""
     asked, implied = settings.model_fields_set, dict[str, Any]()
     # Naming `split_sentences` has always decided where windows end.
     if "split_sentences" in asked and "context" not in asked:
@@ -61,13 +64,14 @@ def with_implied(settings: Counting) -> Counting:
 
 
 def for_tokenizer(settings: CountSettings, wordpiece: WordPiece) -> CountSettings:
-    """Words keep their capitals if the pieces do, unless something has said otherwise."""
+    """Make words cased if the tokenizer's pieces are, unless `cased` is already set."""
     if settings.rows == "words" and settings.cased is None:
         return settings.model_copy(update={"cased": wordpiece.cased})
     return settings
 
 
 def pieces_in_a_part(settings: CountSettings, bytes_per_piece: int) -> int:
+    """Return how many pieces of text to buffer and count at once, within the memory budget."""
     in_a_minute = min(_LARGEST_PART, _MOST_SIGHTINGS_IN_A_PART // (2 * settings.window))
     # Positions in a part are signed 32-bit, and it runs over by its last block of text.
     ceiling = 2**30
@@ -77,13 +81,13 @@ def pieces_in_a_part(settings: CountSettings, bytes_per_piece: int) -> int:
 
 
 def counts_file(tokenizer: str | None) -> Path | None:
-    """The file, if the tokenizer is named by counts that were made with it."""
+    """Return the path if `tokenizer` names a counts file, whose tokenizer is then reused."""
     path = Path(tokenizer or "").expanduser()
     return path if path.is_file() and is_sqlite(path) else None
 
 
 def _like_its_counts_file(settings: Counting) -> Counting:
-    """With a counts file as the tokenizer, what was not asked for is as in that file."""
+    """If the tokenizer is a counts file, take from it the counting settings not asked for."""
     if not (path := counts_file(settings.tokenizer)):
         return settings
     with Store(path) as store:

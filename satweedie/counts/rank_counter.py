@@ -1,4 +1,4 @@
-"""One rank's count: its text to parts that each fit the memory budget, with checkpoints."""
+"""Counting one rank's text in parts that each fit the memory budget, with checkpoints."""
 
 import logging
 import time
@@ -31,7 +31,7 @@ _MOST_ROOM, _NEXT_GROWTH = 2, 0.6
 
 @dataclass(frozen=True)
 class CountJob:
-    """What all ranks count alike. `meta` describes the counts, whose parts go into `folder`."""
+    """What every rank needs to count. `meta` describes the counts, whose parts go into `folder`."""
 
     sources: list[Source]
     wordpiece: WordPiece
@@ -41,7 +41,11 @@ class CountJob:
 
 
 class RankCounter:
-    """`on_part` hears the size that the counts have reached, and the share of the text in them."""
+    """The counter of one rank's text, which saves a checkpoint after each part.
+
+    `on_part` gets the bytes that the counts have reached, and the share of this rank's text in
+    them.
+    """
 
     def __init__(
         self,
@@ -61,6 +65,7 @@ class RankCounter:
         self._least_before = 0.0
 
     def run(self) -> None:
+        """Count the rest of this rank's text, from its checkpoint if it has one."""
         ledger = self._ledger
         if ledger.parts:
             log.info("Carrying on from a checkpoint of the count")
@@ -114,7 +119,10 @@ class RankCounter:
         self._began = time.monotonic()
 
     def _plan_merging(self) -> None:
-        """All the parts if one more would take too much room, or the smallest if they are many."""
+        """Choose which parts to merge now, if any, and record that in the ledger.
+
+        It takes all if one more would need too much disk, or the smallest if there are many.
+        """
         ledger = self._ledger
         sizes = {name: size_on_disk(self._job.folder / name) for name in ledger.parts}
         least = least_size_of_sum([self._job.folder / name for name in ledger.parts])

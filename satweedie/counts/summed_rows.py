@@ -1,4 +1,4 @@
-"""A word's or a piece's whole row of window counts, which may be the sum of several records."""
+"""Reading a word's or a piece's whole row of window counts, which may sum several records."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -16,19 +16,20 @@ NO_ROW = -1
 
 
 class RowRecords(NamedTuple):
-    """A row is the sum of these records of the word table, and of this row of the piece table."""
+    """The stored rows that sum to one: `records` of the words' table, `piece` of the pieces'."""
 
     records: list[int]
     piece: int = NO_ROW
 
 
 def records_of_pieces(store: Store) -> list[RowRecords]:
+    """Return what sums to the row of each piece that reaches the minimum count."""
     one_piece = words_of_one_piece(store)
     return [RowRecords(one_piece[place], place) for place in range(store.width)]
 
 
 def read_windows(store: Store, rows: Sequence[RowRecords]) -> Block:
-    """In the store's integer units, and over its whole vocabulary."""
+    """Read and sum each row's records, in the store's integer units and whole vocabulary."""
     words = [(at, record) for at, row in enumerate(rows) for record in row.records]
     pieces = [(at, row.piece) for at, row in enumerate(rows) if row.piece != NO_ROW]
     parts = [
@@ -40,7 +41,7 @@ def read_windows(store: Store, rows: Sequence[RowRecords]) -> Block:
 
 
 def read_weights(store: Store, rows: Sequence[RowRecords], dtype: type = np.float32) -> Block:
-    """As weighted counts, without the pieces below the minimum count."""
+    """Read rows as weighted counts, without the pieces below the minimum count."""
     block = read_windows(store, rows).narrowed(store.width)
     return block._replace(values=np.divide(block.values, store.scale, dtype=dtype))
 
@@ -48,7 +49,7 @@ def read_weights(store: Store, rows: Sequence[RowRecords], dtype: type = np.floa
 def piece_matrix(
     store: Store, transform: str, dtype: type = np.float32, cache_bytes: int = 0
 ) -> Matrix:
-    """The paper's symmetric counts, of pieces around pieces."""
+    """Return the paper's symmetric matrix of pieces around pieces, which is read on demand."""
     records = records_of_pieces(store)
 
     def read(start: int, stop: int) -> Block:

@@ -1,4 +1,4 @@
-"""Window counts, one matrix row at a time.
+"""Counting the pieces in context windows, one matrix row at a time.
 
 Occurrences are grouped by token, and a row is summed from the windows around its own
 occurrences. That needs no vocabulary-squared table, and rows are independent across threads.
@@ -20,12 +20,15 @@ _PREFETCH_DISTANCE, _LINE_BYTES = 8, 64
 
 
 def as_text(columns: np.ndarray, width: int) -> np.ndarray:
-    """Columns, DROPPED and SENTENCE_BREAK in as few bytes as will do, counted from DROPPED."""
+    """Encode columns, DROPPED and SENTENCE_BREAK as uint16 or uint32, with DROPPED as 0."""
     return (columns - DROPPED).astype(np.uint16 if width - DROPPED <= 2**16 else np.uint32)
 
 
 def count_windows(text: np.ndarray, found: Occurrences, window: int, width: int) -> RowSource:
-    """Each row sums the columns around its occurrences in `text`, which has a break at each end.
+    """Return a source of rows, each the weighted count of the columns around its occurrences.
+
+    `text` has a break at each end. The last two columns of an entry of `found` are the row's first
+    and last piece, counted from its place.
 
     An entry's last two columns are the first and last piece of the row, counted from its place.
     """
@@ -43,7 +46,7 @@ def count_windows(text: np.ndarray, found: Occurrences, window: int, width: int)
 def _count(
     text: np.ndarray, found: Occurrences, weights: np.ndarray, width: int, size: int
 ) -> Block:
-    """A row for each row of `found`, with at most `size` nonzeros in all.
+    """Sum the context windows of each row of `found`, into at most `size` nonzeros in all.
 
     text: (pieces,), from `as_text`.
     weights: (window,), for each distance from 1.

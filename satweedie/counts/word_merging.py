@@ -1,4 +1,4 @@
-"""The words of several counts files as one list, page by page."""
+"""Merging the sorted word lists of several counts files, page by page."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -20,12 +20,15 @@ class Addends(NamedTuple):
 
 
 class MergedPage(NamedTuple):
+    """A page of the sum's words, and the rows of the files that add up to them."""
+
     words: Words
     addends: list[Addends]
     """One for each file."""
 
 
 def merged_pages(stores: Sequence[Store]) -> Iterator[MergedPage]:
+    """Yield the pages of the files' merged word list, with the frequencies summed."""
     queues, first_row = [_Queue(store) for store in stores], 0
     while True:
         # A page of the sum takes at most a page from each.
@@ -68,7 +71,9 @@ class _Queue:
 
 @compiled()
 def _merge_a_page(words: Words, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """File f has the records from edges[f] to edges[f + 1], in order.
+    """Merge the files' sorted records until a page is full or they run out.
+
+    File f has the records from edges[f] to edges[f + 1].
 
     Returns each record's place in the page or -1, (records,), and one record for each place.
     """

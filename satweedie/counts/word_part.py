@@ -1,4 +1,4 @@
-"""A part whose rows are words as they are written, counted from the pieces around them.
+"""Counting a part of the text with words as rows, and the pieces around them as columns.
 
 A word of one piece also stands for that piece, so a piece's own row holds only its other
 occurrences. The paper's symmetric row is the sum of the two, and nothing is counted twice.
@@ -43,13 +43,19 @@ _BYTES_PER_PIECE = 12
 _FREE_STRINGS_BYTES = 56 * 2**20
 # Sorting the words and expanding the tables take as much again as the strings themselves.
 _STRINGS_COPIES = 2
-# Its tables have 32-bit offsets.
+# The strings' tables have 32-bit offsets.
 _MOST_STRINGS_BYTES = 2**31
 _WINDOWS_SHARE_OF_TIME = 0.75
 _BLOCKS_AHEAD = 6
 
 
 class WordPart:
+    """A `Part` whose rows are words.
+
+    It holds the text as the numbers of its distinct strings, so that each is tokenised only once. A
+    string may hold several words, as "cat's" does.
+    """
+
     def __init__(self, wordpiece: WordPiece, settings: CountSettings) -> None:
         self._wordpiece, self._settings = wordpiece, settings
         self._countable = countable_pieces(wordpiece, settings.script)
@@ -69,7 +75,7 @@ class WordPart:
         self.add(" ".join(carry.tokens))
 
     def add(self, block: str) -> None:
-        """One block is looked up while the new strings of earlier ones are tokenised."""
+        """Buffer a block of text. Its new strings are tokenised while later blocks are read."""
         sighted = self._strings.look_up(block)
         self._adding.append(self._helper.submit(self._append, sighted))
         # `is_full` cannot know what the strings that wait will take, so they must be few.
@@ -82,6 +88,7 @@ class WordPart:
         return _room_for(numbers, self._strings.tables().piece_edges)
 
     def _catch_up(self, but_for: int = 0) -> None:
+        """Wait until at most `but_for` blocks are still being tokenised."""
         while len(self._adding) > but_for:
             self._pieces += self._adding.popleft().result()
 
@@ -105,7 +112,10 @@ class WordPart:
         return max(0, _STRINGS_COPIES * self._strings.nbytes - _FREE_STRINGS_BYTES)
 
     def _reach_back(self, tables: StringTables, stop: int, limit: int) -> int:
-        """The start of enough strings before `stop` for a whole window and its neighbours."""
+        """Go back from `stop` far enough for a whole window and its neighbours.
+
+        Returns the index of that string. It stops early at `limit` or at a break.
+        """
         start, pieces, words = stop, 0, 0
         while start > limit and (
             pieces < self._settings.window or words <= self._settings.neighbours
@@ -126,6 +136,7 @@ class WordPart:
         centres: range,
         report: OnFraction,
     ) -> None:
+        """Count the strings at `centres` into `folder`. The others are context only."""
         strings, reach = self._text.numbers, self._settings.neighbours
         seen = tally(strings[centres.start : centres.stop], len(tables.characters))
         borrowed = tally(np.r_[strings[: centres.start], strings[centres.stop :]], len(seen))
@@ -161,7 +172,7 @@ class WordPart:
         report(1)
 
     def _words(self, tables: StringTables, seen: np.ndarray) -> tuple[Words, np.ndarray]:
-        """The records, and for each word of `tables` its row or NONE."""
+        """Return the part's word records, and for each word of `tables` its row or NONE."""
         words, word_seen = tables.words, spread(seen, tables.word_edges)
         keys = self._strings.keys.packed()
         # The extra last entry serves the words without a key.
@@ -183,6 +194,7 @@ class WordPart:
     def _pieces_of(
         self, tables: StringTables, centres: range, seen: np.ndarray, vocabulary: Vocabulary
     ) -> Expansion:
+        """Expand the text into its pieces, numbered as columns."""
         columns = as_text(vocabulary.places(len(self._countable))[tables.pieces], len(vocabulary))
         strings = self._text.numbers
         return Expansion.of(strings, centres, seen, tables.piece_edges, columns, BREAK_IN_TEXT)
@@ -195,7 +207,10 @@ class WordPart:
         frequencies: np.ndarray,
         word_rows: np.ndarray,
     ) -> list[TablePages]:
-        """Of the pieces, and of the words, whose rows have these `frequencies`."""
+        """Return the window counts of the words and of the pieces, as tables computed on demand.
+
+        `frequencies` are those of the words' rows.
+        """
         width, words, (text, edges, places) = len(vocabulary), tables.words, pieces
 
         def source(rows: np.ndarray, height: int, item_edges: np.ndarray, *spans: Any) -> RowSource:
@@ -218,6 +233,7 @@ class WordPart:
         ]
 
     def _by_piece(self, tables: StringTables, by_string: np.ndarray) -> np.ndarray:
+        """Turn the strings' frequencies into the pieces', with 0 for the uncountable."""
         weights = spread(by_string, tables.piece_edges)
         totals = np.bincount(tables.pieces + 1, weights, len(self._countable) + 1)[1:]
         return totals.astype(np.int64) * self._countable
@@ -225,7 +241,7 @@ class WordPart:
 
 @compiled()
 def _room_for(strings: np.ndarray, piece_edges: np.ndarray) -> int:
-    """The pieces of (text,) strings. A string without any counts as one."""
+    """Return how many pieces the (text,) strings have. A string without any counts as one."""
     total = 0
     for string in strings:
         total += max(piece_edges[string + 1] - piece_edges[string], 1)

@@ -20,7 +20,7 @@ _EXTRA_BITS = (0, 1, 2, 3, 4, 5, 7, 10, 14, 20)
 
 
 class Classes(NamedTuple):
-    """Class c holds the 2^bits[c] numbers from bases[c] on."""
+    """Ranges of numbers, of which class c holds the 2^bits[c] from bases[c] on."""
 
     bases: np.ndarray
     """(16,)"""
@@ -31,9 +31,11 @@ class Classes(NamedTuple):
 
 
 class Codebook(NamedTuple):
+    """The classes of one table's gaps and counts, with short codes for the common counts."""
+
     gaps: Classes
     counts: Classes
-    """The first `listed` of these number the places in `common`, and the rest are counts."""
+    """The counts' classes. The first `listed` hold places in `common`, and the rest hold counts."""
     listed: int
     common: np.ndarray
     """(common counts,): the sums of a few weights, which nearly all cells hold."""
@@ -46,7 +48,7 @@ class Codebook(NamedTuple):
 
 @lru_cache(maxsize=16)
 def codebook(window: int, width: int) -> Codebook:
-    """For rows of `width` columns, whose counts are sums of the weights of `window`."""
+    """Build the codebook for `width` columns, whose counts sum the weights of `window`."""
     gap_bits = max((width - 1).bit_length(), CLASSES - 1)
     gaps = _by_length([number * gap_bits // (CLASSES - 1) for number in range(CLASSES)])
     common, listed_bits = _common_counts(window)
@@ -68,7 +70,10 @@ def codebook(window: int, width: int) -> Codebook:
 
 
 def _common_counts(window: int) -> tuple[np.ndarray, list[int]]:
-    """The sums of one weight, then the new sums of two, and so on, each group in ascending order.
+    """Return the counts that get short codes, and the bits of their classes.
+
+    They are the sums of one weight, then the new sums of two, and so on, each group in ascending
+    order. A class's size is the power of two nearest to its group's.
 
     Also the bits of their classes: for each group, the nearest power of two to its size.
     """
@@ -89,7 +94,7 @@ def _common_counts(window: int) -> tuple[np.ndarray, list[int]]:
 
 
 def _by_length(longest: list[int]) -> Classes:
-    """Class c has the numbers of over longest[c - 1] binary digits, and of at most longest[c]."""
+    """Make classes by bit length: class c has over longest[c - 1] bits, and at most longest[c]."""
     bases, bits = [0], [longest[0]]
     for shorter, length in pairwise(longest):
         # If all have one length, their first digit need not be stored.

@@ -1,4 +1,4 @@
-"""Sparse rows as bytes that a general compressor can shrink, and back.
+"""Encoding sparse rows as bytes that a general compressor can shrink, and decoding them.
 
 A nonzero is two numbers: its gap, which is how many columns were skipped before it, and its count.
 Each falls into one of the 16 classes of codebook.py. A block's id is the number of the row after
@@ -27,14 +27,14 @@ u64 = np.uint64
 _ONE, _WORD_BITS, _LAST_BIT = u64(1), u64(64), u64(63)
 _TRAILER_WORDS = 2
 PAGE_ROWS = 1024
-"""Words are listed in pages of so many, and no block reaches across two."""
+"""The number of words, and so of rows, in a page. No block reaches across two pages."""
 MOST_BYTES_PER_NONZERO, MOST_BYTES_PER_ROW, MOST_OTHER_BYTES = 13, 10, 32
 PADDING = 24
 """Spare bytes after the last block, since bits are read in whole words."""
 
 
 class Streams(NamedTuple):
-    """Some blocks. Their nonzeros follow each other in the heads."""
+    """Encoded blocks, before compression. Their nonzeros follow each other in the heads."""
 
     heads: np.ndarray
     """(nonzeros,) of bytes."""
@@ -61,13 +61,13 @@ def _bit_length(number: u64) -> u64:
 
 @_inlined
 def _either(is_first: bool, first: u64, second: u64) -> u64:
-    """Without a branch, which these data would mispredict."""
+    """Choose `first` or `second` without a branch, which these data would mispredict."""
     return second ^ (first ^ second) & (u64(0) - u64(is_first))
 
 
 @_inlined
 def _put(words: np.ndarray, at: u64, held: u64, value: u64, bits: u64) -> tuple[u64, u64]:
-    """Append at bit `at`, where `held` is the word that is being filled. Returns the new two."""
+    """Append `value` at bit `at` of the unfinished word `held`. Return the new `at` and `held`."""
     used = at & _LAST_BIT
     held |= value << used
     words[at >> u64(6)] = held
@@ -76,7 +76,7 @@ def _put(words: np.ndarray, at: u64, held: u64, value: u64, bits: u64) -> tuple[
 
 @_inlined
 def _peek(words: np.ndarray, at: u64) -> u64:
-    """The 64 bits from bit `at`. A place beyond the end, as in a forged block, reads the end."""
+    """Read 64 bits from bit `at`. A place beyond the end, as in a forged block, reads the end."""
     word, used = min(at >> u64(6), u64(len(words) - 2)), at & _LAST_BIT
     return (words[word] >> used) | (words[word + _ONE] << _ONE << (_LAST_BIT - used))
 
@@ -88,7 +88,10 @@ def _low(number: u64, bits: u64) -> u64:
 
 @_kernel
 def encode(rows: Block, edges: np.ndarray, first_row: int, tag: int, book: Codebook) -> Streams:
-    """Block b has the rows from edges[b] to edges[b + 1], and row 0 has the number `first_row`."""
+    """Encode sparse rows as blocks, each marked with its table's `tag`.
+
+    Block b has the rows from edges[b] to edges[b + 1], and row 0 has the number `first_row`.
+    """
     indptr, columns, values = rows
     gap_bases, gap_sizes, gap_classes = book.gaps
     count_bases, count_sizes, count_classes = book.counts
@@ -176,7 +179,7 @@ def find_rows(words: np.ndarray, edges: np.ndarray, stops: np.ndarray, tag: int)
 
 @_kernel
 def decode(words: np.ndarray, places: RowPlaces, book: Codebook, width: int) -> Block:
-    """The rows at `places` of the `words` that `find_rows` has checked."""
+    """Decode the rows at `places` from the `words` that `find_rows` has checked."""
     (gap_bases, gap_sizes, _), (count_bases, count_sizes, _) = book.gaps, book.counts
     heads, common, listed = words.view(np.uint8), book.common, u64(book.listed)
     indptr = np.zeros(len(places.lengths) + 1, np.int64)

@@ -28,7 +28,7 @@ _compressors = _Compressors()
 
 
 def compressed(sections: Sequence[Any]) -> bytes:
-    """One frame, in which each section gets a code of its own."""
+    """Compress the sections into one frame, in which each gets a Huffman code of its own."""
     compressor = _compressors.own
     try:
         parts = [compressor.compress(section, compressor.FLUSH_BLOCK) for section in sections[:-1]]
@@ -40,7 +40,10 @@ def compressed(sections: Sequence[Any]) -> bytes:
 
 
 def decompressed(frame: bytes | memoryview, most_bytes: int) -> bytes:
-    """Raises ValueError unless the frame is whole, true to its checksum, and small enough."""
+    """Decompress a frame.
+
+    Raises ValueError unless it is whole, true to its checksum, and holds at most `most_bytes`.
+    """
     decompressor = zstd.ZstdDecompressor(options=_DECOMPRESSION)
     try:
         data = decompressor.decompress(frame, most_bytes + 1)

@@ -13,7 +13,10 @@ _LONGEST_CONNECTOR, _MOST_CONNECTORS = 4, 8192
 
 
 class Pairs(NamedTuple):
-    """The row's word, then a connector, then a word of one `piece`; or the other way round."""
+    """Column numbers of the table of pairs, decoded.
+
+    A pair is the row's word, a connector and a word of one `piece`; or the reverse if `is_before`.
+    """
 
     connector: np.ndarray
     """Its place among the candidates."""
@@ -27,12 +30,14 @@ class Pairs(NamedTuple):
 
 
 def most_connectors(piece_count: int) -> int:
-    """So many that a column keeps within 31 bits."""
+    """Return how many connectors there may be, such that a column keeps within 31 bits."""
     return min(_MOST_CONNECTORS, piece_count, (2**30 - 1) // piece_count)
 
 
 def candidate_connectors(wordpiece: WordPiece) -> np.ndarray:
-    """The ids of its short pieces. They follow from the tokenizer alone, so shards share them.
+    """Return the ids of the short pieces that might join two words, such as "and" or a comma.
+
+    They follow from the tokenizer alone, so shards share them.
 
     Where there are too many, single characters and longer pieces each keep their lowest ids.
     """

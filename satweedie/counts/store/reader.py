@@ -39,20 +39,23 @@ def is_sqlite(path: PathLike) -> bool:
 
 
 def read_only_address(path: PurePath) -> str:
-    """SQLite refuses a host in an address, so a Windows network path goes in after an empty one."""
+    """Return the URI by which SQLite opens a file read-only.
+
+    SQLite refuses a host in it, so a Windows network path goes in after an empty one.
+    """
     absolute = path.as_posix() if path.as_posix().startswith("/") else "/" + path.as_posix()
     return f"file://{quote(os.fsencode(absolute), safe='/:')}?mode=ro&immutable=1"
 
 
 class Store:
-    """All that a file holds, in integer units. Threads may share one.
+    """A reader of all that a counts file holds, in integer units. Threads may share one.
 
     `width` is how many pieces reach the minimum count. They lead the vocabulary. `seen` and
     `uncounted` measure the text in characters, or in pieces if the rows are pieces.
     """
 
     def __init__(self, path: PathLike, may_be_a_folder: bool = False) -> None:
-        """A folder holds counts that are still in segments."""
+        """Open and check a file, or if `may_be_a_folder`, counts that are still in segments."""
         self.path = Path(path).expanduser()
         self._in_segments = may_be_a_folder and self.path.is_dir()
         file = self.path / HEAD if self._in_segments else self.path
@@ -95,7 +98,10 @@ class Store:
         return PAIRS in self._tables
 
     def read_rows(self, table: str, rows: Sequence[int] | np.ndarray) -> Block:
-        """Counts from before there were pairs have none."""
+        """Read these rows of a table, in the order given.
+
+        In a file without the table of pairs, that table's rows are empty.
+        """
         wanted = np.asarray(rows, np.int64)
         if table == PAIRS and not self.has_pairs:
             return Block(np.zeros(len(wanted) + 1, np.int64), np.empty(0, np.int32), wanted[:0])
@@ -105,7 +111,7 @@ class Store:
             return self._tables[table].unpack(self._blocks(table, wanted), wanted)
 
     def word_pages(self) -> Iterator[Words]:
-        """Every record of a word, in order of key."""
+        """Yield every word record, a page at a time, in order of key."""
         with explained(self.path, DAMAGED):
             if self._plain:
                 yield from (Words(keys, *numbers) for keys, numbers in self._plain.word_pages())
@@ -117,12 +123,13 @@ class Store:
                 yield unpack_page(found[0][0], number, min(PAGE_ROWS, self.word_count - first))
 
     def require_pieces_below(self, count: int) -> None:
+        """Refuse the file unless its vocabulary's piece ids are distinct and in `range(count)`."""
         pieces = self.vocabulary.pieces
         if len(np.unique(pieces[(pieces >= 0) & (pieces < count)])) < len(pieces):
             raise SatweedieError(f"{self.path}: {DAMAGED} (vocabulary and tokenizer disagree)")
 
     def free_before(self, table: str, row: int) -> None:
-        """Give up the disk space of earlier rows, if they are in segments."""
+        """Delete a table's segments that lie wholly before `row`. A file is left as it is."""
         if self._in_segments and table in self._segmented:
             self._segmented[table].free_before(row)
 
@@ -163,7 +170,7 @@ class Store:
             raise ValueError("its scale is not positive")
 
     def _open_tables(self) -> None:
-        """Any table beyond these belongs to a later release, and is left alone."""
+        """Check and open the known tables. Any other is a later release's, and is left alone."""
         pieces = min(int(self.meta.get("pieces", MAX_VOCABULARY)), MAX_VOCABULARY)
         self._tables = row_tables(
             {"settings": self.settings, "pieces": max(pieces, 1)}, self.vocabulary
@@ -181,7 +188,7 @@ class Store:
             self._segmented = {name: SegmentedTable(self.path, name) for name in self._tables}
 
     def _require_plain_table(self, table: str, columns: list[str]) -> None:
-        """A view, a virtual table or a computed column would run a stranger's SQL."""
+        """Refuse a view, a virtual table or a computed column, which would run a stranger's SQL."""
         query = "SELECT type, rootpage > 0 FROM sqlite_master WHERE name = ? COLLATE NOCASE"
         if self._query(query, table) == [("table", 1)]:
             described = self._query(f"PRAGMA table_xinfo({table})")
@@ -199,7 +206,7 @@ class Store:
 
 
 def job_of(path: Path) -> object:
-    """The record of the job that made a counts file, or None if there is no such file."""
+    """Return the record of the job that made a counts file, or None if none can be read."""
     with suppress(SatweedieError), Store(path) as store:
         return store.meta.get("job")
     return None

@@ -1,4 +1,4 @@
-"""The tables of a counts file."""
+"""The SQLite schema of a counts file, and errors that name the file."""
 
 import errno
 import sqlite3

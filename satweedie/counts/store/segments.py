@@ -1,4 +1,4 @@
-"""Counts that are not yet one file: a folder with a head, and a file for each run of rows.
+"""Counts that are not yet one file: a folder with a head, and a segment for each run of rows.
 
 The head is a counts file without its rows, and is written last. Segments let threads and ranks
 write at once, let a killed merge carry on, and let a merge free its inputs as it goes.
@@ -21,15 +21,16 @@ HEAD, GROWING = "head.db", "growing.db"
 _NUMBER = np.dtype("<i8")
 
 RowSource = Callable[[range], Block]
-"""Gives some consecutive rows of a table. Threads may call it at once."""
+"""A function that gives some consecutive rows of a table. Threads may call it at once."""
 
 
 def is_whole(folder: Path) -> bool:
+    """Return whether a folder's counts were written to the end."""
     return (folder / HEAD).exists() or (folder / GROWING).exists()
 
 
 def size_on_disk(path: Path) -> int:
-    """Of a file, or of all that a folder holds, which another rank may be changing."""
+    """Return the bytes of a file, or of all in a folder, which another rank may be changing."""
     total = 0
     for file in path.rglob("*") if path.is_dir() else [path]:
         with suppress(FileNotFoundError):
@@ -53,7 +54,10 @@ class _Index(NamedTuple):
 
 
 class Segment:
-    """Its blocks, then the stop and the size of each, then their nonzeros and their number."""
+    """A file that holds a run of one table's rows.
+
+    It has the blocks, then the stop and the size of each, then their nonzeros and their number.
+    """
 
     def __init__(self, folder: Path, table: str, rows: range) -> None:
         self.table, self.rows = table, rows
@@ -67,7 +71,7 @@ class Segment:
 
     @staticmethod
     def write(path: Path, batches: Iterable[tuple[Iterable[StoredBlock], int]]) -> None:
-        """Each batch comes with its number of nonzeros."""
+        """Write a segment's file from batches of blocks, each with its number of nonzeros."""
         listed, nonzeros = list[int](), 0
         with open(path, "wb", buffering=2**20) as file:
             for blocks, more in batches:
@@ -82,7 +86,7 @@ class Segment:
         return self._index.nonzeros
 
     def blocks(self, rows: np.ndarray | None = None) -> Iterator[StoredBlock]:
-        """All of them, or those that hold `rows`."""
+        """Yield all the blocks, or only those that hold `rows`."""
         stops, edges, _ = self._index
         wanted = np.arange(len(stops))
         if rows is not None:

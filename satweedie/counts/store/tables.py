@@ -27,10 +27,15 @@ from satweedie.tokens.shapes import SHAPES
 _BLOCK_NONZEROS = 2**14
 PIECES, WINDOWS, NEIGHBOURS, PAIRS = "matrix", "windows", "neighbours", "pairs"
 OF_WINDOWS = {PIECES, WINDOWS}
-"""Their columns are places in a file's own vocabulary. The others' are alike in every file."""
+"""The tables of window counts, whose columns are places in a file's own vocabulary.
+
+The other tables number their columns alike in every file.
+"""
 
 
 class StoredBlock(NamedTuple):
+    """Some consecutive rows of a table, as one compressed frame."""
+
     stop: int
     """The number of the row after its last."""
     frame: bytes | memoryview
@@ -38,7 +43,9 @@ class StoredBlock(NamedTuple):
 
 @dataclass(frozen=True)
 class RowTable:
-    """An occurrence adds to at most `reach` columns of a row, by the weights of `window`.
+    """The layout of one table of sparse rows, which packs them into blocks and unpacks them.
+
+    An occurrence adds to at most `reach` columns of a row, by the weights of `window`.
 
     No row can have more than `longest` nonzeros, if that is less than the `width`.
     """
@@ -50,10 +57,14 @@ class RowTable:
     longest: int = 2**31
 
     def most_nonzeros(self, frequencies: np.ndarray) -> np.ndarray:
+        """Return an upper bound on each row's nonzeros."""
         return np.minimum(np.minimum(frequencies, self.width) * self.reach, self.width)
 
     def block_edges(self, frequencies: np.ndarray) -> np.ndarray:
-        """For rows from the start of a page. A long row has a block to itself."""
+        """Return the row at which each block begins, and then the number of rows.
+
+        The rows must begin at the start of a page. A long row has a block to itself.
+        """
         sizes = self.most_nonzeros(frequencies)
         before, rows = sizes.cumsum() - sizes, np.arange(len(sizes))
         in_page = (before - before[rows - rows % PAGE_ROWS]) // _BLOCK_NONZEROS
@@ -61,7 +72,10 @@ class RowTable:
         return np.r_[np.flatnonzero(begins | (sizes >= _BLOCK_NONZEROS)), len(sizes)]
 
     def pack(self, rows: Block, edges: np.ndarray, first_row: int) -> Iterator[StoredBlock]:
-        """`edges` counts from the first of `rows`, whose number is `first_row`."""
+        """Encode and compress rows into blocks, which are cut at `edges`.
+
+        `edges` counts from the first of `rows`, whose number is `first_row`.
+        """
         typed = Block(
             rows.indptr,
             rows.columns.astype(np.int32, copy=False),
@@ -74,7 +88,7 @@ class RowTable:
             yield StoredBlock(first_row + stop, compressed([heads[a:b], rest[c:d]]))
 
     def unpack(self, blocks: Sequence[StoredBlock], rows: np.ndarray) -> Block:
-        """The wanted rows, in any order, from blocks that ascend.
+        """Decode the wanted `rows`, in any order, from blocks that ascend.
 
         It checks all that compiled code relies on, since the file may be a stranger's.
         """
@@ -98,7 +112,7 @@ class RowTable:
 
     @cached_property
     def _tag(self) -> int:
-        """Keeps a block from being read as another table's, or with another codebook."""
+        """A hash that keeps a block from being read as another table's, or by another codebook."""
         return zlib.crc32(f"{self.name} {self.window} {self.width}".encode()) % 2**16
 
     @cached_property
@@ -110,7 +124,7 @@ class RowTable:
 
 
 def row_tables(meta: Mapping[str, Any], vocabulary: Vocabulary) -> dict[str, RowTable]:
-    """The tables of the counts that `meta` describes."""
+    """Return the tables of the counts that `meta` describes, by name."""
     width = len(vocabulary)
     window, reach = meta["settings"]["window"], meta["settings"]["neighbours"]
     tables = [RowTable(name, width, 2 * window, window) for name in (PIECES, WINDOWS)]

@@ -24,7 +24,7 @@ class Vocabulary:
     def from_frequencies(
         cls, by_piece: np.ndarray, wordpiece: WordPiece, also: np.ndarray
     ) -> "Vocabulary":
-        """`also` marks pieces to keep even at frequency 0."""
+        """Sort the pieces that occur by frequency. `also` marks those to keep even at 0."""
         order = np.argsort(-by_piece, kind="stable")
         pieces = order[((by_piece > 0) | also)[order]]
         return cls([wordpiece.pieces[piece] for piece in pieces], pieces, by_piece[pieces])
@@ -33,7 +33,7 @@ class Vocabulary:
         return len(self.tokens)
 
     def places(self, piece_count: int) -> np.ndarray:
-        """For each piece id, its place here or DROPPED. A sentence break indexes the last entry."""
+        """Map each piece id to its place, or DROPPED. A sentence break indexes the last entry."""
         places = np.full(piece_count + 1, DROPPED, np.int32)
         places[self.pieces] = np.arange(len(self))
         places[SENTENCE_BREAK] = SENTENCE_BREAK
@@ -41,6 +41,7 @@ class Vocabulary:
 
 
 def in_scripts(words: PackedStrings, scripts: str | None) -> np.ndarray:
+    """Return whether each word is written in these scripts. Without any, all words are."""
     if not scripts:
         return np.ones(len(words.edges) - 1, bool)
     matches = script_pattern(scripts).fullmatch
@@ -48,5 +49,6 @@ def in_scripts(words: PackedStrings, scripts: str | None) -> np.ndarray:
 
 
 def countable_pieces(wordpiece: WordPiece, scripts: str | None) -> np.ndarray:
+    """Return whether each piece is counted: it must be in the scripts, and no special token."""
     wanted = in_scripts(PackedStrings.of([piece.encode() for piece in wordpiece.pieces]), scripts)
     return wanted & [piece not in wordpiece.special for piece in wordpiece.pieces]

@@ -21,16 +21,16 @@ _NUMBER, _FIELDS = np.dtype("<i8"), 4
 
 
 class Words(NamedTuple):
-    """Records in order of key and then of piece. Each array has an entry for each."""
+    """Word records, in order of key and then of piece. Each array has an entry for each record."""
 
     keys: PackedStrings
     """A word in UTF-8. Where rows are pieces, it is the ids of a word's pieces, as uint32."""
     pieces: np.ndarray
-    """-1 unless the word is exactly one piece."""
+    """The id of the word's piece, or -1 unless it is exactly one piece."""
     frequencies: np.ndarray
     capitals: np.ndarray
     rows: np.ndarray
-    """Its row in the tables of words."""
+    """Each record's row in the tables of windows, neighbours and pairs."""
 
     @classmethod
     def numbered(
@@ -41,7 +41,7 @@ class Words(NamedTuple):
         capitals: np.ndarray,
         first_row: int = 0,
     ) -> "Words":
-        """For whole pages. In each, the rows run from the most frequent word to the least.
+        """Make records of whole pages, numbering each page's rows from its most frequent word.
 
         Rows that share a block are then alike, and a fit, which goes by frequency, wants them
         at about the same time.
@@ -68,7 +68,7 @@ class Words(NamedTuple):
         return Words(self.keys.take(records), *(own[records] for own in self[1:]))
 
     def frequencies_by_row(self) -> np.ndarray:
-        """Of whole pages."""
+        """Return each row's frequency. The records must be whole pages."""
         return self.frequencies[np.argsort(self.rows)]
 
 
@@ -81,6 +81,7 @@ def pack_page(words: Words, number: int) -> bytes:
 
 
 def unpack_page(frame: bytes, number: int, size: int) -> Words:
+    """Decode page `number`, which has `size` words. Raises ValueError if it is damaged."""
     held = np.frombuffer(bytearray(decompressed(frame, _MOST_PAGE_BYTES)), np.uint8)
     by_byte, data = np.split(held, [(1 + _FIELDS * size) * _NUMBER.itemsize])
     numbers = by_byte.reshape(_NUMBER.itemsize, 1 + _FIELDS * size).T.copy().view(_NUMBER).ravel()

@@ -31,7 +31,7 @@ _PAGE_BYTES = 4096
 
 
 class TablePages(NamedTuple):
-    """Whole pages of a table."""
+    """Whole pages of a table's rows, from row `start` on, which `read` computes on demand."""
 
     table: str
     start: int
@@ -44,7 +44,10 @@ class TablePages(NamedTuple):
 
 
 class CountsWriter:
-    """A thread asks for rows with about `batch_nonzeros` at a time, at most."""
+    """A writer of counts into a folder, as segments and then a head.
+
+    Each thread computes rows with at most about `batch_nonzeros` at a time.
+    """
 
     def __init__(
         self,
@@ -67,11 +70,11 @@ class CountsWriter:
         return nonzeros >= self._segment_nonzeros
 
     def page_nonzeros(self, frequencies: np.ndarray) -> int:
-        """At most, in a page of the pieces' rows or of the words' windows."""
+        """Return the most nonzeros that rows of window counts with these frequencies can have."""
         return int(self.tables[PIECES].most_nonzeros(frequencies).sum())
 
     def divided(self, table: TablePages) -> Iterator[TablePages]:
-        """A whole table, as segments."""
+        """Split a whole table into runs of pages, one for each segment."""
         frequencies = table.frequencies
         start = nonzeros = 0
         for stop in range(PAGE_ROWS, len(frequencies) + PAGE_ROWS, PAGE_ROWS):
@@ -86,7 +89,10 @@ class CountsWriter:
     def write(
         self, segments: Iterable[TablePages], threads: int
     ) -> Generator[TablePages, None, None]:
-        """Yields each once it is safely on disk. This thread does the waiting for that."""
+        """Compute and write segments on `threads`, and yield each once it is safely on disk.
+
+        The calling thread does the waiting for the disk.
+        """
 
         def write_one(rows: TablePages) -> TablePages:
             try:
@@ -106,7 +112,10 @@ class CountsWriter:
 
     @contextmanager
     def head(self) -> Iterator[Callable[[Words], None]]:
-        """Gives a function that takes whole pages of words. Leaving the block ends the counts."""
+        """Write the head, yielding a function that adds whole pages of words to it.
+
+        Leaving the block marks the counts as whole.
+        """
         with (
             explained(self.folder, UNWRITTEN),
             atomic_write(self.folder / HEAD) as temporary,
