@@ -1,4 +1,4 @@
-"""A fit's state after a whole iteration, in one safetensors file."""
+"""Checkpoints: a fit's state after a whole iteration, in one safetensors file."""
 
 import json
 from contextlib import suppress
@@ -17,7 +17,7 @@ FORMAT_VERSION = 2
 
 
 def save_checkpoint(path: Path, tensors: dict[str, Tensor], history: History, floor: float) -> None:
-    """`floor` is the stopping rule's."""
+    """Write the tensors, the history and the stopping rule's `floor`, atomically."""
     header = {"format_version": FORMAT_VERSION, "history": history, "floor": floor}
     metadata = {key: json.dumps(value) for key, value in header.items()}
     with atomic_write(path) as temporary:
@@ -44,13 +44,16 @@ def restore_checkpoint(path: Path, tensors: dict[str, Tensor]) -> tuple[History,
 
 
 def was_sampling(path: Path) -> bool:
-    """Whether there is a checkpoint of the fast solver with sampled zeros, which has no floor."""
+    """Return whether `path` is a checkpoint without a floor, as sampled zeros leave it.
+
+    This tells only for the fast solver, since the paper's has no floor either.
+    """
     with suppress(OSError, SafetensorError, TypeError, LookupError), safe_open(path, "pt") as saved:
         return saved.metadata()["floor"] == json.dumps(0.0)
     return False
 
 
 def _without_an_undone_iteration(history: History) -> History:
-    """Version 1 recorded an iteration that it had undone as one that changed nothing."""
+    """Drop a last iteration that was undone, which version 1 recorded as changing nothing."""
     undone = len(history) > 1 and history[-1]["loss"] == history[-2]["loss"]
     return history[:-1] if undone else history

@@ -16,6 +16,8 @@ from satweedie.settings.stages import FitSettings
 
 @dataclass(frozen=True)
 class Equipment:
+    """What a fit runs with. `sampler` is None if it visits every cell."""
+
     solver: Solver
     sampler: Sampler | None
     device: torch.device
@@ -43,7 +45,10 @@ def _solver(decided: FitSettings, is_fused: bool) -> Solver:
 
 
 def _sampler(decided: FitSettings, device: torch.device, is_fused: bool) -> Sampler:
-    """A GPU needs tall blocks to be kept busy. Plain torch holds several vectors for a nonzero."""
+    """Return a sampler of zeros whose blocks suit the device.
+
+    A GPU needs tall blocks to be kept busy. Plain torch holds several vectors for a nonzero.
+    """
     if device.type != "cpu":
         return Sampler(decided.seed, most_rows=8192)
     return Sampler(decided.seed) if is_fused else Sampler(decided.seed, most_nonzeros=2**16)

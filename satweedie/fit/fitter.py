@@ -21,7 +21,10 @@ from satweedie.version import __version__
 
 @dataclass(frozen=True)
 class Fitter:
-    """`terms` holds per-row and per-column arrays that stand in for `power` or `dispersion`."""
+    """The settings, ranks and files with which a job fits its matrix.
+
+    `terms` holds per-row and per-column arrays that stand in for `power` or `dispersion`.
+    """
 
     settings: FitSettings
     cluster: Cluster
@@ -31,7 +34,10 @@ class Fitter:
     terms: dict[str, Any] = field(default_factory=dict)
 
     def journal(self, stage: str) -> Journal:
-        """Beside the checkpoint. The job's record answers for the counts."""
+        """Return the journal that keeps a stage's finished blocks, beside the checkpoint.
+
+        Its key covers the settings and the version. The job's record answers for the counts.
+        """
         key = fingerprint({"settings": self.settings.shaping(FitSettings), "made_by": __version__})
         return Journal(self.checkpoint and self.checkpoint.with_name(f"journal-{stage}"), key)
 
@@ -42,6 +48,10 @@ class Fitter:
         text: TextKind | None,
         known: tuple[StartingRows, StartingRows] | None,
     ) -> Factors:
+        """Decide the open settings, fit the matrix, and warn of idle options or an unclean stop.
+
+        `text` is None for a plain matrix. `known` holds rows and columns from an earlier model.
+        """
         from satweedie.fit.loop import fit_matrix
 
         asked = self._as_begun()
@@ -72,7 +82,10 @@ class Fitter:
         return replace(factors, unused=dict.fromkeys(idle) | dict.fromkeys(self.terms, "given"))
 
     def _as_begun(self) -> FitSettings:
-        """An earlier release sampled zeros in spite of a given tol that equalled the default."""
+        """Return the settings, with sampled zeros if the checkpoint was begun with them.
+
+        An earlier release sampled zeros in spite of a given tol that equalled the default.
+        """
         from satweedie.fit.checkpoint import was_sampling
 
         settings, checkpoint = self.settings, self.checkpoint

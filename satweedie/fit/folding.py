@@ -47,7 +47,11 @@ def fold_rows(
     factors: Factors,
     fitter: Fitter,
 ) -> SideArrays:
-    """The rows come most frequent first. The ridge pulls each toward its anchor, or toward zero."""
+    """Fit the rows of `data`, which come most frequent first, against the finished columns.
+
+    `anchors` holds a vector for each row to start from, and for the ridge to pull it toward.
+    Without them, that vector is zero.
+    """
     core, dim = factors.rows, factors.rows.vectors.shape[1]
     settings, cluster, progress = fitter.settings, fitter.cluster, fitter.progress
     if not data.height:
@@ -119,7 +123,10 @@ def _steps_for(frequency: int) -> int:
 
 
 def column_images(rows: SideArrays, columns: SideArrays, vectors: np.ndarray) -> np.ndarray:
-    """Column vectors for rows that have no column, by the map between the rows that have."""
+    """Estimate column vectors for the row `vectors` of words that have no column.
+
+    The map is fitted between `rows` and `columns`, which hold the same tokens.
+    """
     # The map is affine, so the images of the axes and of zero give it, without a padded copy.
     probes = torch.eye(vectors.shape[1] + 1, dtype=torch.float64)
     probes[-1] = 0

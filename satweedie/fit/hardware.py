@@ -1,4 +1,4 @@
-"""Whether a fit's settings suit its devices and ranks. It is asked before any work starts."""
+"""Checks, made before any work starts, that a fit's settings suit its devices and ranks."""
 
 from satweedie.errors import SatweedieError
 from satweedie.fit.variance import PowerRange
@@ -14,7 +14,10 @@ _ROUNDING = 1e-6
 
 
 def check_hardware(settings: FitSettings, cluster: Cluster) -> FitSettings:
-    """Returns the settings as `with_usable_device` does, if it had to try the device."""
+    """Raise an error if the settings cannot run on these devices and ranks, or return them.
+
+    If it had to try the device, they come back as from `with_usable_device`.
+    """
     if settings.solver == "paper" and cluster.size > 1:
         raise SatweedieError("--solver paper updates one row after another and cannot use ranks")
     # Nothing below can fail for these, and torch need not take up memory during the count.
@@ -31,7 +34,10 @@ def check_hardware(settings: FitSettings, cluster: Cluster) -> FitSettings:
 
 
 def with_usable_device(settings: FitSettings, cluster: Cluster) -> FitSettings:
-    """`auto` becomes the CPU unless every rank's GPU works: the two divide a sweep differently."""
+    """Return the settings, with the device `auto` made the CPU unless every rank's GPU works.
+
+    Ranks cannot mix the two, which divide a sweep differently.
+    """
     if settings.device != "auto":
         return settings
     on_gpu = cluster.gather(choose_device("auto", cluster.local_rank).type != "cpu")
@@ -39,11 +45,15 @@ def with_usable_device(settings: FitSettings, cluster: Cluster) -> FitSettings:
 
 
 def fuses(decided: FitSettings, device_type: str, powers: PowerRange) -> bool:
+    """Return whether a fit will use the compiled loops of fit/fast/fused.py in place of torch."""
     return decided.precision != "float64" and can_fuse(decided, device_type, powers)
 
 
 def can_fuse(settings: FitSettings, device_type: str, powers: PowerRange) -> bool:
-    """Whether the compiled loops could be used, at some precision."""
+    """Return whether the compiled loops could be used, at some precision.
+
+    Raises an error if the settings ask for a precision that needs them, and they cannot.
+    """
     suitable = powers[1] == 1 or powers[0] >= _LEAST_FUSED_POWER - _ROUNDING
     fusable = suitable and device_type == "cpu" and settings.has_fast_solver
     if settings.has_16_bit_products and not fusable:

@@ -19,7 +19,11 @@ _FULL_STEPS = 4
 
 
 class Iteration(Protocol):
-    """`state` is what a checkpoint needs beside the rows and columns."""
+    """A way to update every row and column once.
+
+    `state` is what a checkpoint needs beside the rows and columns. If `always_descends`, a rise in
+    the loss stops the fit.
+    """
 
     state: dict[str, Tensor]
     always_descends: bool
@@ -28,7 +32,7 @@ class Iteration(Protocol):
 
 
 class SweepIteration:
-    """Steps all rows, then all columns."""
+    """An iteration that steps all rows and then all columns, over every cell."""
 
     always_descends = steps_columns = True
 
@@ -50,10 +54,12 @@ class SweepIteration:
 
 
 class SampledIteration(SweepIteration):
-    """Each half draws new samples, keyed by the iteration, so a resumed fit draws the same.
+    """An iteration over every nonzero and a sample of the zeros.
 
-    A block's rows share a sample, which serves them best if they are alike. `orders` lists the
-    rows and the columns of a matrix in memory in that way.
+    Each half draws new samples, keyed by the iteration, so a resumed fit draws the same.
+
+    A block's rows share a sample, which serves them best if they are alike. For a matrix in memory,
+    `orders` lists the rows, and the columns, with like ones together.
     """
 
     always_descends = False

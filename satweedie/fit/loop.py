@@ -51,6 +51,11 @@ def fit_matrix(
     journal: Journal = NO_JOURNAL,
     ends_on_rows: bool = False,
 ) -> Factors:
+    """Fit a vector and a bias to each row and column, resuming from `checkpoint` if it exists.
+
+    `known` holds rows and columns to start from. With `ends_on_rows`, the iteration numbered
+    `max_iter` leaves out its columns.
+    """
     device = choose_device(settings.device, cluster.local_rank)
     _require_memory(matrix.shape, settings)
     settings = for_solving(settings, matrix, variance, device.type, cluster)
@@ -115,6 +120,8 @@ def _stopping_rule(matrix: Matrix, variance: VarianceTerms, settings: FitSetting
 
 
 class _Loop:
+    """A fit under way: it runs the opening stages and the iterations, and saves checkpoints."""
+
     def __init__(
         self,
         matrix: Matrix,
@@ -181,7 +188,7 @@ class _Loop:
     def _iterate(
         self, history: History, rule: StoppingRule, journal: Journal
     ) -> tuple[dict[str, float], Stop | None]:
-        """An iteration that went wrong is undone, and comes with the reason to stop."""
+        """Run an iteration and return its record. If it fails, undo it and add a reason to stop."""
         before = {name: tensor.clone() for name, tensor in self._state.items()}
         try:
             if isinstance(self._iteration, SweepIteration):

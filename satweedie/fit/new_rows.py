@@ -27,7 +27,10 @@ def fit_new_rows(
     transform: str,
     threads: int = 1,
 ) -> SideArrays:
-    """`power` and `dispersion` are the new rows' terms."""
+    """Fit a vector and a bias to each row of `counts`, with the columns fixed.
+
+    `power` and `dispersion` are the new rows' term of a cell's p and factor of its phi.
+    """
     data = Matrix.from_sparse(counts, transform).rows
     start = np.zeros((data.height, columns.vectors.shape[1] + 1))
     start[:, -1] = np.log(data.totals().sums + 1e-9) - np.logaddexp.reduce(columns.biases)

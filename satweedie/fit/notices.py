@@ -46,6 +46,7 @@ def idle_options(settings: FitSettings, text: TextKind | None) -> list[str]:
 
 
 def warn_of_an_unclean_stop(factors: Factors, settings: FitSettings, is_text: bool) -> None:
+    """Warn if the fit overflowed, raised its loss, or ran out of iterations short of `tol`."""
     done = len(factors.history)
     if factors.stopped == "not_finite":
         log.warning(

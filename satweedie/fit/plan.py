@@ -48,12 +48,12 @@ _LEAST_GAIN_FOR_TEXT = 6
 
 
 class TextKind(NamedTuple):
-    """Which recipe fits counts of text. A matrix has None in its place."""
+    """The facts about counts of text that choose their recipe. A plain matrix has None instead."""
 
     by_word: bool
     with_neighbours: bool
     amount: float
-    """Of text, as a multiple of 16 million words. 0 if the defaults do not follow it."""
+    """The text's size, as a multiple of 16 million words. 0 if the defaults do not follow it."""
 
     @property
     def rows(self) -> str:
@@ -61,7 +61,7 @@ class TextKind(NamedTuple):
 
 
 def with_implied(settings: Fitting) -> Fitting:
-    """What follows from the other settings alone. A job records these values."""
+    """Fill in what follows from the other settings alone. A job records these values."""
     if settings.whiten != 0:
         return settings
     # `whiten=0` has always given the vectors as they were fitted.
@@ -71,7 +71,11 @@ def with_implied(settings: Fitting) -> Fitting:
 
 
 def for_min_count(settings: Fitting, min_count: int, was_given: bool) -> Fitting:
-    """`min_count` is the pieces' minimum. Users of other trainers take it for the words'."""
+    """Lower the words' minimum count to the pieces' `min_count`, unless it was given itself.
+
+    Users of other trainers take `min_count` for the words', so a higher one gets a warning if it
+    `was_given`.
+    """
     if "word_min_count" in settings.explicit or not settings.max_words:
         return settings
     if was_given and min_count > settings.word_min_count:
@@ -87,7 +91,10 @@ def for_min_count(settings: Fitting, min_count: int, was_given: bool) -> Fitting
 def text_kind(
     settings: FitSettings, counts: object, counted: Mapping[str, Any], pieces: int
 ) -> TextKind:
-    """`counted` holds the settings of the file that `counts` names, whose text has `pieces`."""
+    """Return the kind of text in the counts file that `counts` names.
+
+    `counted` holds that file's settings, and `pieces` is the length of its text.
+    """
     if counted["rows"] == "pieces" and settings.rows == "words" and "rows" in settings.explicit:
         raise SatweedieError(
             f"{counts}: its rows are pieces; leave --rows out, or count the text again"
@@ -98,7 +105,10 @@ def text_kind(
 
 
 def for_extending(settings: Fitting, by_word: bool) -> Fitting:
-    """With the dimensions to fit, before the vectors are carried into given ones of `dim`."""
+    """Set the dimensions to fit, before the vectors are mapped into given ones of `dim`.
+
+    Raises an error unless the vectors are the rows of words.
+    """
     if not by_word or settings.side not in (None, "row"):
         raise SatweedieError(
             f"{settings.start_from}: only the row vectors of words can extend it; "
@@ -109,7 +119,7 @@ def for_extending(settings: Fitting, by_word: bool) -> Fitting:
 
 
 def for_text(settings: FitSettings, text: TextKind) -> FitSettings:
-    """With the strengths of the steps that follow the fit."""
+    """Fill in the strengths of the steps that follow the fit: whitening and spelling."""
     if text.amount >= _AMOUNT_FOR_MORE_DIMENSIONS and "dim" not in settings.model_fields_set:
         log.info("So much text would repay more dimensions than %d: try --dim 300", settings.dim)
     decided: dict[str, float] = {"whiten": _FIXED_WHITEN}
@@ -134,7 +144,7 @@ def transform_for(settings: FitSettings, text: TextKind | None) -> str:
 
 
 def for_counts(settings: FitSettings, matrix: Matrix, text: TextKind | None) -> FitSettings:
-    """With what follows from the kind of counts: the transform, p, whether they are sparse."""
+    """Fill in what follows from the kind of counts: the transform, p, whether they are sparse."""
     decided: dict[str, Any] = {"transform": transform_for(settings, text)}
     if text:
         if settings.init == "spectral":
@@ -155,13 +165,16 @@ def for_counts(settings: FitSettings, matrix: Matrix, text: TextKind | None) -> 
 
 
 def _iterations_for_words(matrix: Matrix, doublings: float) -> int:
-    """More text repays more. A matrix too small to start in stages needs more, at little cost."""
+    """Return the default `max_iter` for rows that are words.
+
+    More text repays more. A matrix too small to start in stages needs more, at little cost.
+    """
     affordable = min(_CELLS_TO_SPEND_ON_WORDS // math.prod(matrix.shape), _MOST_ITERATIONS)
     return max(affordable, min(2 + round(doublings * 2 / 3), _MOST_ITERATIONS_FOR_TEXT))
 
 
 def ends_on_rows(asked: FitSettings, matrix: Matrix, text: TextKind | None) -> bool:
-    """Whether the last iteration leaves out its columns' half, which words gain nothing from."""
+    """Return whether the last iteration skips its columns' half, which words gain nothing from."""
     is_large = math.prod(matrix.shape) > SMALL_CELLS
     return bool(text and text.amount and is_large and not asked.max_iter and not asked.has_own_tol)
 
@@ -169,7 +182,7 @@ def ends_on_rows(asked: FitSettings, matrix: Matrix, text: TextKind | None) -> b
 def for_solving(
     settings: FitSettings, matrix: Matrix, variance: VarianceTerms, device: str, cluster: Cluster
 ) -> FitSettings:
-    """With all the rest, from the counts' size and the hardware. `device` is "cpu" or "cuda"."""
+    """Fill in all the rest, from the counts' size and the hardware. `device` is "cpu" or "cuda"."""
     cells, powers = math.prod(matrix.shape), variance.power_range
     small = cells <= SMALL_CELLS
     precision = _precision(settings, small, device, powers, cluster)
@@ -241,7 +254,10 @@ def _zeros(
 
 
 def _fewest_iterations(matrix: Matrix, init: str) -> int:
-    """Stages leave less to do, and words take two sides' worth of staged steps."""
+    """Return the least that the default `max_iter` may be.
+
+    Stages leave less to do, and words take two sides' worth of staged steps.
+    """
     if matrix.by_frequency:
         return 3 if matrix.symmetric else 2
     return 3 if init == "staged" else 10

@@ -31,6 +31,7 @@ _MAX_SIDE, _HELD_OUT_EVERY = 2000, 5
 def choose_power(
     matrix: Matrix, settings: FitSettings, progress: Progress, journal: Journal
 ) -> float:
+    """Return the one of `POWERS` with the best likelihood on held-out cells of a sample."""
     random = np.random.default_rng(settings.seed)
     y = _sample(matrix, random)
     held_rows, held_columns = (random.permutation(n) % _HELD_OUT_EVERY == 0 for n in y.shape)
@@ -74,7 +75,7 @@ def choose_power(
 
 
 def _sample(matrix: Matrix, random: np.random.Generator) -> scipy.sparse.csr_matrix:
-    """Rows and columns at random, which keeps nine fits affordable on a large matrix."""
+    """Take rows and columns at random, which keeps nine fits affordable on a large matrix."""
     rows, columns = (np.sort(random.permutation(side)[:_MAX_SIDE]) for side in matrix.shape)
     blocks = [matrix.rows.read_once(row, row + 1) for row in rows.tolist()]
     return stacked_sparse(blocks, matrix.shape[1])[:, columns].astype(np.float64)

@@ -9,7 +9,7 @@ from satweedie.matrices.matrix import Matrix
 
 
 def noise_level(matrix: Matrix, variance: VarianceTerms) -> float:
-    """The strongest pattern that chance alone would put into sparse counts.
+    """Return the strength of the strongest pattern that chance would put into sparse counts.
 
     A ridge removes each direction whose singular value, in the matrix of scores, lies below it.
     Chance alone gives values up to the root of a row's mean variance plus that of a column's.
@@ -27,5 +27,5 @@ def noise_level(matrix: Matrix, variance: VarianceTerms) -> float:
 
 
 def ridge_scales(lengths: np.ndarray, mean_length: float, growth: float) -> np.ndarray:
-    """Each row's multiple of the ridge, from its number of nonzeros."""
+    """Return each row's multiple of the ridge, from its number of nonzeros."""
     return (np.maximum(lengths, 1) / mean_length) ** growth

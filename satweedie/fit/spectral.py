@@ -1,4 +1,4 @@
-"""A rough map of a sparse matrix's rows and columns: a start, and an order by likeness."""
+"""Rough singular vectors of a sparse matrix, which start a fit and put like rows together."""
 
 from typing import NamedTuple
 
@@ -22,14 +22,15 @@ class SpectralMap(NamedTuple):
     strengths: np.ndarray
 
     def orders(self) -> list[np.ndarray]:
-        """Of the rows and of the columns, such that each run of 1,024 is a cluster."""
+        """Return orders of the rows and of the columns, where each run of 1,024 is a cluster."""
         return [_bisected(side * self.strengths**2) for side in (self.rows, self.columns)]
 
 
 def spectral_map(matrix: scipy.sparse.csr_matrix, dim: int, seed: int) -> SpectralMap:
-    """Leading singular vectors of the pattern of nonzeros, normalised by both sides' lengths.
+    """Return the leading singular vectors of the pattern of nonzeros.
 
-    The first is left out, since it holds only the lengths, which are the biases' part.
+    The pattern is normalised by both sides' lengths, that is, their numbers of nonzeros. The first
+    vector is left out, since it holds only the lengths, which are the biases' part.
     """
     row_scale, column_scale = (
         scipy.sparse.diags((lengths + _LENGTH_PADDING * lengths.mean()) ** -0.5)
@@ -49,9 +50,9 @@ def spectral_map(matrix: scipy.sparse.csr_matrix, dim: int, seed: int) -> Spectr
 
 
 def _orthonormal(array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Left singular vectors and values, largest first. What lies beyond the rank becomes zero.
+    """Return the left singular vectors and values, largest first, and zeros beyond the rank.
 
-    In torch, whose threads the caller sets, so that the result does not depend on the cores.
+    It works in torch, whose threads the caller sets, so the result does not depend on the cores.
     """
     held = torch.from_numpy(array)
     squares, basis = (part.flip(-1) for part in torch.linalg.eigh((held.T @ held).double()))
@@ -65,7 +66,7 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
 
 
 def _bisected(points: np.ndarray) -> np.ndarray:
-    """Halve the points across their widest direction, again and again."""
+    """Order the points by halving them across their widest direction, again and again."""
     held = torch.from_numpy(points)
 
     def order(members: torch.Tensor) -> torch.Tensor:

@@ -1,4 +1,4 @@
-"""Where a fit starts."""
+"""A fit's starting values, and the stages that fit the most frequent rows and columns first."""
 
 from dataclasses import replace
 from itertools import count, takewhile
@@ -28,7 +28,10 @@ _LEAST_SHARE = 1e-9
 def starting_coefficients(
     matrix: Matrix, settings: FitSettings, spectral: SpectralMap | None
 ) -> list[np.ndarray]:
-    """Rows, then columns. Drawn on the host, so that every device starts alike."""
+    """Return the starting vectors and biases of the rows, then of the columns.
+
+    They are drawn on the host, so that every device starts alike.
+    """
     random = np.random.default_rng(settings.seed)
     sizes = [(height, settings.dim + 1) for height in matrix.shape]
     if settings.init == "uniform":
@@ -53,6 +56,7 @@ class Step(NamedTuple):
 
 
 def opening_steps(matrix: Matrix, settings: FitSettings, from_a_model: bool) -> list[Step]:
+    """Return the half sweeps to run before the first iteration, if the start is staged."""
     if not (settings.init == "staged" and settings.has_fast_solver and matrix.by_frequency):
         return []
     if not from_a_model:
@@ -62,9 +66,10 @@ def opening_steps(matrix: Matrix, settings: FitSettings, from_a_model: bool) -> 
 
 
 def stages(matrix: Matrix, dim: int) -> list[Step]:
-    """For a matrix in order of frequency. Empty for a small one.
+    """Plan half sweeps over a corner of the matrix that doubles until it is the whole.
 
-    The frequent corner is cheap and settles the geometry; rarer rows and columns then only join it.
+    The matrix must be in order of frequency, and a small one gets no steps. The frequent corner is
+    cheap and settles the geometry; rarer rows and columns then only join it.
     """
     halved = ((matrix.shape[0] >> n, matrix.shape[1] >> n) for n in count(1))
     least = max(_SMALLEST_STAGE, 8 * dim)
@@ -95,6 +100,7 @@ def run_stages(
     sampler: Sampler | None,
     journal: Journal,
 ) -> None:
+    """Take the opening `steps`, updating `rows` and `columns` in place."""
     corners: dict[Step, Rows] = {}
     for number, step in enumerate(steps):
         moving, fixed, data = (
@@ -117,7 +123,7 @@ def run_stages(
 
 
 def mirror(source: Side, target: Side, coefficients: Tensor) -> Tensor:
-    """Carry coefficients from one side to the other.
+    """Map `coefficients` from the space of the `source` side to that of the `target`.
 
     For symmetric counts the two sides differ by a linear map, learned here on the leading rows.
     """

@@ -17,7 +17,9 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class StoppingRule:
-    """Stops when |change| / (|measure - floor| + 0.1) falls below `tol`.
+    """The rule that stops a fit: at `max_iter`, or when the loss has settled.
+
+    It has settled when |change| / (|measure - floor| + 0.1) falls below `tol`.
 
     The paper's rule has no floor. Its loss holds a term in 1 / (p - 1) that no fit can change,
     so that rule loosens as p nears 1. Above `perfect_loss`, what is left is half the deviance
@@ -32,12 +34,14 @@ class StoppingRule:
     """Whether the iteration numbered `max_iter` stops after its rows."""
 
     def verdict(self, history: History) -> Stop | None:
+        """Return the reason to stop now, or None to carry on."""
         values = [record[self.measure] for record in history[-2:]]
         if len(values) == 2 and (values[0] == values[1] or self._is_small(*values)):
             return "converged"
         return "max_iter" if len(history) >= self.max_iter else None
 
     def verdict_on_a_rise(self, before: float, after: float) -> Stop:
+        """Return the reason to stop after the loss rose. A slight rise counts as convergence."""
         is_rounding = after - before <= _ROUNDING * abs(before)
         return "converged" if is_rounding or self._is_small(before, after) else "loss_rose"
 
@@ -46,7 +50,7 @@ class StoppingRule:
 
 
 def perfect_loss(matrix: Matrix, variance: VarianceTerms, threads: int) -> float:
-    """The loss if every mean equalled its count. Zeros add nothing to it."""
+    """Return the loss if every mean equalled its count. Zeros add nothing to it."""
     single_power = variance.single_power
 
     def of_rows(span: range) -> float:

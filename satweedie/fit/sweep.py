@@ -26,7 +26,10 @@ _GROUP_EDGES = (0, 256, 1024, 4096, 12288, 32768, 131072)
 
 @dataclass(frozen=True)
 class Sweeper:
-    """Rows do not depend on each other, so threads and ranks only change who computes them."""
+    """A solver, with the threads and ranks that apply it to one side's blocks of rows.
+
+    Rows do not depend on each other, so threads and ranks only change who computes them.
+    """
 
     solver: Solver
     threads: int
@@ -103,7 +106,10 @@ def share_rows(rows: Side, spans: list[range], cluster: Cluster) -> None:
 
 
 def _blocks_of(group: range, tallest: int, ranks: int) -> list[range]:
-    """A large GPU could take a whole group at once, and leave the other ranks nothing to do."""
+    """Split a group into blocks of at most `tallest` rows, sized to share evenly among ranks.
+
+    A large GPU could take a whole group at once, and leave the other ranks nothing to do.
+    """
     height = tallest
     if ranks > 1:
         rounds = math.ceil(len(group) / (tallest * ranks))

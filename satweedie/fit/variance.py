@@ -16,7 +16,10 @@ PowerRange = tuple[float, float]
 
 @dataclass(frozen=True)
 class VarianceTerms:
-    """Arrays for the rows and the columns, each of length 1 if one value serves that side."""
+    """The rows' and columns' terms, which add up to a cell's p and multiply to its phi.
+
+    Each pair has an array for each side, of length 1 if one value serves that side.
+    """
 
     power: Pair
     dispersion: Pair
@@ -27,17 +30,18 @@ class VarianceTerms:
 
     @property
     def single_power(self) -> float | None:
+        """The p of every cell, or None if p or phi is given for each row or column."""
         if any(len(side) > 1 for side in (*self.power, *self.dispersion)):
             return None
         return float(self.power[0][0] + self.power[1][0])
 
     @property
     def single_dispersion(self) -> float:
-        """Meaningful wherever there is a `single_power`."""
+        """The phi of every cell. It is meaningful only where there is a `single_power`."""
         return float(self.dispersion[0][0] * self.dispersion[1][0])
 
     def at(self, rows: np.ndarray, columns: np.ndarray) -> Pair:
-        """The p and phi of some cells."""
+        """Return the p and phi of the cells at these rows and columns."""
         (row_p, column_p), (row_phi, column_phi) = (
             (pair[0].take(rows, mode="clip"), pair[1].take(columns, mode="clip"))
             for pair in (self.power, self.dispersion)
@@ -50,9 +54,10 @@ def range_of_powers(rows: np.ndarray, columns: np.ndarray) -> PowerRange:
 
 
 def resolve_variance(matrix: Matrix, power: Any, dispersion: Any, intercept: str) -> VarianceTerms:
-    """`power` and `dispersion` are numbers or (rows, columns) pairs.
+    """Check `power` and `dispersion`, and turn them into terms for the rows and the columns.
 
-    `power` may be "table", which also estimates the dispersion unless one other than 1 is given.
+    Each is a number or a (rows, columns) pair. `power` may also be "table", the paper's estimate,
+    which covers the dispersion too unless one other than 1 is given.
     """
     if isinstance(power, str):
         height, width = matrix.shape

@@ -1,4 +1,4 @@
-"""`Regressions` for large CPU fits.
+"""`Regressions` for large CPU fits, in compiled loops that fuse several passes into one.
 
 Plain torch spends longer on passes over memory than on matrix products. Here compiled loops take
 each tile of cells through its products, and all that lies between them, while it is in the cache.
@@ -48,7 +48,7 @@ class Workspace(threading.local):
 
 
 class FusedBlock(NamedTuple):
-    """A block's counts in the columns of a `Rectangle`, and beside them."""
+    """A block's counts as the kernels take them: a `Rectangle`'s, and the nonzeros outside it."""
 
     columns: Columns
     offsets: np.ndarray
@@ -125,13 +125,17 @@ def _in_float32(cells: Block) -> Block:
 
 
 def _marks(places: np.ndarray, height: int, width: int) -> Block:
-    """A -1 in each of these ascending places of a flattened rectangle."""
+    """Return a block with -1 in each of these ascending places of a flattened rectangle."""
     indptr = np.searchsorted(places, np.arange(height + 1) * width)
     return Block(indptr, places % np.int32(width), np.full(len(places), -1, f32))
 
 
 class FusedRegressions:
-    """The kernels leave out each row's dispersion, and pad the rows to whole panels."""
+    """`Regressions` that the compiled loops work out.
+
+    The kernels leave out each row's dispersion, which is applied here, and pad the rows to whole
+    panels.
+    """
 
     def __init__(
         self, moving: Side, fixed: FusedCovariates, block: FusedBlock, anchor: Tensor | float
@@ -175,7 +179,7 @@ class FusedRegressions:
         return self._with_ridge(bent, along[:, :-1])
 
     def search(self, direction: Tensor, damping: float = 1.0) -> tuple[Tensor, Tensor]:
-        """The line search of `DenseRegressions.search`."""
+        """Run the line search of `DenseRegressions.search` in the compiled loops."""
         along, height = direction.numpy(), self._height
         bends, rises = np.zeros((2, self._lanes), f32)
         panels = panels_of(along, self._cells.columns)

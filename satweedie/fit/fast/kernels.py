@@ -26,9 +26,9 @@ class Rectangle(NamedTuple):
 
     columns: Columns
     offsets: np.ndarray
-    """(columns,): b~."""
+    """(columns,): the columns' biases, b~."""
     log2_weights: np.ndarray
-    """(columns,): of what each column's terms are multiplied by."""
+    """(columns,): log2 of the weight that multiplies each column's terms."""
     powers: np.ndarray | None
     """(columns,): a cell's p is its column's entry plus its row's in `row_powers`."""
     row_powers: np.ndarray
@@ -41,7 +41,7 @@ class Rectangle(NamedTuple):
 
 @_inlined
 def _tile_at(start: int, size: int, panel: int, panels: int) -> int:
-    """Tiles are stored in the order in which they are visited."""
+    """Return where a tile starts. Tiles are stored in the order in which they are visited."""
     return (start * panels + panel * size) * LANES
 
 
@@ -197,7 +197,10 @@ def write_shifts(
 def add_loss_changes(
     cells: Rectangle, shifts: np.ndarray, lengths: np.ndarray, changes: np.ndarray
 ) -> None:
-    """Of steps of these `lengths`. A term changes by (e^(rate * step) - 1) / rate of itself."""
+    """Add to `changes` how each row's loss changes under a step of its entry in `lengths`.
+
+    A term changes by (e^(rate * step) - 1) / rate of itself.
+    """
     width, panels, is_poisson = len(cells.offsets), len(lengths) // LANES, cells.row_powers[0] == 1
     for panel in range(panels):
         if not lengths[panel * LANES : (panel + 1) * LANES].any():

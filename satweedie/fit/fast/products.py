@@ -28,7 +28,10 @@ _inlined = compiled(fastmath=FAST, error_model="numpy", inline="always")
 
 
 class Columns(NamedTuple):
-    """Fixed vectors as words. Zeros follow them, so that a strip may run over either edge."""
+    """The fixed side's vectors, packed in 32-bit words of one float32 or two int16.
+
+    Zeros follow them, so that a strip may run over either edge.
+    """
 
     by_column: np.ndarray
     """(columns, words): an int32 holds two dimensions of a column."""
@@ -39,19 +42,24 @@ class Columns(NamedTuple):
 
 
 class Panels(NamedTuple):
-    """Moving vectors as words, and their biases. Row r is in lane r % LANES of panel r // LANES."""
+    """The moving rows' vectors, packed in 32-bit words, and their biases.
+
+    A panel is LANES rows: row r is in lane r % LANES of panel r // LANES.
+    """
 
     words: np.ndarray
-    """(panels, words, LANES)"""
+    """(panels, words, LANES): the packed vectors."""
     units: np.ndarray
-    """(panels * LANES,)"""
+    """(panels * LANES,): what a 1 in each row's dot products is worth."""
     biases: np.ndarray
-    """(panels * LANES,)"""
+    """(panels * LANES,): each row's bias."""
 
 
 class FixedVectors:
+    """The fixed side's vectors, in float32 or rounded to int16, ready to pack as `Columns`."""
+
     def __init__(self, coefficients: np.ndarray, in_int16: bool) -> None:
-        """From (columns, dim + 1), with the bias last."""
+        """Take the vectors from `coefficients`, (columns, dim + 1), with the bias last."""
         self._stored, self._units = coefficients[:, :-1], np.ones(coefficients.shape[1] - 1, f32)
         if in_int16:
             self._stored = _rounded(coefficients, self._units)
@@ -68,7 +76,10 @@ class FixedVectors:
 
 @_kernel
 def _rounded(coefficients: np.ndarray, units: np.ndarray) -> np.ndarray:
-    """The vectors of (columns, dim + 1) in int16. Fills `units`, (dim,), with what a 1 is worth."""
+    """Round the vectors of (columns, dim + 1) to int16.
+
+    Fills `units`, (dim,), with what a 1 is worth.
+    """
     units[:] = _TINY
     for own in coefficients:
         for d in range(len(units)):
@@ -82,7 +93,7 @@ def _rounded(coefficients: np.ndarray, units: np.ndarray) -> np.ndarray:
 
 @_kernel
 def _paired(stored: np.ndarray) -> np.ndarray:
-    """From (columns, dimensions) of int16 to `Columns.by_dimension`."""
+    """Pack (columns, dimensions) of int16 as `Columns.by_dimension`."""
     words = np.empty((len(stored) // 2, stored.shape[1]), np.int32)
     for pair in range(len(words)):
         for d in range(words.shape[1]):
@@ -95,7 +106,7 @@ def panel_count(rows: int) -> int:
 
 
 def panels_of(coefficients: np.ndarray, columns: Columns) -> Panels:
-    """From (rows, dim + 1), with the bias last."""
+    """Pack (rows, dim + 1), with the bias last, as panels in the number type of `columns`."""
     count, kind = panel_count(len(coefficients)), columns.by_column.dtype
     words = aligned((count, columns.by_column.shape[1], LANES), kind)
     panels = Panels(words, np.zeros(count * LANES, f32), np.zeros(count * LANES, f32))
@@ -118,7 +129,10 @@ def _fill(coefficients: np.ndarray, panels: Panels) -> None:
 
 @_kernel
 def _round_and_fill(coefficients: np.ndarray, column_units: np.ndarray, panels: Panels) -> None:
-    """Each row is rounded as finely as lets its products with any column add up in 32 bits."""
+    """Fill the panels with the rows in int16.
+
+    Each row is rounded as finely as lets its products with any column add up in 32 bits.
+    """
     words, units, biases = panels
     dim = len(column_units)
     own, rounded = np.zeros(dim, f32), np.zeros(2 * words.shape[1], np.int16)
@@ -141,7 +155,7 @@ def _round_and_fill(coefficients: np.ndarray, column_units: np.ndarray, panels: 
 def spread(
     rows: Panels, panel: int, columns: Columns, start: int, size: int, tile: np.ndarray
 ) -> None:
-    """tile = the dot products of a panel's vectors with `size` columns from `start`."""
+    """Fill `tile` with the dot products of a panel's vectors and `size` columns from `start`."""
     depth, units = rows.words.shape[1], read(rows.units, panel * LANES)
     for line in range(0, size, STRIP):
         left, right = (start + line) * depth, panel * depth * LANES
@@ -151,12 +165,12 @@ def spread(
 
 
 def new_totals(rows: int, columns: Columns) -> np.ndarray:
-    """(panels, dimensions, LANES), for `gather` to add to."""
+    """Return zeros of shape (panels, dimensions, LANES), for `gather` to add to."""
     return aligned((panel_count(rows), math.ceil(len(columns.units) / STRIP) * STRIP, LANES), f32)
 
 
 def by_row(totals: np.ndarray, bias_totals: np.ndarray, columns: Columns) -> np.ndarray:
-    """(rows, dim + 1), from `new_totals` and a last number for each row."""
+    """Unpack totals from `new_totals` into (rows, dim + 1), with `bias_totals` last."""
     coefficients = np.empty((len(bias_totals), len(columns.units) + 1), f32)
     _transpose(totals, columns.units, coefficients)
     coefficients[:, -1] = bias_totals
@@ -193,7 +207,10 @@ def gather(
 
 
 def _as_words(tile: np.ndarray, size: int, largest: Lanes, like: np.ndarray) -> Any:
-    """A tile as words `like` these, what a 1 is worth, and the cells to a word. Compiled only."""
+    """Return a tile as words `like` these, what a 1 is worth, and the cells to a word.
+
+    It works only in compiled code.
+    """
     raise NotImplementedError
 
 

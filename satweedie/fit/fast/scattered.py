@@ -22,7 +22,7 @@ _CELLS_AHEAD = 8
 
 
 def padded(vectors: np.ndarray) -> np.ndarray:
-    """With zeros, to whole lanes."""
+    """Return a copy of the vectors, padded with zeros to a multiple of LANES dimensions."""
     height, dim = vectors.shape
     longer = aligned((height, dim + -dim % LANES), f32)
     longer[:, :dim] = vectors
@@ -30,12 +30,14 @@ def padded(vectors: np.ndarray) -> np.ndarray:
 
 
 class Scattered(NamedTuple):
+    """A block's nonzeros outside its rectangle, with the fixed side that they refer to."""
+
     cells: Block
     """(rows, columns): the nonzero y."""
     vectors: np.ndarray
-    """(columns, dim rounded up): w~, `padded`."""
+    """(columns, dim rounded up): the columns' vectors, w~, from `padded`."""
     biases: np.ndarray
-    """(columns,): b~."""
+    """(columns,): the columns' biases, b~."""
     powers: np.ndarray | None = None
     """(cells,): their columns' terms of p."""
     weights: np.ndarray | None = None
@@ -49,7 +51,10 @@ class Scattered(NamedTuple):
         curvatures: np.ndarray,
         losses: np.ndarray,
     ) -> "ScatteredTerms":
-        """At `coefficients`, (rows, dim + 1). The cells' share is added to the last three."""
+        """Return the cells' terms at `coefficients`, (rows, dim + 1).
+
+        The cells' share is also added to `gradient`, `curvatures` and `losses`.
+        """
         size = len(self.cells.values)
         terms = ScatteredTerms(self, row_powers, np.empty(size, f32), np.empty(size, f32))
         _write_terms(terms, coefficients, gradient, curvatures, losses)
@@ -57,7 +62,10 @@ class Scattered(NamedTuple):
 
 
 class ScatteredTerms(NamedTuple):
-    """The methods do for these cells what those of kernels.py do for a rectangle."""
+    """The two terms of each scattered cell's loss.
+
+    The methods do for these cells what the functions of kernels.py do for a rectangle.
+    """
 
     scattered: Scattered
     row_powers: np.ndarray
@@ -86,7 +94,10 @@ class ScatteredTerms(NamedTuple):
 
 @_inlined
 def _four(at: int, stop: int) -> tuple[np.uint64, np.uint64, np.uint64, np.uint64]:
-    """Four cells share each pass over a row's own vector. At the end, the last is repeated."""
+    """Return the places of four cells from `at`, repeating the last one before `stop` at the end.
+
+    Four cells share each pass over a row's own vector.
+    """
     last = stop - 1
     return (
         np.uint64(at),
@@ -105,7 +116,7 @@ def _write_dots(
     stop: int,
     out: np.ndarray,
 ) -> None:
-    """out[k] = own . vectors[columns[k]], for the cells k from `start` to `stop`."""
+    """Set out[k] = own . vectors[columns[k]], for the cells k from `start` to `stop`."""
     size, origin = vectors.shape[1], np.int64(vectors.ctypes.data)
     for at in range(start, stop, 4):
         i, j, k, m = _four(at, stop)
@@ -134,7 +145,7 @@ def _add_vectors(
     stop: int,
     weights: np.ndarray,
 ) -> None:
-    """total += weights[k - start] * vectors[columns[k]], for the same cells."""
+    """Add weights[k - start] * vectors[columns[k]] to `total`, for k from `start` to `stop`."""
     size, origin = vectors.shape[1], np.uint64(start)
     for at in range(start, stop, 4):
         i, j, k, m = _four(at, stop)
@@ -156,7 +167,10 @@ def _write_terms(
     curvatures: np.ndarray,
     losses: np.ndarray,
 ) -> None:
-    """coefficients, gradient: (rows, dim + 1), with the bias last. The others are (rows,)."""
+    """Store the cells' terms, and add their share to the gradient, curvatures and losses.
+
+    coefficients, gradient: (rows, dim + 1), with the bias last. The others are (rows,).
+    """
     ((indptr, columns, y), vectors, biases, powers, weights), row_powers, dense, sparse = terms
     own, total, dim = scratch(vectors.shape[1]), scratch(vectors.shape[1]), gradient.shape[1] - 1
     eta, slopes = scratch(len(y)), scratch(_CELLS_AT_ONCE)
@@ -190,7 +204,10 @@ def _write_terms(
 def _shifts(
     terms: ScatteredTerms, direction: np.ndarray, bends: np.ndarray, rises: np.ndarray
 ) -> np.ndarray:
-    """From (rows, dim + 1) to (cells,)."""
+    """Return how far `direction`, (rows, dim + 1), moves each log mean, as (cells,).
+
+    Adds each row's curvature along it to `bends`, and raises `rises` to its largest shift.
+    """
     ((indptr, columns, _), vectors, _, powers, _), row_powers, dense, sparse = terms
     shifts, own, dim = scratch(len(columns)), scratch(vectors.shape[1]), direction.shape[1] - 1
     for i in range(len(indptr) - 1):
@@ -212,7 +229,10 @@ def _shifts(
 def _add_loss_changes(
     terms: ScatteredTerms, shifts: np.ndarray, lengths: np.ndarray, changes: np.ndarray
 ) -> None:
-    """shifts: (cells,). lengths, changes: (rows,)."""
+    """Add to `changes` how each row's loss changes under a step of its entry in `lengths`.
+
+    shifts: (cells,). lengths, changes: (rows,).
+    """
     ((indptr, _, _), _, _, powers, _), row_powers, dense, sparse = terms
     for i in np.flatnonzero(lengths):
         length, row_power, change = lengths[i], row_powers[i], f32(0)

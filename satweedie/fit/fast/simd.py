@@ -18,7 +18,7 @@ MARGIN = 256
 
 
 def aligned(shape: tuple[int, ...], kind: Any) -> np.ndarray:
-    """Zeros of 32 bits that begin with a cache line, so that no lanes straddle two."""
+    """Return 32-bit zeros that start on a cache line, so that no lanes straddle two."""
     size = math.prod(shape)
     held = np.zeros(size + LANES, kind)
     return held[-held.ctypes.data // 4 % LANES :][:size].reshape(shape)
@@ -43,7 +43,7 @@ def _to_bits(typing_context: Any, value: Any) -> Any:
 
 @compiled(fastmath={"contract", "nnan", "ninf", "nsz"})
 def exp(x: np.float32) -> np.float32:
-    """Within 4e-6 of e^x, relatively, for |x| <= 80, and constant beyond."""
+    """Return e^x to a relative error of 4e-6 for |x| <= 80. It is constant beyond."""
     x = min(max(x, f32(-80)), f32(80))
     twos = np.rint(x * f32(1.442695041))
     x -= twos * f32(0.693147181)
@@ -55,14 +55,14 @@ def exp(x: np.float32) -> np.float32:
 
 @compiled()
 def scratch(size: int) -> np.ndarray:
-    """Zeros that begin with a cache line, and have a margin."""
+    """Return float32 zeros that start on a cache line, with a margin on each side."""
     held = np.zeros(size + 2 * MARGIN + LANES, f32)
     first = MARGIN + -np.int64(held.ctypes.data) // 4 % LANES
     return held[first : first + size]
 
 
 def entry(values: np.ndarray | None, at: Any, otherwise: Any) -> Any:
-    """`values[at]`, or `otherwise` without `values`. Compiled code chooses once, by type."""
+    """Return `values[at]`, or `otherwise` without `values`. Compiled code chooses once, by type."""
     return otherwise if values is None else values[at]
 
 

@@ -17,7 +17,11 @@ _SAMPLE_ROWS = 32
 
 @dataclass(frozen=True)
 class FastSolver:
-    """`fused` is the type of the products where compiled loops do the work between them."""
+    """The solver that takes `steps` steps of conjugate gradients, with a shared preconditioner.
+
+    `fused` is the type of the products where compiled loops do the work between them, or None for
+    plain torch.
+    """
 
     ridge: float
     steps: int
@@ -54,6 +58,7 @@ class Preconditioner:
         self._basis, self._ridge = basis.to(eta.dtype), ridge
 
     def solve(self, residual: Tensor, weight_sums: Tensor, ridge_scale: Tensor) -> Tensor:
+        """Divide each row's `residual` by its approximate curvature."""
         sums, bias_part = weight_sums[:, None], residual[:, -1:]
         rotated = (residual[:, :-1] - bias_part * self._centre) @ self._basis
         ridge = self._ridge * ridge_scale[:, None]
@@ -64,6 +69,7 @@ class Preconditioner:
 def conjugate_direction(
     rows: Side, regressions: Regressions, preconditioner: Preconditioner, steps: int
 ) -> Tensor:
+    """Return each row's approximate Newton direction, after `steps` of conjugate gradients."""
     residual = -regressions.gradient
     search = preconditioner.solve(residual, regressions.weight_sums, rows.ridge_scale)
     if steps == 1:
@@ -86,5 +92,5 @@ def _dot(left: Tensor, right: Tensor) -> Tensor:
 
 
 def _ratio(top: Tensor, bottom: Tensor) -> Tensor:
-    """Zero for a row that has already converged."""
+    """Divide, giving zero for a row that has already converged."""
     return torch.where(bottom > 1e-30, top / bottom, 0)

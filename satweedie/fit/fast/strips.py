@@ -24,7 +24,7 @@ from satweedie.runtime.lanes import (
 )
 
 STRIP = 12 if "avx512bw" in processor_features() else 6
-"""Lines of LANES sums: as many as leave registers for the operands."""
+"""The lines of LANES sums in a strip: as many as leave registers for the operands."""
 
 _HALVES = ir.VectorType(ir.IntType(16), 2 * LANES)
 _WIDENED = ir.VectorType(ir.IntType(32), 2 * LANES)
@@ -98,7 +98,7 @@ write_strip, add_strip = _strip_product(adds=False), _strip_product(adds=True)
 
 @intrinsic
 def write_pair(typing_context: Any, words: Any, at: Any, first: Any, second: Any) -> Any:
-    """Round two lanes of float32 to int16, which must hold them, as one line of words."""
+    """Round two sets of float32 lanes to int16, which must hold them, as one line of words."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         low, high = (

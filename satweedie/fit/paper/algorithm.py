@@ -21,6 +21,8 @@ _FLOPS_PER_THREAD, _SECONDS_PER_STEP = 2e10, 2e-4
 
 
 class PaperIteration:
+    """An iteration that updates one row or column at a time, by the rule that `update` names."""
+
     always_descends = False
 
     def __init__(
@@ -51,7 +53,7 @@ class PaperIteration:
         return self._measure()
 
     def _visit(self, sides: tuple[str, ...], data: Rows, journal: Journal) -> None:
-        """Each row of `data` in turn, as the counts of that row of each of the `sides`."""
+        """Update row after row of each of the `sides`, with that row of `data` as its counts."""
         fixed = self._moving_and_fixed[sides[0]][1]
         changed = [self._moving_and_fixed[side][0].coefficients for side in sides]
         changed += [tensor for name, tensor in self.state.items() if name.startswith(sides)]
@@ -69,7 +71,7 @@ class PaperIteration:
                 self._update.visit(model, side, number)
 
     def _measure(self) -> dict[str, float]:
-        """The objective; the paper's loss, which leaves out phi; and both score norms."""
+        """Return the objective; the paper's loss, which leaves out phi; and both score norms."""
         rows, columns = self._rows, self._columns
         loss = paper_loss = 0.0
         row_score, column_score = (
@@ -97,6 +99,7 @@ def _dense_blocks(data: Rows, fixed: Side) -> Iterator[tuple[range, Tensor]]:
 
 
 def warn_if_slow(shape: tuple[int, int], settings: FitSettings, threads: int) -> None:
+    """Warn if the paper's solver or the exact one is likely to take an hour or more on a CPU."""
     assert settings.max_iter
     sweeps = settings.max_iter
     steps = sweeps * (settings.n_epoch if settings.solver == "paper" else 1)

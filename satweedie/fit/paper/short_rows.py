@@ -17,13 +17,13 @@ class RowArrays(NamedTuple):
     """One row's regression on the other side's n rows."""
 
     coefficients: np.ndarray
-    """(dim + 1,), with the bias last."""
+    """(dim + 1,): the row's vector, then its bias."""
     design: np.ndarray
-    """(n, dim + 1): [W, 1]."""
+    """(n, dim + 1): the other side's vectors and a 1, [W, 1]."""
     ridge: np.ndarray
-    """(dim + 1,)"""
+    """(dim + 1,): each coefficient's ridge."""
     y: np.ndarray
-    """(n,), as are the rest."""
+    """(n,): the counts. The other side's biases, `offsets`, and `p` and `phi` are (n,) too."""
     offsets: np.ndarray
     p: np.ndarray
     phi: np.ndarray
@@ -31,7 +31,7 @@ class RowArrays(NamedTuple):
 
 @compiled(error_model="numpy")
 def fisher_steps(row: RowArrays, rate: float, steps: int) -> None:
-    """Update the row's coefficients in place."""
+    """Take `steps` steps of Fisher scoring, updating the row's coefficients in place."""
     coefficients, design, ridge, y, offsets, p, phi = row
     height, size = design.shape
     weighted, dense, sparse = np.empty_like(design), np.empty(height), np.empty(height)
@@ -66,7 +66,10 @@ def _exp(exponent: float) -> float:
 
 @compiled(error_model="numpy")
 def _loss_change(dense: np.ndarray, sparse: np.ndarray, p: np.ndarray, shifts: np.ndarray) -> float:
-    """All are (n,). `dense` is mu^(2-p) / phi, and `sparse` is y mu^(1-p) / phi."""
+    """Return the change in a row's loss if its log means move by `shifts`.
+
+    All are (n,). `dense` is mu^(2-p) / phi, and `sparse` is y mu^(1-p) / phi.
+    """
     change = 0.0
     for j, shift in enumerate(shifts):
         decay = shift if p[j] == 1 else np.expm1(min((1 - p[j]) * shift, MAX_EXPONENT)) / (1 - p[j])

@@ -17,7 +17,7 @@ _SHORT_ROW_NUMBERS = 2**16
 
 
 def is_short(fixed: Tensor) -> bool:
-    """Whether a row against these coefficients takes the compiled loop."""
+    """Return whether a row against these coefficients takes the compiled loop of short_rows.py."""
     return fixed.is_cpu and fixed.dtype == torch.float64 and fixed.numel() <= _SHORT_ROW_NUMBERS
 
 
@@ -49,6 +49,8 @@ class RowModel:
 
 
 class Update(Protocol):
+    """A rule for updating one row. `state` is what a checkpoint must keep for it."""
+
     state: dict[str, Tensor]
 
     def start_iteration(self, losses: list[float]) -> None: ...
@@ -58,7 +60,10 @@ class Update(Protocol):
 
 
 class FisherScoring:
-    """beta += rate * I^-1 U, halved until the loss does not rise. The rate is 1 or lr / t^(1/4)."""
+    """The update beta += rate * I^-1 U, halved until the loss does not rise.
+
+    U is the score and I the information. The rate is 1, or lr / t^(1/4) in iteration t.
+    """
 
     def __init__(self, settings: FitSettings) -> None:
         self.state: dict[str, Tensor] = {}

@@ -16,9 +16,11 @@ SHORTENING = 0.5
 
 
 class Regressions(Protocol):
-    """What a solver may ask. Gradient and curvature include the ridge; the loss does not.
+    """A block of rows' regressions at their present coefficients, as a solver sees them.
 
-    `gradient` and each direction are (rows, dim + 1), with the bias last; `weight_sums` is (rows,).
+    Gradient and curvature include the ridge; the loss does not. `gradient` and each direction are
+    (rows, dim + 1), with the bias last. `weight_sums`, (rows,), adds up the curvatures of each
+    row's cells.
     """
 
     gradient: Tensor
@@ -27,22 +29,24 @@ class Regressions(Protocol):
     def curvature_times(self, direction: Tensor) -> Tensor: ...
 
     def search(self, direction: Tensor, damping: float = 1.0) -> tuple[Tensor, Tensor]:
-        """For each row, a step length that cannot raise its objective, and its loss there.
+        """Return for each row a step length that cannot raise its objective, and its loss there.
 
         The length is at most `damping` times Newton's.
         """
 
 
 class Rectangle:
-    """Every row against every one of some columns, whose `design` is (columns, dim + 1)."""
+    """The cells of every row in some columns, whose `design` is (columns, dim + 1)."""
 
     def __init__(self, cells: TweedieCells, design: Tensor) -> None:
         self.cells, self.design, self.weights = cells, design, cells.curvature()
 
     def shifts(self, direction: Tensor) -> Tensor:
+        """Return how far a direction moves each cell's log mean."""
         return direction @ self.design.T
 
     def gather(self, values: Tensor) -> Tensor:
+        """Return each row's sum of its cells' rows of `design`, weighted by `values`."""
         return values @ self.design
 
     def row_sums(self, values: Tensor) -> Tensor:
@@ -56,7 +60,10 @@ class Rectangle:
 
 
 class CellList(Rectangle):
-    """Cells in order of row, each with a row of `design`. Sums take no atomics, and so repeat."""
+    """Single cells in order of row, each with its own row of `design`.
+
+    Sums use no atomic additions, and so are the same on every run.
+    """
 
     def __init__(self, cells: TweedieCells, design: Tensor, rows: Tensor, lengths: Tensor) -> None:
         super().__init__(cells, design)
@@ -79,7 +86,11 @@ class CellList(Rectangle):
 
 
 class DenseRegressions:
-    """The rows' cells come in `parts`. The ridge pulls toward `anchor`."""
+    """`Regressions` in plain torch.
+
+    The rows' cells come in `parts`: a rectangle, and with sampled zeros also a list of the nonzeros
+    outside it. The ridge pulls toward `anchor`.
+    """
 
     def __init__(
         self, moving: Side, parts: Sequence[Rectangle], ridge: float, anchor: Tensor | float = 0.0
@@ -125,7 +136,10 @@ class DenseRegressions:
 def cells_between(
     moving: Side, fixed: Side, y: Tensor, chances: Tensor | float = 1.0
 ) -> TweedieCells:
-    """A cell that was drawn with some chance weighs the inverse of that."""
+    """Return the cells of every row of `moving` against every row of `fixed`.
+
+    A cell that was drawn with some chance weighs the inverse of that.
+    """
     eta = moving.vectors @ fixed.vectors.T + moving.biases[:, None] + fixed.biases
     power = _outer(torch.add, moving.power, fixed.power)
     dispersion = _outer(torch.mul, moving.dispersion, fixed.dispersion)
@@ -133,12 +147,15 @@ def cells_between(
 
 
 def paired_cells(moving: Side, fixed: Side, y: Tensor) -> TweedieCells:
-    """One cell for each row of `moving`, with the same row of `fixed`."""
+    """Return one cell for each row of `moving`, against the same row of `fixed`."""
     eta = (moving.vectors * fixed.vectors).sum(1) + moving.biases + fixed.biases
     return TweedieCells(y, eta, moving.power + fixed.power, moving.dispersion * fixed.dispersion)
 
 
 def _outer(combine: Callable[[Tensor, Tensor], Tensor], left: Tensor, right: Tensor) -> Tensor:
-    """A value shared by a whole side has stride 0, and need not be spread over every cell."""
+    """Combine every value of `left` with every value of `right`, in a shape that broadcasts.
+
+    A value shared by a whole side has stride 0, and need not be spread over every cell.
+    """
     left, right = (side[:1] if side.stride(0) == 0 else side for side in (left, right))
     return combine(left[:, None], right)

@@ -1,4 +1,4 @@
-"""The fixed side for plain torch on any device, and getting counts there before they are needed."""
+"""The fixed side for plain torch on any device, and the copying of counts to that device."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -48,6 +48,8 @@ class LoadedSample(NamedTuple):
 
 
 class DenseCovariates:
+    """`Covariates` for plain torch, which writes a block's counts out as a dense tensor."""
+
     def __init__(self, fixed: Side, ridge: float) -> None:
         self._fixed, self._design, self._ridge = fixed, fixed.design(), ridge
 
@@ -71,7 +73,10 @@ class DenseCovariates:
         return LoadedSample(self._load_block(cells.dense), *sent)
 
     def stream(self, data: Rows, spans: Iterable[range]) -> Iterator[tuple[range, list[Nonzeros]]]:
-        """A reader thread pins small pieces, so that their copies to a GPU do not block."""
+        """Yield each span of rows with its nonzeros on the device, reading ahead.
+
+        A reader thread pins them in small pieces, so that their copies to a GPU do not block.
+        """
 
         def pieces() -> Iterator[tuple[range, Nonzeros]]:
             for span in spans:
@@ -119,7 +124,7 @@ class DenseCovariates:
 
 
 def dense_block_height(width: int, device: torch.device, dtype: torch.dtype) -> int:
-    """Rows at a time: cache-sized on a CPU, and up to half the free memory on a GPU."""
+    """Return the rows to a block: cache-sized on a CPU, up to half the free memory on a GPU."""
     if device.type != "cuda":
         return max(1, min(BLOCK_ROWS, _CPU_CELLS // width))
     free, _ = torch.cuda.mem_get_info(device)
@@ -127,7 +132,10 @@ def dense_block_height(width: int, device: torch.device, dtype: torch.dtype) -> 
 
 
 def _host_pieces(block: Block, first_row: int, device: torch.device) -> Iterator[Nonzeros]:
-    """At least one, so that a block of empty rows is not skipped."""
+    """Yield a block's nonzeros in pieces small enough to pin.
+
+    There is at least one, so that a block of empty rows is not skipped.
+    """
     arrays = block.row_numbers() + first_row, block.columns, block.values
     for start in range(0, max(len(block.values), 1), _NONZEROS_PER_COPY):
         yield [_pinned(array[start : start + _NONZEROS_PER_COPY], device) for array in arrays]

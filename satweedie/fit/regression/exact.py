@@ -31,7 +31,10 @@ def _newton_direction(rows: Side, regressions: DenseRegressions) -> Tensor:
 
 
 def solve_positive(matrices: Tensor, targets: Tensor) -> Tensor:
-    """Solve in place of `matrices`, nudged so that a singular one gives a finite answer."""
+    """Solve a batch of positive semi-definite systems, overwriting the diagonals of `matrices`.
+
+    They are nudged so that a singular one gives a finite answer.
+    """
     diagonal = matrices.diagonal(dim1=-2, dim2=-1)
     nudge = max(LEAST_NUDGE, torch.finfo(matrices.dtype).eps * 8)
     diagonal += diagonal.mean(-1, keepdim=True) * nudge

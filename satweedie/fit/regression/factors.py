@@ -8,7 +8,10 @@ import numpy as np
 
 @dataclass(frozen=True)
 class SideArrays:
-    """`power` and `dispersion` are each row's terms in a cell's; see fit/regression/side.py."""
+    """The fitted parameters of the rows, or of the columns, as NumPy arrays.
+
+    `power` and `dispersion` are each row's terms in a cell's; see fit/regression/side.py.
+    """
 
     vectors: np.ndarray
     biases: np.ndarray
@@ -25,6 +28,8 @@ class SideArrays:
 
 @dataclass(frozen=True)
 class Factors:
+    """A fit's result: both sides' parameters, a record of each iteration, and why it stopped."""
+
     rows: SideArrays
     columns: SideArrays
     history: list[dict[str, float]]
@@ -49,6 +54,8 @@ class StartingRows:
 
 @dataclass(frozen=True)
 class FoldedWords:
+    """Words outside a model's matrix of pieces, with row vectors and estimated column vectors."""
+
     words: list[str]
     row_vectors: np.ndarray
     column_vectors: np.ndarray

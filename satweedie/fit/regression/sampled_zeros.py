@@ -25,12 +25,15 @@ _LEAST_COLUMNS = 512
 
 
 def sampled_cost(length: Any) -> Any:
-    """What a row with so many nonzeros costs when sampled, in cells of a whole product."""
+    """Return the cost of sampling a row with `length` nonzeros, in cells of a whole product."""
     return 1.5 * _LEAST_COLUMNS + 5 * length
 
 
 class Sample(NamedTuple):
-    """`dense` holds the nonzeros of the certain columns, which lead `columns`, by place there.
+    """The cells that are visited for one block: some columns in full, and the other nonzeros.
+
+    `columns` were drawn with `chances`. The certain ones, of chance 1, come first, and `dense`
+    holds their nonzeros, numbered by place in `columns`.
 
     The other nonzeros are `scattered`, and keep their column numbers. Where one of those lies in a
     drawn column, `hidden` lists its cell in the flattened product, which must not count it again.
@@ -46,9 +49,10 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True)
 class Sampler:
-    """A sample depends on the seed, the draw and its block, and not on who draws it.
+    """A source of samples of zeros, one for each block of rows.
 
-    The last two fields bound a block, and so its memory.
+    A sample depends on the seed, the draw and its block, and not on who draws it. The last two
+    fields bound a block, and so its memory.
     """
 
     seed: int
@@ -59,9 +63,10 @@ class Sampler:
     most_nonzeros: int = 2**19
 
     def blocks_of(self, rows: range, lengths: np.ndarray) -> list[range]:
-        """`lengths` holds every row's number of nonzeros, or an estimate.
+        """Split `rows` into blocks, shorter where the rows have many nonzeros.
 
-        Tall blocks leave less to the interpreter, where threads wait for each other.
+        `lengths` holds every row's number of nonzeros, or an estimate. Tall blocks leave less to
+        the interpreter, where threads wait for each other.
         """
         spans = []
         while rows:
@@ -74,7 +79,7 @@ class Sampler:
         return spans
 
     def draw(self, block: Block, width: int, first_row: int) -> Block | Sample:
-        """The block itself, if taking every cell would cost no more."""
+        """Return a sample of the block's cells, or the block itself if all would cost no more."""
         per_row = len(block.values) / block.height
         if sampled_cost(per_row) + self.extra_columns >= width:
             return block
@@ -100,7 +105,7 @@ class Sampler:
 
 
 def _tally(columns: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct columns, ascending, and how often each occurs."""
+    """Return the distinct columns, ascending, and how often each occurs."""
     if len(columns) < width // 2:
         return np.unique(columns, return_counts=True)
     counts = _bincount(columns, width)
@@ -111,7 +116,7 @@ def _tally(columns: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
 def _one_in(
     stride: int, width: int, excluded: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
-    """One column from each run of `stride`, unless it is among the ascending `excluded`."""
+    """Draw one column from each run of `stride`, and drop those among the ascending `excluded`."""
     firsts = np.arange(0, width, stride)
     drawn = firsts + random.integers(stride, size=len(firsts))
     is_excluded = np.r_[excluded, width][np.searchsorted(excluded, drawn)] == drawn
@@ -120,7 +125,7 @@ def _one_in(
 
 @compiled()
 def _bincount(columns: np.ndarray, width: int) -> np.ndarray:
-    """From (nonzeros,) columns to (width,) counts."""
+    """Count how often each column occurs: from (nonzeros,) columns to (width,) counts."""
     counts = np.zeros(width, np.int32)
     for column in columns:
         counts[np.uint32(column)] += 1
@@ -131,10 +136,10 @@ def _bincount(columns: np.ndarray, width: int) -> np.ndarray:
 def _split(
     block: Block, places: np.ndarray, certain: int, width: int
 ) -> tuple[Block, Block, np.ndarray]:
-    """A `Sample`'s dense, scattered and hidden cells, for a product of `width` columns.
+    """Split a block into a `Sample`'s dense, scattered and hidden cells.
 
-    places: (all columns,), each one's place in the product, or `width` if it was not drawn. The
-    first `certain` places are dense.
+    places: (all columns,), each one's place in a product of `width` columns, or `width` if it was
+    not drawn. The first `certain` places are dense.
     """
     indptr, columns, y = block
     near_indptr, far_indptr = np.zeros_like(indptr), np.zeros_like(indptr)

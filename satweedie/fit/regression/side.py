@@ -14,7 +14,9 @@ _ROWS_AT_ONCE = 2048
 
 @dataclass(frozen=True)
 class Side:
-    """`coefficients` holds a vector and then a bias in each row, and is updated in place.
+    """The parameters of the rows, or of the columns, as tensors on a device.
+
+    `coefficients` holds a vector and then a bias in each row, and is updated in place.
 
     A cell's power is the sum of its two sides' `power`; its dispersion is their product. A
     row's ridge is the solver's times its `ridge_scale`.
@@ -35,7 +37,7 @@ class Side:
         device: torch.device,
         ridge_scale: np.ndarray | float = 1.0,
     ) -> "Side":
-        """All but `coefficients` may have length 1."""
+        """Copy arrays to a device as a side. All but `coefficients` may have length 1."""
         own, *terms = (
             torch.tensor(np.atleast_1d(array), dtype=dtype, device=device)
             for array in (coefficients, power, dispersion, ridge_scale)
@@ -44,7 +46,7 @@ class Side:
 
     @classmethod
     def from_arrays(cls, side: SideArrays, dtype: torch.dtype) -> "Side":
-        """On the CPU."""
+        """Copy fitted parameters into a side on the CPU."""
         coefficients = np.c_[side.vectors, side.biases]
         return cls.of(coefficients, side.power, side.dispersion, dtype, torch.device("cpu"))
 
@@ -56,12 +58,12 @@ class Side:
         return len(self.coefficients)
 
     def __getitem__(self, span: range) -> "Side":
-        """A view, through which the rows can be updated."""
+        """Return a view of these rows, through which they can be updated."""
         rows = slice(span.start, span.stop, span.step)
         return Side(*(tensor[rows] for tensor in vars(self).values()))
 
     def take(self, rows: Tensor) -> "Side":
-        """A copy. A value that all rows share stays shared."""
+        """Return a copy of these rows. A value that all rows share stays shared."""
         coefficients, *terms = vars(self).values()
         shared = (t[:1].expand(len(rows)) if t.stride(0) == 0 else t[rows] for t in terms)
         return Side(coefficients.index_select(0, rows), *shared)
@@ -75,7 +77,7 @@ class Side:
         return self.coefficients[:, -1]
 
     def design(self) -> Tensor:
-        """Z = [W, 1]: this side as the covariates of the other."""
+        """Return the design matrix Z = [W, 1]: this side as the covariates of the other."""
         return torch.cat([self.vectors, torch.ones_like(self.coefficients[:, -1:])], dim=1)
 
 
@@ -85,7 +87,7 @@ def ridge_penalty(rows: Side, columns: Side, ridge: float) -> float:
 
 
 def rebalance(rows: Side, columns: Side) -> None:
-    """Move to the smallest vectors that give the same means.
+    """Change both sides, in place, to the smallest vectors that give the same means.
 
     Alternating steps drift there very slowly, and w + w~ means little until both sides share a
     scale. Each side's average goes into the other's biases, and W W~' = U S V' is split as

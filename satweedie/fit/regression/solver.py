@@ -1,4 +1,4 @@
-"""A solver steps a block of rows against the fixed side. Sweeps and folding in both use one."""
+"""The interface of a solver, which sweeps and folding in both use."""
 
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -11,30 +11,35 @@ from satweedie.fit.regression.side import Side
 from satweedie.matrices.block import Block
 
 Direction = Callable[[Side, Any], Tensor]
-"""From a block's rows and their `Regressions` to a direction of shape (rows, dim + 1)."""
+"""A function from a block's rows and `Regressions` to a direction of shape (rows, dim + 1)."""
 
 
 class Covariates(Protocol):
     """The fixed side, laid out for a solver's arithmetic."""
 
     def block_height(self) -> int:
-        """For blocks that take every cell."""
+        """Return how many rows a block should have if it takes every cell."""
 
     def load(self, cells: Block | Sample) -> Any:
-        """A block's counts in the form, and on the device, that `regress` takes."""
+        """Return a block's counts in the form, and on the device, that `regress` takes."""
 
     def regress(self, rows: Side, counts: Any, anchor: Tensor | float = 0.0) -> Regressions:
-        """The ridge pulls the rows' coefficients toward `anchor`."""
+        """Set up the regressions of `rows` on this side. The ridge pulls them toward `anchor`."""
 
 
 class Solver(Protocol):
+    """A way to step a block of rows while the other side stays fixed."""
+
     @property
     def ridge(self) -> float: ...
 
     def covariates(self, fixed: Side) -> Covariates: ...
 
     def direction_for(self, rows: Side, fixed: Side) -> Direction:
-        """How to step any block of `rows`, which are alike enough to share preparations."""
+        """Return the function that finds a direction for any block of `rows`.
+
+        The rows must be alike enough to share its preparations, such as a preconditioner.
+        """
 
 
 def take_step(
