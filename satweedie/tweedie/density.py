@@ -9,7 +9,10 @@ _TERMS = 65
 
 
 def log_density(y: np.ndarray, mean: np.ndarray, power: float, dispersion: float) -> np.ndarray:
-    """For y > 0 and 1 < p < 2: the gamma densities of k events, weighted by Poisson(k)."""
+    """Return the log of the Tweedie density, for y > 0 and 1 < p < 2.
+
+    The density is the sum of the gamma densities of k events, weighted by Poisson(k).
+    """
     rate = mean ** (2 - power) / (dispersion * (2 - power))
     shape, scale = (2 - power) / (power - 1), dispersion * (power - 1) * mean ** (power - 1)
     # The terms form a bell around `peak`. A wide bell is summed in strides.
@@ -25,7 +28,10 @@ def log_density(y: np.ndarray, mean: np.ndarray, power: float, dispersion: float
 def profile_log_likelihood(
     y: np.ndarray, means: np.ndarray, zero_means: np.ndarray, power: float
 ) -> float:
-    """Per cell, at the best dispersion, for positive cells `y` and zero cells."""
+    """Return the mean log likelihood of a cell, at the dispersion that maximises it.
+
+    The positive cells `y` have `means`, and the zero cells have `zero_means`.
+    """
     stride = len(y) // _MAX_POSITIVE_CELLS + 1
     zero_rate = np.sum(zero_means ** (2 - power)) / (2 - power)
 

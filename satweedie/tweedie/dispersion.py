@@ -16,7 +16,10 @@ POWER_RANGE = (1.01, 1.99)
 
 @dataclass(frozen=True)
 class Interval:
-    """One line, log variance = intercept + slope * log mean, and parallel lines around it."""
+    """The line log variance = intercept + slope * log mean, over one interval of log means.
+
+    `high` and `low` are the intercepts of parallel lines through its highest and lowest rows.
+    """
 
     lower: float
     upper: float
@@ -32,7 +35,7 @@ class Interval:
 
 
 def dispersion_table(means: np.ndarray, variances: np.ndarray) -> list[Interval]:
-    """Unit intervals of log mean; one with too few rows joins its neighbour."""
+    """Fit a line in each unit interval of log mean. One with too few rows joins its neighbour."""
     usable = (means > 0) & (variances > 0)
     x, y = np.log(means[usable]), np.log(variances[usable])
     if len(x) < 3 or np.ptp(x) < 1e-9:
@@ -61,7 +64,10 @@ def dispersion_table(means: np.ndarray, variances: np.ndarray) -> list[Interval]
 def power_and_dispersion(
     means: np.ndarray, variances: np.ndarray, intercept: str
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's terms: p_i = p / 2 and phi_i = exp(delta / 2), from its interval."""
+    """Return each row's terms, p_i = p / 2 and phi_i = exp(delta / 2), from its interval.
+
+    `intercept` names the line that gives delta: "fit", "high" or "low".
+    """
     table = dispersion_table(means, variances)
     if clamped := [f"{line.slope:.2f}" for line in table if line.power != line.slope]:
         log.warning(

@@ -17,24 +17,24 @@ class TweedieCells:
         self._sparse = _exp((1 - power) * eta) * y / dispersion
 
     def loss(self) -> Tensor:
-        """( mu^(2-p) / (2-p) - y mu^(1-p) / (1-p) ) / phi, or its Poisson limit."""
+        """Return ( mu^(2-p) / (2-p) - y mu^(1-p) / (1-p) ) / phi, or its Poisson limit at p = 1."""
         factor = torch.where(self.power == 1, -self.eta, 1 / (self.power - 1))
         return self._dense / (2 - self.power) + self._sparse * factor
 
     def gradient(self) -> Tensor:
-        """The loss's derivative in eta: minus the score."""
+        """Return the loss's derivative in eta: minus the score."""
         return self._dense - self._sparse
 
     def curvature(self) -> Tensor:
-        """The loss's second derivative in eta: the observed information."""
+        """Return the loss's second derivative in eta: the observed information."""
         return (2 - self.power) * self._dense + (self.power - 1) * self._sparse
 
     def information(self) -> Tensor:
-        """The paper's weight: expected information where y > 0, observed where y = 0."""
+        """Return the paper's weight: expected information where y > 0, observed where y = 0."""
         return torch.where(self.y > 0, self._dense, (2 - self.power) * self._dense)
 
     def loss_change(self, shift: Tensor) -> Tensor:
-        """The loss at `eta + shift` less the loss at `eta`, free of cancellation."""
+        """Return the loss at `eta + shift` less the loss at `eta`, free of cancellation."""
         two_minus_p, one_minus_p = 2 - self.power, 1 - self.power
         dense_change = self._dense * torch.expm1(two_minus_p * shift) / two_minus_p
         decay = torch.expm1((one_minus_p * shift).clamp(max=MAX_EXPONENT)) / one_minus_p

@@ -1,4 +1,4 @@
-"""Compound Poisson-gamma draws."""
+"""Random draws from the Tweedie distribution, as compound Poisson-gamma sums."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,10 @@ def sample_tweedie(
     dispersion: ArrayLike = 1.0,
     seed: int | np.random.Generator | None = None,
 ) -> np.ndarray:
-    """Draws with variance `dispersion * mean ** power`. The arguments broadcast."""
+    """Draw Tweedie values with this `mean` and the variance `dispersion * mean ** power`.
+
+    The arguments broadcast.
+    """
     mu, p, phi = np.broadcast_arrays(*(np.asarray(a, float) for a in (mean, power, dispersion)))
     if not np.all((mu >= 0) & (p >= 1) & (p < 2) & (phi > 0)):
         raise SatweedieError("sampling needs mean >= 0, 1 <= power < 2 and dispersion > 0")
