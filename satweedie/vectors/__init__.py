@@ -1,5 +1,5 @@
-"""The trained model, word composition and vector files.
+"""The trained model, word look-ups and vector files.
 
-Opening a model should be quick. So modules on its way import `scipy`, which loads `scipy.sparse` at
-its first use, and leave other slow imports to the functions that need them.
+Opening a model should be quick. So the modules that it needs import `scipy`, which loads
+`scipy.sparse` at its first use, and leave other slow imports to the functions that need them.
 """

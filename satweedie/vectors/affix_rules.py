@@ -9,7 +9,7 @@ import scipy
 
 Place = Literal["ending", "beginning", "case"]
 PlaceOf = Callable[[str], int | None]
-"""Gives a key's row in a table, or None."""
+"""A function that gives a key's row in a table, or None."""
 CASINGS: dict[str, Callable[[str], str]] = {
     "lower": str.lower,
     "title": str.title,
@@ -23,7 +23,7 @@ _MOST_RULES = 3000
 
 
 class Rule(NamedTuple):
-    """Swap the affix `old` for `new`. In the place "case", the two name casings."""
+    """A swap of the affix `old` for `new`. Where `place` is "case", the two name casings."""
 
     place: Place
     old: str
@@ -48,7 +48,10 @@ class Rule(NamedTuple):
 
 
 class RulePairs(NamedTuple):
-    """Rule `rule[k]` turns word `word[k]` into the key `relative[k]`. All have shape (pairs,)."""
+    """Pairs of words that rules join: `rule[k]` turns `word[k]` into the key `relative[k]`.
+
+    All have shape (pairs,).
+    """
 
     word: np.ndarray
     rule: np.ndarray
@@ -71,7 +74,7 @@ def common_rules(words: Sequence[str]) -> list[Rule]:
 
 
 def rule_pairs(rules: Sequence[Rule], words: Sequence[str], place_of: PlaceOf) -> RulePairs:
-    """Apply each rule to each word that it fits, and keep the results that have a place."""
+    """Apply each rule to each word that it fits, and keep the results that `place_of` finds."""
     fitting: dict[Place, dict[str, tuple[list[int], list[str]]]] = defaultdict(dict)
     for rule in rules:
         fitting[rule.place][rule.old] = [], []
@@ -109,7 +112,7 @@ def _casings(words: Sequence[str]) -> Iterator[tuple[int, str, str]]:
 
 
 def _counted_rules(place: Place, stems_with: dict[str, list[str]]) -> Iterator[tuple[int, Rule]]:
-    """Yield the rules whose two affixes share enough stems, each after how many they share."""
+    """Yield (shared stems, rule) for each rule whose two affixes share enough stems."""
     affixes = [
         affix
         for affix, stems in stems_with.items()

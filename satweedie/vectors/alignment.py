@@ -1,4 +1,4 @@
-"""Starting from an earlier model, and turning the new vectors to face the same way as its.
+"""Starting from an earlier model, and rotating the new vectors to match it.
 
 A rotation of both sides changes no fitted mean, so a fit may end in any. The one that brings the
 shared keys closest to their earlier vectors is the solution of an orthogonal Procrustes problem.
@@ -17,6 +17,7 @@ _MOST_KEYS = 50_000
 
 
 def aligned(contents: ModelContents, earlier: ModelContents | None) -> ModelContents:
+    """Return `contents` rotated to lie closest to `earlier`, or unchanged if that is None."""
     if earlier is None:
         return contents
     from scipy.linalg import orthogonal_procrustes
@@ -31,7 +32,7 @@ def aligned(contents: ModelContents, earlier: ModelContents | None) -> ModelCont
 def known_start(
     earlier: ModelContents | None, row_ids: list[str], column_ids: list[str]
 ) -> tuple[StartingRows, StartingRows] | None:
-    """The earlier model's coefficients, for the rows and the columns that it has too."""
+    """Return the earlier model's coefficients, for the rows and the columns that it has too."""
     if earlier is None:
         return None
 
@@ -51,14 +52,14 @@ def known_start(
 
 
 def _shared_places(keys: list[str], old_keys: list[str]) -> list[tuple[int, int]]:
-    """For each key that both lists hold, its place in the new one and in the old."""
+    """Return the place in `keys` and in `old_keys` of each key that both hold."""
     old_places = {key: place for place, key in enumerate(old_keys)}
     return [(place, old_places[key]) for place, key in enumerate(keys) if key in old_places]
 
 
 def _rotated(contents: ModelContents, rotation: np.ndarray) -> ModelContents:
     def turned(affine: np.ndarray) -> np.ndarray:
-        """The map that takes turned vectors to their turned images."""
+        """Return the affine map that does to rotated vectors what `affine` did before."""
         return np.vstack([rotation.T @ affine[:-1], affine[-1]]) @ rotation
 
     rows, columns, folded = contents.rows, contents.columns, contents.folded

@@ -16,7 +16,10 @@ _MAPPED_TYPES = {"F16": "<f2", "F32": "<f4", "F64": "<f8"}
 
 
 def save_arrays(arrays: dict[str, np.ndarray], path: Path) -> None:
-    """Straight to the file, with the permissions and errors of any other."""
+    """Write the arrays straight to a safetensors file, with an ordinary file's permissions.
+
+    A failure of safetensors is raised as a SatweedieError.
+    """
     path.touch()
     mode = path.stat().st_mode
     try:
@@ -28,7 +31,7 @@ def save_arrays(arrays: dict[str, np.ndarray], path: Path) -> None:
 
 
 def open_arrays(path: Path, may_map: Collection[str]) -> dict[str, np.ndarray]:
-    """An array named in `may_map` comes as a `np.memmap` if it is large."""
+    """Read a file's arrays. One named in `may_map` comes as a `np.memmap` if it is large."""
     arrays: dict[str, np.ndarray] = {}
     # safetensors checks the header against the file's size, but does not tell where an array lies.
     with safetensors.safe_open(path, "numpy") as checked, open(path, "rb") as file:
@@ -45,7 +48,10 @@ def open_arrays(path: Path, may_map: Collection[str]) -> dict[str, np.ndarray]:
 
 
 def checked_rows(array: np.ndarray, rows: slice | np.ndarray) -> np.ndarray:
-    """An array on disk could not be checked when it was opened, so its rows are checked here."""
+    """Return some rows of an array. If it is memory-mapped, check that they are finite.
+
+    An array that stays on disk could not be checked when it was opened.
+    """
     taken = np.asarray(array[rows])
     if isinstance(array, np.memmap) and not np.isfinite(taken).all():
         raise SatweedieError(f"{array.filename}: the model is damaged (a vector is not finite)")

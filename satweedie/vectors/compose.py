@@ -8,6 +8,11 @@ Composition = Literal["first", "mean", "positional", "rotary"]
 
 
 def compose_pieces(pieces: np.ndarray, method: Composition) -> np.ndarray:
+    """Combine a word's (pieces, dim) vectors into one: the first, or their mean.
+
+    Before the mean, "positional" adds a sinusoidal encoding of each piece's position, and "rotary"
+    rotates each piece by its position.
+    """
     if method == "first":
         return pieces[0]
     if method == "mean":

@@ -22,7 +22,7 @@ from satweedie.version import __version__
 
 
 class FeatureColumns(NamedTuple):
-    """The columns of neighbours and shapes. Only a later fit that starts from them has a use."""
+    """The fitted columns of neighbours and shapes, kept only for a later fit to start from."""
 
     ids: list[str]
     vectors: np.ndarray
@@ -30,19 +30,23 @@ class FeatureColumns(NamedTuple):
 
 
 class GivenWords(NamedTuple):
-    """What is needed to get the given vectors back, so that more text extends those again."""
+    """A record of the vectors that a model extends, so that an update can extend them afresh."""
 
     places: np.ndarray
-    """Where each lies among the model's keys, in the order of its file."""
+    """Each given word's place among the model's keys, in the order of the given file."""
     moved: np.ndarray
-    """Which of them have moved, as places in that file."""
+    """The given words whose vectors have changed, as places in that file."""
     vectors: np.ndarray
-    """What those were."""
+    """The original vectors of the words that moved."""
 
 
 @dataclass(frozen=True)
 class ModelContents:
-    """A model of text has a tokenizer and folded words; one of a matrix has its nonzeros."""
+    """Everything that a trained model holds.
+
+    A model of text has a tokenizer and `folded` words, which are the words that are no piece. One
+    of a matrix has `seen`, the places of its nonzeros.
+    """
 
     row_ids: list[str]
     column_ids: list[str]
@@ -55,7 +59,7 @@ class ModelContents:
     features: FeatureColumns | None = None
     whitening: tuple[np.ndarray, np.ndarray] | None = None
     cased_words: bool | None = None
-    """None unless the words are keyed as they are written."""
+    """Whether words keep their capitals. None unless they are keyed as they are written."""
     spelling: Spelling | None = None
     families: Families | None = None
     spelled_rows: np.ndarray | None = None
@@ -63,7 +67,7 @@ class ModelContents:
     frequencies: np.ndarray | None = None
     """How often each piece, and then each folded word, occurs as a word. None if not recorded."""
     given: GivenWords | None = None
-    """If it extends someone's vectors."""
+    """The record of the given vectors, if the model extends someone's."""
     seen: "scipy.sparse.csr_matrix | None" = None
     seconds: dict[str, float] = field(default_factory=dict)
     job: object = None
@@ -71,19 +75,21 @@ class ModelContents:
     made_by: str | None = __version__
     """The version of satweedie that fitted it. None if that was not recorded."""
     format_version: int | None = None
-    """Of the folder that it was read from."""
+    """The format version of the folder that it was read from."""
     folder: Path | None = None
-    """Where it is stored, if anywhere."""
+    """The folder where it is stored, if any."""
 
     @property
     def edition(self) -> int:
-        """Of the rules by which its text was read."""
+        """The edition of the rules by which its text was split into words."""
         return int(self.settings.get("text_rules", 1))
 
     def side(self, asked: str | None) -> str:
+        """Return the side to look up: as asked, as stored, or row for text, column for a matrix."""
         return asked or self.settings.get("side") or ("row" if self.wordpiece else "column")
 
     def table(self, side: str | None, whole_words: bool) -> tuple[list[str], LazyRows]:
+        """Return one side's keys and vectors. With `whole_words`, the folded words come last."""
         side = self.side(side)
         if side not in ("row", "column", "sum", "concat"):
             raise SatweedieError(f"side is {quoted(side)}; use row, column, sum or concat")
@@ -102,7 +108,7 @@ class ModelContents:
         return rows + columns if side == "sum" else np.hstack([rows, columns])
 
     def _half(self, half: int, folded: FoldedWords | None, span: slice) -> np.ndarray:
-        """Some of the row (0) or column (1) vectors, as users see them."""
+        """Return some of the row (0) or column (1) vectors, as users see them."""
         own = (self.rows, self.columns)[half].vectors
         if half == 0 and self.spelled_rows is not None:
             own = self.spelled_rows
@@ -124,7 +130,7 @@ class ModelContents:
         return counts[:size]
 
     def word_places(self, keys: list[str]) -> np.ndarray:
-        """Where the words lie among the `keys` of a table, most frequent first."""
+        """Return the places of the words among a table's `keys`, most frequent first."""
         if self.frequencies is not None:
             own = self.frequencies[: len(keys)]
             return np.argsort(-own, kind="stable")[: np.count_nonzero(own)]

@@ -97,7 +97,7 @@ class Embeddings:
         vars(self).pop("_word_terms", None)
 
     def embed(self, words: Iterable[str], compose: Composition = "mean") -> np.ndarray:
-        """One row for each word; zeros for None, NaN or a word of which nothing is known."""
+        """Return a row for each word: zeros for None, NaN or a word of which nothing is known."""
         if compose not in get_args(Composition):
             raise SatweedieError(
                 f"compose is {quoted(compose)}; use one of {get_args(Composition)}"
@@ -105,7 +105,7 @@ class Embeddings:
         return self._compose(self._find(words, with_spelling=compose == "mean"), compose)
 
     def embed_sentences(self, sentences: Sentences, *, weighted: bool = True) -> np.ndarray:
-        """One row for each string or list of tokens, made for comparing sentences by cosine.
+        """Return a row for each string or list of tokens, made for comparing sentences by cosine.
 
         Without `weighted`, it is the plain mean of the words' vectors. Words of which nothing is
         known are left out, and a sentence without any other gets zeros, as does None or NaN.
@@ -129,7 +129,7 @@ class Embeddings:
         return (totals / np.maximum(counts @ weights, 1e-30)[:, None]).astype(np.float32)
 
     def covers(self, words: Iterable[str]) -> np.ndarray:
-        """For each word, whether `embed` has anything to go on."""
+        """Tell for each word whether `embed` can give it a vector, if only a guess."""
         return np.array([bool(parts) for parts in self._find(words)], bool)
 
     def frequency(self, word: str) -> int | None:
@@ -267,7 +267,7 @@ class Embeddings:
         return self._counts if pieces or self._counts is None else self._counts[self._word_places]
 
     def _entries(self, pieces: bool) -> tuple[list[str], np.ndarray, np.ndarray]:
-        """Keys, vectors and frequencies: of the whole table, or of its words alone."""
+        """Return the keys, vectors and frequencies: of the whole table, or of its words alone."""
         if pieces:
             return self.keys, self.vectors, self._frequencies
         places = self._word_places
@@ -275,7 +275,7 @@ class Embeddings:
 
     @cached_property
     def _word_places(self) -> np.ndarray:
-        """Of the keys that are words rather than pieces of them."""
+        """The rows of the keys that are words rather than pieces of them."""
         return np.flatnonzero(can_begin_words(getattr(self._lookup, "wordpiece", None), self.keys))
 
     @cached_property
@@ -288,7 +288,7 @@ class Embeddings:
 
     @cached_property
     def _families(self) -> Families:
-        """The model's own, or else those that the table's most frequent words show."""
+        """The word families: the model's own, or else learned from the most frequent words."""
         if self._stored_families:
             return self._stored_families
         places = self._word_places[:TEACHING_WORDS]
@@ -319,7 +319,7 @@ class Embeddings:
     def _find(
         self, texts: Iterable[str], with_spelling: bool = True
     ) -> list[list[int | np.ndarray]]:
-        """What makes up each text: rows of the table, and vectors guessed for unseen words."""
+        """Return what makes up each text: row numbers, and vectors guessed for unseen words."""
         given = listed(texts)
         present = iter(self._lookup.find([str(t) for t in given if t is not None], self._index))
         found = [[] if text is None else next(present) for text in given]
@@ -338,6 +338,7 @@ class Embeddings:
         return made_of
 
     def _spell(self, words: list[str]) -> dict[str | None, np.ndarray]:
+        """Guess vectors for unseen words, leaving out those of which nothing is known."""
         if not (self._spelling and words):
             return {}
         predicted, is_known = self._spelling.predict(words)
@@ -349,7 +350,7 @@ class Embeddings:
 
     @cached_property
     def _guesser(self) -> Guesser | None:
-        """None for a model of an earlier edition, which guesses by the letters alone."""
+        """The guesser of unseen words. None for an earlier edition, which goes by letters alone."""
         if self._stored_families is None:
             return None
         places = self._word_places[:MISSPELLED_WORDS]
@@ -358,6 +359,6 @@ class Embeddings:
 
     @cached_property
     def _usual_length(self) -> float:
-        """Of the rarest keys, which an unseen word is most like."""
+        """The median length of the rarest keys' vectors, which an unseen word is most like."""
         rarest = self._table[np.arange(len(self.keys))[-1000:]]
         return float(np.median(np.linalg.norm(rarest, axis=1)))

@@ -49,6 +49,7 @@ def export_vectors(
     dim: int | None = None,
     overwrite: bool = False,
 ) -> int:
+    """Write the vectors and return how many. `Embeddings.export` explains the arguments."""
     out = Path(out).expanduser()
     format = _chosen_format(out, format)
     if words is None:
@@ -98,7 +99,7 @@ def _chosen_format(out: Path, format: Format | None) -> Format:
 def _export_for_projector(
     out: Path, keys: Sequence[str], vectors: np.ndarray, overwrite: bool
 ) -> None:
-    """A name that ends in .tsv gets its labels beside it. Any other is a folder for TensorBoard."""
+    """Write the projector's files: a .tsv with its labels beside it, or a TensorBoard folder."""
     _require_finite(out, vectors)
     # The projector splits lines at tabs and skips blank ones, which would shift every later label.
     labels = _without_spaces(keys, r"[^\S ]+|^[ \ufeff]+$")
@@ -130,6 +131,7 @@ def write_vectors(
     format: Format,
     counts: np.ndarray | None = None,
 ) -> None:
+    """Write one vector file, in any format but the projector's. Its suffix may compress it."""
     import smart_open
 
     _require_finite(path, vectors)
@@ -168,7 +170,10 @@ def _usable_words(embeddings: Embeddings, words: Iterable[str]) -> list[str]:
 
 
 def _without_spaces(keys: Sequence[str], ends: str = r"\s+") -> list[str]:
-    """These formats end a key at white space, so it becomes "_", and the keys stay distinct."""
+    """Return the keys with "_" for whatever `ends` matches, keeping them distinct.
+
+    Vector files end a key at white space.
+    """
     written, spaces = list(keys), re.compile(ends)
     if all(keys) and not re.search(r"[\s\0\ufeff]", "".join(keys)):
         return written

@@ -29,9 +29,10 @@ _CROWDING = 0.7
 
 @dataclass(frozen=True)
 class Families:
-    """A word's relative by `rules[k]` lies near the word's unit vector plus `offsets[k]`.
+    """The affix rules that relate words, and what each does to a vector.
 
-    `worths[k]` says how near, and is 1 for a typical rule. Each rule also holds the other way.
+    A word's relative by `rules[k]` lies near the word's unit vector plus `offsets[k]`. `worths[k]`
+    says how near, and is 1 for a typical rule. Each rule also holds the other way.
     """
 
     rules: list[Rule]
@@ -85,12 +86,12 @@ class Candidates(NamedTuple):
 
 
 class Chance(NamedTuple):
-    """What to expect of cosines, by which to tell relatives from chance likenesses."""
+    """The cosines to expect of unrelated words, by which to tell relatives from look-alikes."""
 
     means: np.ndarray
-    """Of unrelated words, among those that each rule joins."""
+    """For each rule, the mean cosine of its words when they are paired at random."""
     spread: float
-    """Their standard deviation."""
+    """The standard deviation of unrelated words' cosines."""
     clarity: float
     """1 if the text is long enough for relatives to look as alike as they are, and else less."""
 

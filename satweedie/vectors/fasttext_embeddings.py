@@ -10,6 +10,8 @@ from satweedie.vectors.lookup import SpelledWords
 
 
 class FastTextEmbeddings(Embeddings):
+    """A fastText model's table, where an unseen word is the mean of its character n-grams."""
+
     def __init__(self, keys: Sequence[str], vectors: np.ndarray, ngrams: CharNgrams) -> None:
         super().__init__(keys, vectors, SpelledWords())
         self._ngrams = ngrams
@@ -17,7 +19,7 @@ class FastTextEmbeddings(Embeddings):
     def _find(
         self, texts: Iterable[str], with_spelling: bool = True
     ) -> list[list[int | np.ndarray]]:
-        """There are no pieces to compose instead, so every composition spells."""
+        """Find what makes up each text, always with spelling: there are no pieces to compose."""
         return super()._find(texts)
 
     def _spell(self, words: list[str]) -> dict[str | None, np.ndarray]:

@@ -1,4 +1,4 @@
-"""Any table of words as a fastText model, so that gensim and fastText can guess unseen words.
+"""Writing any table of words as a fastText model, so that gensim and fastText guess unseen words.
 
 fastText gives an unseen word the mean vector of its character n-grams, which share hashed buckets.
 The buckets are fitted so that this mean predicts the known words. A known word's vector is the mean

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class GivenVectors:
-    """The words come in the order of their file, which usually has the most frequent first."""
+    """The vectors to extend, in the order of their file: usually the most frequent word first."""
 
     name: str
     words: list[str]
@@ -33,6 +33,7 @@ class GivenVectors:
 
     @cached_property
     def cased(self) -> bool | None:
+        """Whether the words keep their capitals. None if no word has letters with a case."""
         return keeps_capitals(self.words)
 
     @cached_property
@@ -42,6 +43,7 @@ class GivenVectors:
         return hashed.hexdigest()
 
     def require_case(self, cased: bool, remedy: str) -> None:
+        """Raise an error unless the text and these words both keep capitals, or both drop them."""
         if self.cased not in (None, cased):
             own = "keep their capitals" if self.cased else "are in lower case"
             raise SatweedieError(f"{self.name}: its words {own}, so the text's must too; {remedy}")
@@ -50,9 +52,11 @@ class GivenVectors:
 def read_given(
     start_from: str | None, encoding: str | None, *, first_given: bool = False
 ) -> GivenVectors | None:
-    """None if there is nothing to start from, or a model that extends nothing, to be refitted.
+    """Read the vectors that `start_from` offers to extend.
 
-    `first_given`, a model gives only the vectors that were given to it, as they were then.
+    Returns None if there is nothing to start from, or if it is a model that extends nothing, which
+    is refitted instead. With `first_given`, a model gives only the vectors that were given to it,
+    as they were then.
     """
     if start_from is None:
         return None

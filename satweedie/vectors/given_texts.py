@@ -8,7 +8,7 @@ from satweedie.files.missing import is_missing
 
 
 def listed(given: Any) -> list[Any]:
-    """A list of one or many, with None for each that is missing."""
+    """Return one item or many as a list, with None for each that is missing. Refuse a table."""
     if hasattr(type(given), "columns") or hasattr(type(given), "column_names"):
         raise table_error(getattr(given, "column_names", None) or given.columns)
     if isinstance(given, str) or not isinstance(given, Iterable):
@@ -19,6 +19,7 @@ def listed(given: Any) -> list[Any]:
 
 
 def table_error(headings: Iterable[Any]) -> SatweedieError:
+    """Return the error for a whole table that was passed in place of one of its columns."""
     if isinstance(headings, Mapping):  # Of a data set's splits.
         headings = next(iter(headings.values()))
     names = quoted(", ".join(map(str, headings)))

@@ -1,4 +1,4 @@
-"""Where each key lies in a list. A dict of a million keys takes several times as long to build."""
+"""Finding a key's place in a list. A dict of a million keys is several times slower to build."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ _PLACE_MASK, _HASH_MASK = 2**_PLACE_BITS - 1, 2**31 - 1
 
 
 class KeyIndex:
-    """One sorted number for each key: its hash, and below that its place."""
+    """An index of keys, as sorted numbers: each has a key's hash, and in its low bits the place."""
 
     def __init__(self, keys: Sequence[str]) -> None:
         self._keys = tuple(keys)
@@ -18,7 +18,7 @@ class KeyIndex:
         self._entries = np.sort(hashes << _PLACE_BITS | np.arange(len(keys))).data
 
     def place(self, key: object) -> int | None:
-        """Of a key that is repeated, the last."""
+        """Return the key's place, or None if it is absent. A repeated key gives its last."""
         hashed = hash(key) & _HASH_MASK
         at = bisect_left(self._entries, (hashed + 1) << _PLACE_BITS) - 1
         while at >= 0 and self._entries[at] >> _PLACE_BITS == hashed:

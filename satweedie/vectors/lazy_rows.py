@@ -10,6 +10,8 @@ _BLOCK_ROWS = 1024
 
 
 class LazyRows:
+    """A float32 table that calls `compute` for each block of rows when it is first needed."""
+
     def __init__(self, shape: tuple[int, int], compute: Callable[[slice], np.ndarray]) -> None:
         self.shape, self._compute = shape, compute
         # The system gives an untouched page no memory.
@@ -28,7 +30,7 @@ class LazyRows:
         return self._table
 
     def _fill(self, block: int) -> None:
-        """The last block takes the rows that are left over too."""
+        """Compute a block unless it is ready. The last block takes the leftover rows too."""
         if not self._is_ready[block]:
             is_last = block == len(self._is_ready) - 1
             rows = slice(

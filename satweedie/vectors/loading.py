@@ -24,7 +24,7 @@ from satweedie.vectors.transformer_embeddings import TransformerEmbeddings
 
 
 def load(path: PathLike, *, side: str | None = None, whole_words: bool = True) -> Model:
-    """A model folder. Without `whole_words`, every word is composed from its pieces."""
+    """Open a model folder. Without `whole_words`, every word is composed from its pieces."""
     return Model(read_model(Path(path).expanduser()), side, whole_words)
 
 
@@ -36,7 +36,7 @@ def load_vectors(
     side: str | None = None,
     whole_words: bool = True,
 ) -> Embeddings:
-    """A model folder, any vector file, or a transformer's input embeddings.
+    """Open a model folder, any vector file, or a transformer's input embeddings.
 
     A transformer is named as `hf:NAME`, or by a folder that transformers saved. With `tokenizer`, a
     file's keys are pieces to compose.

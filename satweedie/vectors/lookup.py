@@ -1,4 +1,4 @@
-"""Which keys of a table make up a text. Each kind of table has its own way."""
+"""Finding the keys of a table that make up a text. Each kind of table has its own way."""
 
 import re
 import unicodedata
@@ -13,31 +13,41 @@ from satweedie.tokens.words import find_words, plainly_spelled, word_key
 
 
 class Word(NamedTuple):
-    """`keys` stand for it. If it has no key of its own, `unseen` is the word itself."""
+    """A word of a text, as the `keys` that stand for it.
+
+    If it has no key of its own, `unseen` is the word itself.
+    """
 
     keys: list[str]
     unseen: str | None = None
     is_spelled_alone: bool = False
-    """Whether its keys serve only where its spelling cannot."""
+    """Whether a guess from its spelling replaces its keys, rather than being averaged with them."""
 
 
 class Lookup(Protocol):
+    """A way to turn texts into a table's keys."""
+
     def find(self, texts: Sequence[str], keys: Container[str]) -> list[list[Word]]:
-        """The words of each text. Their keys need not all be in the table."""
+        """Return the words of each text. Their keys need not all be in the table."""
 
 
 def can_begin_words(wordpiece: WordPiece | None, keys: Sequence[str]) -> np.ndarray:
-    """For each key, whether it is anything but a piece such as ##ing."""
+    """Tell for each key whether it can begin a word, as a piece such as ##ing cannot."""
     return np.array([not (wordpiece and wordpiece.continues(key)) for key in keys], bool)
 
 
 class ExactKeys:
+    """The look-up for a matrix's ids, which takes each text as one key, unchanged."""
+
     def find(self, texts: Sequence[str], keys: Container[str]) -> list[list[Word]]:
         return [[Word([text])] for text in texts]
 
 
 class WholeWords:
-    """As written, else in other cases, else in parts: the courtesy that pieces get."""
+    """The look-up for a plain table: a text as written, else in other cases, else in parts.
+
+    That is as lenient as a table of pieces is.
+    """
 
     def find(self, texts: Sequence[str], keys: Container[str]) -> list[list[Word]]:
         def parts(text: str) -> list[str]:
@@ -47,7 +57,7 @@ class WholeWords:
 
 
 class SpelledWords:
-    """As written, else in other cases, else unseen: for a table that can spell any word."""
+    """The look-up for a table that can spell any word: as written, in other cases, or unseen."""
 
     def find(self, texts: Sequence[str], keys: Container[str]) -> list[list[Word]]:
         return [
@@ -64,7 +74,7 @@ def _any_case(text: str, keys: Container[str]) -> list[str]:
 
 @dataclass(frozen=True)
 class Pieces:
-    """A table of pieces, which may also hold words."""
+    """The look-up for a table of pieces, which may also hold words."""
 
     wordpiece: WordPiece
     edition: int
@@ -85,7 +95,10 @@ class Pieces:
 
 @dataclass(frozen=True)
 class WrittenWords:
-    """A table of words as they are written, beside their pieces."""
+    """The look-up for a table of words as they are written, beside their pieces.
+
+    With `trusts_parts`, the guess for an unseen word such as well-known is averaged with its parts.
+    """
 
     wordpiece: WordPiece
     cased: bool
@@ -109,7 +122,7 @@ class WrittenWords:
         ]
 
     def _words(self, text: str, keys: Container[str]) -> list[Word]:
-        """An unseen word has the keys of its other casings, or of its parts."""
+        """Split a text into words. An unseen one gets the keys of another casing, or its parts."""
         text = text if text in keys else unicodedata.normalize("NFC", text)
         plain = plainly_spelled(text, self.edition)
         if own := self._own(text, keys) or self._own(plain, keys):

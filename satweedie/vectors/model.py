@@ -20,7 +20,9 @@ from satweedie.vectors.sentences import Sentences
 
 
 class Model(Embeddings):
-    """log mean[i, j] = row_vectors[i] . column_vectors[j] + row_biases[i] + column_biases[j].
+    """A trained model: a table of vectors to look words or ids up in, and the fitted parameters.
+
+    log mean[i, j] = row_vectors[i] . column_vectors[j] + row_biases[i] + column_biases[j].
 
     Get one from `load`, `train`, `fit_counts` or `factorize`.
     """
@@ -47,11 +49,11 @@ class Model(Embeddings):
         self.stopped, self._counts = contents.stopped, contents.word_counts(len(self.keys))
 
     def with_side(self, side: str) -> "Model":
-        """The same model, looking up row, column, sum or concat vectors."""
+        """Return the same model, looking up "row", "column", "sum" or "concat" vectors."""
         return Model(self._contents, side, self._whole_words)
 
     def embed_sentences(self, sentences: Sentences, *, weighted: bool = True) -> np.ndarray:
-        """One row for each string or list of tokens, made for comparing sentences by cosine.
+        """Return a row for each string or list of tokens, made for comparing sentences by cosine.
 
         Without `weighted`, and for a matrix's ids, it is the plain mean of their vectors.
         """
@@ -65,7 +67,7 @@ class Model(Embeddings):
             write_model(self._contents, output)
 
     def fold_in(self, counts: Mapping[Any, float] | Any) -> tuple[np.ndarray, float]:
-        """The vector and bias of a new row, from `{column id: count}` or one value per column."""
+        """Fit a new row's vector and bias, from `{column id: count}` or one value per column."""
         from satweedie.fit.new_rows import fit_new_rows
         from satweedie.fit.ridge import ridge_scales
 
@@ -79,7 +81,10 @@ class Model(Embeddings):
         return fitted.vectors[0], float(fitted.biases[0])
 
     def recommend(self, row: Any, count: int = 10) -> list[tuple[str, float]]:
-        """The unseen columns of highest fitted mean, for a row's id or a new row's counts."""
+        """Return the unseen columns of highest fitted mean, as (id, mean) pairs.
+
+        `row` is a row's id, or a new row's counts as `fold_in` takes them.
+        """
         if self._contents.seen is None:
             raise SatweedieError("recommending needs a model fitted to a matrix, not to text")
         if np.isscalar(row):

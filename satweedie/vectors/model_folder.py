@@ -1,4 +1,4 @@
-"""A model folder: JSON and safetensors only, so that loading one runs no code."""
+"""Reading and writing model folders. Loading runs no code: it reads JSON and safetensors."""
 
 import json
 from collections.abc import Iterator, Sized
@@ -38,7 +38,10 @@ _NOT_ALWAYS_RECORDED = ("job", "stopped", "cased_words", "made_by")
 
 
 def write_model(contents: ModelContents, output: Output, source: Path | None = None) -> None:
-    """`source` is the file that was fitted, which stays even if it lies in the folder."""
+    """Write the model's files and publish the folder, removing an earlier model's stale files.
+
+    `source` is the file that was fitted, which stays even if it lies in the folder.
+    """
     folder = output.staging
     arrays = {
         f"{name}_{key}": array
@@ -121,7 +124,10 @@ def _remove_the_earlier_models_files(
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
-    """Version 1 has no `stopped` or `cased_words`, and its `job` is only a digest."""
+    """Read a model folder's model.json, and check its format version.
+
+    Version 1 has no `stopped` or `cased_words`, and its `job` is only a digest.
+    """
     if not (folder / MANIFEST).is_file():
         cause = f"not a model folder: it has no {MANIFEST}" if folder.exists() else "no such folder"
         if (folder / ".partial").is_dir():

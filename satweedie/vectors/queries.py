@@ -1,4 +1,4 @@
-"""What a caller may ask for the neighbours of: a word, a vector, or a list of either."""
+"""The queries whose neighbours a caller may ask for: a word, a vector, or a list of either."""
 
 from collections.abc import Iterable
 from typing import Any

@@ -1,4 +1,4 @@
-"""Fewer dimensions that keep the most of a table's cosines."""
+"""Reducing a table's dimensions while keeping as much of its cosines as possible."""
 
 import numpy as np
 
@@ -7,7 +7,10 @@ from satweedie.vectors.spelling import unit
 
 
 def principal_axes(vectors: np.ndarray, dim: int) -> np.ndarray:
-    """(width, dim), orthonormal and strongest first. Each vector counts alike, however long."""
+    """Return the vectors' principal axes, with shape (width, dim), orthonormal and strongest first.
+
+    Each vector counts alike, however long, and they are not centred.
+    """
     width = vectors.shape[1]
     if not (isinstance(dim, int | np.integer) and 1 <= dim <= width):
         raise SatweedieError(

@@ -33,9 +33,10 @@ _DIMENSIONS_FOR_FULL_CODES = 100
 def word_counts(
     sentences: Sentences, edition: int, by_parts: bool
 ) -> tuple[list[str], "scipy.sparse.csr_matrix"]:
-    """The distinct words, and how often each sentence holds each, by that edition's rules.
+    """Return the distinct words, and a (sentences, words) matrix of how often each occurs.
 
-    `by_parts`, a text has its punctuation left out, and a word such as well-known gives its parts.
+    Strings are split by the rules of `edition`. With `by_parts`, their punctuation is left out, and
+    a word such as well-known gives its parts.
     """
     given = listed(sentences)
     numbers: dict[str, int] = {}
@@ -51,15 +52,16 @@ def word_counts(
 
 
 def weights_of(shares: np.ndarray) -> np.ndarray:
-    """The root of an inverse document frequency, from each word's share of the text."""
+    """Return each word's weight from its text share: the root of inverse document frequency."""
     return np.sqrt(np.log1p(1 / (_USUAL_LENGTH * shares)))
 
 
 class WordTerms:
-    """Turns words' vectors into the unit terms that add up to a sentence's.
+    """A map from words' vectors to the unit terms that add up to a sentence's vector.
 
-    Words that are merely related make any two sentences on a topic look alike. `with_letters`, half
-    of a term is a random code of the word's character n-grams, which only its own forms share.
+    Words that are merely related make any two sentences on a topic look alike. So `with_letters`
+    makes up to half of a term a random code of the word's character n-grams, which only its own
+    forms share.
     """
 
     def __init__(
@@ -85,7 +87,7 @@ class WordTerms:
 
 
 def zipf_frequencies(count: int) -> np.ndarray:
-    """A guess for a table that records none, and lists its most frequent words first."""
+    """Guess frequencies by Zipf's law, for a table that has none but lists frequent words first."""
     return 3 * count / np.arange(1, count + 1)
 
 

@@ -16,13 +16,16 @@ _HALF_TRUSTED = 20
 
 @dataclass(frozen=True)
 class Spelling:
-    """`vectors[k]`, in float16, belongs to the feature `hashes[k]`. The hashes ascend."""
+    """A fitted regression that predicts a word's direction from the features of its spelling.
+
+    `vectors[k]`, in float16, belongs to the feature `hashes[k]`. The hashes ascend.
+    """
 
     hashes: np.ndarray
     vectors: np.ndarray
 
     def predict(self, words: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-        """Unit vectors, and whether each rests on more than its word's shape."""
+        """Return a unit vector for each word, and whether it rests on more than its shape."""
         design = design_of(features_of(words), self.hashes, len(words))
         used = np.unique(design.indices)
         predicted = design[:, used] @ checked_rows(self.vectors, used).astype(np.float32)
@@ -30,7 +33,10 @@ class Spelling:
 
 
 class Letters(NamedTuple):
-    """The features that some words share, and which of them each word has."""
+    """The spelling features of some words: their hashes, and a (words, features) design matrix.
+
+    Character n-grams and whole spellings are kept only if several words share them.
+    """
 
     hashes: np.ndarray
     design: "scipy.sparse.csr_matrix"
@@ -49,7 +55,7 @@ def features_of(words: Sequence[str]) -> list[Spellings]:
 def design_of(
     features: list[Spellings], hashes: np.ndarray, height: int
 ) -> "scipy.sparse.csr_matrix":
-    """A row of unit length for each word, over the features that it has among `hashes`."""
+    """Return the design matrix: a unit row for each word, over its features among `hashes`."""
     words, wanted = map(np.concatenate, zip(*features, strict=True))
     places = np.searchsorted(hashes, wanted).clip(max=len(hashes) - 1)
     known = hashes[places] == wanted
@@ -76,4 +82,5 @@ def lengths_of(vectors: np.ndarray) -> np.ndarray:
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:
+    """Return the rows scaled to length 1. A row of zeros stays zero."""
     return vectors / np.maximum(lengths_of(vectors), 1e-30)

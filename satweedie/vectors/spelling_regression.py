@@ -25,7 +25,10 @@ def regress(
     progress: Progress,
     journal: Journal = NO_JOURNAL,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A float16 vector for each column of `design`, and what they predict for the rows of `own`."""
+    """Fit a ridge regression of the vectors `own` on `design`, trusting frequent words more.
+
+    Returns a float16 vector for each column of `design`, and their predictions for `own`.
+    """
     trust = trust_in(frequencies)
     diagonal = np.repeat(design.power(2).T @ trust + np.float32(_RIDGE), LANES)
     cells, size = Block(design.indptr, design.indices, design.data), len(diagonal)
@@ -43,7 +46,7 @@ def regress(
     table, predicted = np.empty((design.shape[1], own.shape[1]), np.float16), np.empty_like(own)
 
     def solve(lanes: slice) -> None:
-        """For LANES dimensions. Tables are flat, with that many numbers to a feature or word."""
+        """Solve up to LANES dimensions. Tables are flat, with LANES numbers per feature or word."""
         targets, totals = own[:, lanes], np.zeros(size, np.float32)
         width = targets.shape[1]
         _add_by_feature(cells, trust, np.pad(targets, ((0, 0), (0, LANES - width))), totals)
@@ -62,7 +65,7 @@ def regress(
 
 
 def leverages(design: scipy.sparse.csr_matrix, frequencies: np.ndarray) -> np.ndarray:
-    """Roughly, the share of each word's prediction that is its own vector.
+    """Estimate the share of each word's prediction that comes from its own vector.
 
     It would be exact if no two features went together, and `_OVERLAP` were 1.
     """
@@ -76,7 +79,7 @@ def leverages(design: scipy.sparse.csr_matrix, frequencies: np.ndarray) -> np.nd
 
 @compiled()
 def _predict(design: Block, table: np.ndarray) -> np.ndarray:
-    """design @ table, as (words, LANES).
+    """Return design @ table, with shape (words, LANES).
 
     design: (words, features).
     table: (features * LANES,), the coefficients.
@@ -95,7 +98,7 @@ def _predict(design: Block, table: np.ndarray) -> np.ndarray:
 def _add_by_feature(
     design: Block, trust: np.ndarray, by_word: np.ndarray, table: np.ndarray
 ) -> None:
-    """table += design' @ (trust * by_word)
+    """Add design' @ (trust * by_word) to `table`.
 
     design: (words, features).
     trust: (words,), each word's weight.

@@ -22,7 +22,10 @@ _RANK_OF_A_CHARACTER = 30
 
 
 class TransformerEmbeddings(Embeddings):
-    """Whatever the tokenizer, a key is a word as it is written, or ## and the rest of one."""
+    """A transformer's input embeddings, as a table to look words up in.
+
+    Whatever the tokenizer, a key is a word as it is written, or ## and the rest of one.
+    """
 
     def __init__(self, table: np.ndarray, folder: Path, source: object) -> None:
         pieces = _OwnPieces(any_tokenizer(folder, source), len(table), source)
@@ -36,7 +39,10 @@ class TransformerEmbeddings(Embeddings):
 
     @cached_property
     def _frequencies(self) -> np.ndarray:
-        """A vocabulary goes by frequency, but for its alphabet, which it lists apart."""
+        """Frequencies guessed from the vocabulary's order, except for its single characters.
+
+        A vocabulary goes by frequency, but lists its alphabet apart.
+        """
         is_merged = np.array([len(key) > 1 for key in self.keys]) & self._is_word
         is_ascii = np.array([key.isascii() for key in self.keys]) & self._is_word
         merged = int(is_merged.sum())
@@ -47,6 +53,8 @@ class TransformerEmbeddings(Embeddings):
 
 
 class _OwnPieces:
+    """The look-up that splits a text with the transformer's own tokenizer."""
+
     def __init__(self, tokenizer: Tokenizer, rows: int, source: object) -> None:
         tokenizer.no_padding()
         tokenizer.no_truncation()
@@ -80,7 +88,10 @@ class _OwnPieces:
         return [[Word([self.keys[n] for n in ids])] for ids in usable]
 
     def _as_written(self, pieces: list[str]) -> list[str]:
-        """Each is decoded after another piece, to see whether it brings a space."""
+        """Return each piece's key: its text, after ## if it continues a word.
+
+        Each is decoded after another piece, to see whether it brings a space.
+        """
         lead = self._tokenizer.encode("a", add_special_tokens=False).ids
         opening = self._tokenizer.decode(lead, skip_special_tokens=False)
         texts = self._tokenizer.decode_batch(

@@ -1,4 +1,4 @@
-"""Guessing an unseen word's direction from its letters, its relatives and its near misses."""
+"""Guessing an unseen word's direction from its letters, its relatives and likely misspellings."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ _SHORTEST_MISSPELLED, _LONGEST_MISSPELLED = 4, 40
 
 
 class Guesser:
-    """Finds the keys that an unseen word is a form or a misspelling of, and pulls it toward them.
+    """A finder of the keys that an unseen word is a form or a misspelling of, to pull it toward.
 
     `common` gives the frequency of each word that may have been misspelled.
     """

@@ -7,7 +7,10 @@ _FLOOR = 0.01
 
 
 def whitening(vectors: np.ndarray, weights: np.ndarray, strength: float) -> np.ndarray:
-    """covariance ** (-strength / 2) about the mean: a matrix, and in its last row an offset."""
+    """Return the affine map that centres vectors and multiplies by covariance ** (-strength / 2).
+
+    Its shape is (dim + 1, dim): a matrix, and in its last row an offset.
+    """
     weights = weights / weights.sum()
     centre = weights @ vectors
     centred = vectors - centre

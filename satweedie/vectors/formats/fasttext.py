@@ -26,7 +26,7 @@ _AFTER_A_KEY = struct.Struct("<qb")
 _MATRIX_HEADER = struct.Struct("<?qq")
 _SUPERVISED = 3
 LINE_END = "</s>"
-"""fastText gives this word no n-grams, though gensim does."""
+"""fastText's word for the end of a line. fastText gives it no n-grams, though gensim does."""
 # fastText takes letters apart as in UTF-8, whatever the encoding of its text was.
 _LETTER = re.compile(rb"[^\x80-\xbf][\x80-\xbf]*")
 _LONGEST_NGRAM = 1000
@@ -47,7 +47,10 @@ class _Header(NamedTuple):
 
 @dataclass(frozen=True)
 class CharNgrams:
-    """`vectors[k]` serves every n-gram of `shortest` to `longest` letters that hashes to k."""
+    """A fastText model's vectors for character n-grams.
+
+    `vectors[k]` serves every n-gram of `shortest` to `longest` letters that hashes to k.
+    """
 
     vectors: np.ndarray
     shortest: int
@@ -55,7 +58,7 @@ class CharNgrams:
     encoding: str
 
     def sums(self, words: Sequence[bytes]) -> tuple[np.ndarray, np.ndarray]:
-        """The sum of each word's n-grams, and as a column their number."""
+        """Return the sum of each word's n-gram vectors, and their number with shape (words, 1)."""
         from gensim.models.fasttext import ft_hash_bytes, ft_ngram_hashes
 
         def buckets_of(word: bytes) -> list[int]:
@@ -75,7 +78,7 @@ class CharNgrams:
         return design @ self.vectors, counts[:, None]
 
     def _ngrams_of(self, word: bytes) -> list[bytes]:
-        """Of a word that is not UTF-8. The marks around it are no n-grams by themselves."""
+        """Return the n-grams of a word that is not UTF-8. A lone "<" or ">" around it is none."""
         letters = _LETTER.findall(b"<" + word + b">")
         return [
             b"".join(letters[start : start + length])
@@ -157,7 +160,7 @@ def _decoded(file: InputFile, decoder: KeyDecoder, written: list[bytes]) -> list
 
 
 def _read_table(file: InputFile, stream: BinaryIO, header: _Header) -> np.ndarray:
-    """A row for each word, and then for each bucket of n-grams."""
+    """Read the table, which has a row for each word and then for each bucket of n-grams."""
     quantised, height, dim = _MATRIX_HEADER.unpack(_take(file, stream, _MATRIX_HEADER.size))
     if quantised:
         raise _quantised(file)

@@ -16,7 +16,7 @@ _ARRAY_MODULES = {
 
 
 class _Inert:
-    """Stands in for every class and function other than numpy's array builders."""
+    """A harmless stand-in for every class and function other than numpy's array builders."""
 
     state: Any = None
 

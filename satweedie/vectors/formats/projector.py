@@ -21,7 +21,7 @@ def write_numbers(path: Path, vectors: np.ndarray) -> None:
 
 
 def write_labels(path: Path, keys: Sequence[str]) -> None:
-    """A single column must have no header."""
+    """Write a key on each line. The projector wants no header above a single column."""
     path.write_text("".join(f"{key}\n" for key in keys), "utf-8", newline="\n")
 
 

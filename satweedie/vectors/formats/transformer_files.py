@@ -1,4 +1,4 @@
-"""A transformer's table of input embeddings. Nothing else is read, and none of its code is run."""
+"""Reading a transformer's input embeddings. No other weights are used, and no code is run."""
 
 import re
 from collections.abc import Callable, Collection
@@ -19,7 +19,7 @@ _TOKENIZER_FILES = (
     *("tokenizer.json", "vocab.txt", "vocab.json", "merges.txt", "tokenizer_config.json"),
     *("added_tokens.json", "special_tokens_map.json"),
 )
-# What the architectures call it.
+# The names that architectures give their input embeddings.
 _TABLE = re.compile(
     r"(.+\.)?(word_embeddings?|wte|embed_tokens|shared|tok_embeddings|embed_in|token_embedding)"
     r"\.weight"
@@ -33,7 +33,7 @@ def is_transformer_folder(folder: Path) -> bool:
 
 
 def read_transformer(source: str | Path) -> tuple[np.ndarray, Path]:
-    """From `hf:NAME` or a folder: the table, and the folder that holds its tokenizer."""
+    """Return the input embeddings of `hf:NAME` or a folder, and the folder with its tokenizer."""
     if isinstance(source, Path):
         return _table(
             lambda name: source / name if (source / name).is_file() else None, source
@@ -46,7 +46,7 @@ def read_transformer(source: str | Path) -> tuple[np.ndarray, Path]:
 
 
 def _on_the_hub(source: str) -> tuple[Path, _Finder]:
-    """The model's config, and a way to download its other files beside that."""
+    """Download the model's config, and return it with a function that downloads its other files."""
     from huggingface_hub import errors, hf_hub_download
 
     model = source.removeprefix(HUB_PREFIX)
@@ -83,7 +83,7 @@ def _on_the_hub(source: str) -> tuple[Path, _Finder]:
 
 
 def _is_absent(error: Exception) -> bool:
-    """The Hub says so, and not just the cache."""
+    """Tell whether the Hub itself lacks the file, and not just the local cache."""
     from huggingface_hub.errors import EntryNotFoundError, LocalEntryNotFoundError
 
     return isinstance(error, EntryNotFoundError) and not isinstance(error, LocalEntryNotFoundError)
@@ -131,7 +131,7 @@ def _shard_with_the_table(find: _Finder, weights: str, source: object) -> Path |
 
 
 def _name_of_the_table(names: Collection[str], source: object) -> str:
-    """Where an encoder and a decoder each have one, the encoder's."""
+    """Return the name of the input embeddings: the encoder's, if a decoder has some too."""
     if not (tables := list(filter(_TABLE.fullmatch, names))):
         raise SatweedieError(
             f"{source}: none of its {len(names):,} tensors is a table of input embeddings, such as "

@@ -52,7 +52,7 @@ def read_vectors(
 
 
 def write_word2vec(file: BinaryIO, keys: Sequence[str], vectors: np.ndarray, format: str) -> None:
-    """As "word2vec-binary", "word2vec-text", or "glove", which is the text without its header."""
+    """Write "word2vec-binary", "word2vec-text", or "glove", which is the text without a header."""
     if format != "glove":
         file.write(b"%d %d\n" % vectors.shape)
     # Nine digits bring a float32 back exactly.
@@ -84,7 +84,7 @@ def _without_repeats(
 
 
 class KeyDecoder:
-    """Decodes keys, and marks with U+FFFD where one was cut inside its last character."""
+    """A decoder of keys, which marks with U+FFFD where one was cut inside its last character."""
 
     def __init__(self, file: InputFile) -> None:
         self._file = file
@@ -107,6 +107,7 @@ class KeyDecoder:
         return self._cut[-1]
 
     def report(self) -> None:
+        """Warn if any keys were cut."""
         if self._cut:
             log.warning(
                 "%s: %d keys are cut inside a character and now end in U+FFFD, such as %s",
@@ -117,7 +118,7 @@ class KeyDecoder:
 
 
 def _is_glove_binary(head: bytes) -> bool:
-    """It is nothing but doubles of moderate size, which text never spells."""
+    """Tell whether a file's start is only doubles of moderate size, which text never spells."""
     sizes = np.abs(np.frombuffer(head[: len(head) // 8 * 8], "<f8"))
     moderate = (sizes > 1e-12) & (sizes < 1e4)
     return len(sizes) >= 4 and not head.isascii() and bool(moderate.all())
@@ -209,7 +210,10 @@ def _read_text(file: InputFile) -> tuple[list[str], np.ndarray]:
 
 
 def _usual_rows(lines: list[tuple[int, str]], dim: int) -> tuple[list[str], np.ndarray] | None:
-    """Several times as fast as `_any_rows`, but None unless single spaces part all the fields."""
+    """Parse the lines, or return None unless single spaces separate all their fields.
+
+    This is several times as fast as `_any_rows`.
+    """
     import pyarrow
     import pyarrow.compute as compute
 
@@ -245,7 +249,10 @@ def _any_rows(
 
 
 def _are_coordinates(keys: list[str]) -> bool:
-    """Ids may be numbers, but no table has nothing but numbers with a negative fraction too."""
+    """Tell whether the supposed keys are really the vectors' first numbers.
+
+    Ids may be numbers, but real keys are never all numbers with a negative fraction among them.
+    """
     return all(map(_NUMBER.fullmatch, keys)) and any(k[0] == "-" and "." in k for k in keys)
 
 
@@ -269,11 +276,11 @@ def _text_lines(file: InputFile) -> Iterator[tuple[int, str]]:
 
 
 def _count_numbers(line: str) -> int:
-    """How many numbers end the line, after at least one field of key."""
+    """Return how many numbers end the line, after at least one field of key."""
     numeric = [bool(_NUMBER.fullmatch(field)) for field in _fields(line)[:0:-1]]
     return [*numeric, False].index(False)
 
 
 def _fields(line: str) -> list[str]:
-    """Only spaces and tabs separate: other white space can be part of a key."""
+    """Split a line at spaces and tabs only, since other white space can be part of a key."""
     return list(filter(None, line.replace("\t", " ").split(" ")))
