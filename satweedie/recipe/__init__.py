@@ -1,1 +1,1 @@
-"""Word vectors from counts of text. recipes.py has the steps in their order."""
+"""The recipes that turn counts of text into word vectors. recipes.py has their steps in order."""

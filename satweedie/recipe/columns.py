@@ -26,9 +26,10 @@ _RECORDS_AT_ONCE = 256
 
 @dataclass(frozen=True)
 class TextColumns:
-    """The most frequent comes first. `of_pieces` is the column of each piece.
+    """The columns of a fit of text, most frequent first, and how stored counts map to them.
 
-    The stored neighbours in `features`, which ascend, have the columns `of_features`. Any other
+    `of_pieces` is the column of each piece. A feature is a neighbouring word or a shape, by its
+    stored number. Those in `features`, which ascend, have the columns `of_features`. Any other
     neighbour joins the column of its shape. `units` is what a stored 1 is worth in each column.
     """
 
@@ -40,6 +41,7 @@ class TextColumns:
 
     @classmethod
     def pieces(cls, store: Store) -> "TextColumns":
+        """Return a column for each piece that reaches the minimum count, and no others."""
         none = np.empty(0, np.int64)
         return cls(store.vocabulary.tokens[: store.width], np.arange(store.width), none, none, none)
 
@@ -47,7 +49,10 @@ class TextColumns:
     def with_neighbours(
         cls, store: Store, core: Sequence[RowRecords], settings: FitSettings
     ) -> "TextColumns":
-        """The neighbours are chosen, and ranked, by how often they stand beside the core's rows."""
+        """Return columns for the pieces, the commonest neighbours and the shapes.
+
+        The neighbours are chosen, and ranked, by how often they stand beside the core's rows.
+        """
         numbers, totals = _totals(store, [record for row in core for record in row.records])
         stored = Features.of(numbers)
         named = np.zeros(len(numbers), bool)
@@ -77,13 +82,13 @@ class TextColumns:
         )
 
     def features_of(self, fitted: SideArrays) -> FeatureColumns | None:
-        """Those of the fitted columns that are no pieces."""
+        """Return the fitted columns of neighbours and shapes, or None if there are none."""
         own = self.of_features
         ids = [self.ids[column] for column in own]
         return FeatureColumns(ids, fitted.vectors[own], fitted.biases[own]) if ids else None
 
     def place_neighbours(self, block: Block) -> Block:
-        """From stored neighbours to columns. One that has no column counts for nothing."""
+        """Renumber a block's stored neighbours as columns, and drop those that have none."""
         line_of_piece, table = self._neighbour_table
         piece, rest = np.divmod(block.columns, FEATURES_PER_PIECE)
         found = table[line_of_piece.take(piece, mode="clip"), rest]
@@ -91,7 +96,10 @@ class TextColumns:
 
     @cached_property
     def _neighbour_table(self) -> tuple[np.ndarray, np.ndarray]:
-        """A line of columns for the bare shapes, and one for each piece with columns of its own."""
+        """Each piece's line in a table, and that table of columns by shape and offset.
+
+        Line 0 serves the bare shapes. Each piece with columns of its own has a further line.
+        """
         piece, rest = np.divmod(self.features, FEATURES_PER_PIECE)
         named = np.unique(np.r_[0, piece])
         line_of_piece = np.zeros(named[-1] + 2, np.int32)
@@ -123,7 +131,7 @@ def _shapes_of(numbers: np.ndarray) -> np.ndarray:
 
 
 def _names(features: np.ndarray, pieces: list[str]) -> list[str]:
-    """Each holds a space, which no piece does."""
+    """Return an id for each feature. Each holds a space, which no piece does."""
     return [
         f"{offset:+d} {SHAPES[shape]} {'' if piece == NONE else pieces[piece]}"
         for offset, piece, shape in zip(*Features.of(features), strict=True)

@@ -48,6 +48,7 @@ class SeenWords(NamedTuple):
         return np.argsort(-self.frequencies, kind="stable")[:TEACHING_WORDS]
 
     def candidates(self) -> Candidates:
+        """Return the affix rules that the most frequent words' spellings suggest."""
         return Candidates.of([self.keys[number] for number in self.teachers()])
 
 

@@ -1,4 +1,7 @@
-"""The list-mates step: words that a text joins by "and", "or" and the like draw together."""
+"""The list-mates step: words that a text joins by "and", "or" and the like draw together.
+
+Two words so joined are mates, and the word or mark between them is a connector.
+"""
 
 import logging
 import math
@@ -18,9 +21,9 @@ log = logging.getLogger(__name__)
 
 # Connectors are judged on the pairs among this many frequent words.
 _TELLING_WORDS = 4096
-# As if each candidate also had so many pairs that never turn round.
+# As if each candidate also had so many pairs that never occur in reverse.
 _DOUBT = 500
-# The chief connector has the most pairs that turn round. "and" scores about 0.05, a comma a
+# The chief connector has the most pairs in both orders. "and" scores about 0.05, a comma a
 # third of that, and "as" a tenth.
 _LEAST_SHARE_OF_CHIEF, _LEAST_SCORE = 0.25, 0.005
 _RIVALS, _LEAD_OVER_RIVALS = 20, 4
@@ -31,7 +34,10 @@ _LEAST_HALF_PULL, _HALF_PULL_PER_ROOT = 8, 1 / 280
 
 
 class Lists(NamedTuple):
-    """What can be read before there are vectors."""
+    """What the list-mates step can read before there are vectors.
+
+    `telling_pairs` are the pairs of frequent words by which the connectors are chosen.
+    """
 
     reader: PairReader
     telling_pairs: PairCounts
@@ -47,9 +53,9 @@ class Lists(NamedTuple):
 def draw_together(
     lists: Lists, rows: TextRows, vectors: np.ndarray, strengths: np.ndarray
 ) -> np.ndarray:
-    """Turn (rows, dim) vectors toward their mates, keeping their lengths. Returns which moved.
+    """Turn (rows, dim) vectors toward their mates, in place, and return the rows that moved.
 
-    `strengths` has one number for each row.
+    Their lengths stay. `strengths` has one number for each row.
     """
     reader, directions = lists.reader, unit(vectors)
     connectors = choose_connectors(lists.telling_pairs, directions)
@@ -73,7 +79,11 @@ def draw_together(
 
 
 def _telling_pairs(reader: PairReader, rows: TextRows) -> PairCounts:
-    """Initials turn round a dot, and "of" and "in" round any noun, so neither kind tells."""
+    """Read the pairs of frequent words that show which candidates are connectors.
+
+    Initials occur in both orders around a dot, and "of" and "in" around any noun. So pairs with an
+    initial are left out, as are those with a word at least as common as their connector.
+    """
     frequent = rows.most_frequent(_TELLING_WORDS)
     is_telling = np.zeros(len(rows.keys), bool)
     is_telling[[row for row in frequent if not _is_initial(rows.keys[row])]] = True
@@ -87,7 +97,7 @@ def _is_initial(word: str) -> bool:
 
 
 def choose_connectors(pairs: PairCounts, directions: np.ndarray) -> np.ndarray:
-    """Those whose pairs also occur the other way round, and are alike. The surest comes first."""
+    """Return the connectors whose pairs also occur in reverse and are alike, the surest first."""
     if not len(pairs.times):
         return pairs.connector
     height = len(directions)
@@ -107,7 +117,7 @@ def choose_connectors(pairs: PairCounts, directions: np.ndarray) -> np.ndarray:
     scores = 2 * np.bincount(connector[turning], both_ways, len(totals)) / (totals + _DOUBT)
     order = np.argsort(-scores, kind="stable")
     commonest = np.argsort(-totals, kind="stable")[: min(_RIVALS, np.count_nonzero(totals))]
-    # Where order means nothing, as in a basket of items, all pairs turn round.
+    # Where order means nothing, as in a basket of items, all pairs occur in both orders.
     usual = np.quantile(scores[commonest], 0.5, method="lower") * (len(commonest) > 1)
     chief = scores[np.argmax(scores * totals)]
     least = max(_LEAST_SHARE_OF_CHIEF * chief, _LEAST_SCORE, _LEAD_OVER_RIVALS * usual)
@@ -115,7 +125,10 @@ def choose_connectors(pairs: PairCounts, directions: np.ndarray) -> np.ndarray:
 
 
 def mate_weights(pairs: PairCounts, directions: np.ndarray) -> scipy.sparse.csr_matrix:
-    """Symmetric. A pair counts if it is likelier than chance, and for more if it is alike."""
+    """Return a symmetric (rows, rows) matrix of how strongly each pair of mates draws together.
+
+    A pair counts if it is likelier than chance, and for more if its vectors are alike.
+    """
     shape = len(directions), len(directions)
     counts = scipy.sparse.csr_matrix(
         (pairs.times.astype(float), (pairs.first, pairs.second)), shape

@@ -1,4 +1,4 @@
-"""Stored pairs of words around a short one, as rows of a fit."""
+"""Reading the stored pairs of words around a connector, such as "and", as rows of a fit."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -19,7 +19,10 @@ _MOST_PAIRS = 12_000_000
 
 
 class PairCounts(NamedTuple):
-    """The word of row `first`, a connector, and then that of row `second`. All are (pairs,)."""
+    """How often a connector stands between the words of rows `first` and `second`, in that order.
+
+    All have shape (pairs,).
+    """
 
     first: np.ndarray
     connector: np.ndarray
@@ -31,6 +34,8 @@ class PairCounts(NamedTuple):
 
 
 class PairReader:
+    """A reader of the stored pairs that gives both words as row numbers of the fit."""
+
     def __init__(self, store: Store, rows: TextRows) -> None:
         self._store, self._piece_count = store, len(store.wordpiece.pieces)
         words = np.flatnonzero(rows.is_word).tolist()
@@ -49,9 +54,10 @@ class PairReader:
     def read(
         self, is_wanted: np.ndarray, keeps: Callable[[np.ndarray], np.ndarray] | None = None
     ) -> PairCounts:
-        """Of two different rows that are both wanted. `keeps` chooses among the connectors.
+        """Read the pairs of two different rows that are both wanted.
 
-        If they are too many, those that were seen least often are left out.
+        `keeps` chooses among the connectors. If the pairs are too many, those that were seen least
+        often are left out.
         """
         chosen, found, fewest_times = np.flatnonzero(is_wanted[self._owners]), [], 1
         batch = self._frequencies[self._owners[chosen]].cumsum() // _OCCURRENCES_AT_ONCE

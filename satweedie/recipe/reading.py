@@ -17,7 +17,7 @@ from satweedie.runtime.compiling import compiled
 
 @dataclass(frozen=True)
 class TextReader:
-    """Gives transformed counts, without the pieces below the minimum count."""
+    """A reader of transformed counts, which leaves out the pieces below the minimum count."""
 
     store: Store
     columns: TextColumns
@@ -46,7 +46,7 @@ class TextReader:
 def _interleave(
     windows: Block, neighbours: Block, of_pieces: np.ndarray, units: np.ndarray
 ) -> Block:
-    """Both as one block of float32, in the fit's columns and units.
+    """Merge window and neighbour counts into one float32 block, in the fit's columns and units.
 
     windows: (rows, vocabulary), as stored.
     neighbours: (rows, columns), whole counts in the fit's columns.

@@ -21,7 +21,10 @@ _PULL = 0.25
 def fit_text(
     store: Store, fitter: Fitter, earlier: ModelContents | None, given: GivenVectors | None
 ) -> ModelContents | None:
-    """Only rank 0 gets the model. It extends `given`, or starts from and faces as `earlier`."""
+    """Fit a model to counts of text, by the recipe that suits them. Only rank 0 gets the model.
+
+    It extends `given`, or else starts from any `earlier` model and is rotated to match it.
+    """
     pieces = int(store.vocabulary.frequencies.sum())
     kind = text_kind(fitter.settings, store.path, store.settings, pieces)
     settings = for_extending(fitter.settings, kind.by_word) if given else fitter.settings
@@ -34,7 +37,7 @@ def fit_text(
 
 
 def our_recipe(steps: Steps) -> ModelContents | None:
-    """Rows are words as they are written. Columns are pieces, neighbours and shapes."""
+    """Fit and polish words as they are written, against pieces, neighbours and shapes."""
     rows = word_rows(steps.store, steps.settings)
     columns = choose_columns(steps.store, rows, steps.settings)
     core = steps.fit_core(rows, columns)
@@ -54,7 +57,7 @@ def our_recipe(steps: Steps) -> ModelContents | None:
 
 
 def extending_recipe(steps: Steps, given: GivenVectors, fitter: Fitter) -> ModelContents | None:
-    """Our recipe, but in place of its polish the vectors are carried into the given space."""
+    """Fit as our recipe does, but map the vectors into the given space in place of the polish."""
     cased = steps.store.cased
     given.require_case(cased, f"count it with --{'no-' * cased}cased")
     rows = word_rows(steps.store, steps.settings)
@@ -71,7 +74,7 @@ def extending_recipe(steps: Steps, given: GivenVectors, fitter: Fitter) -> Model
 
 
 def papers_recipe(steps: Steps) -> ModelContents | None:
-    """Pieces are both the rows and the columns, and words are folded in near their pieces."""
+    """Fit pieces as both the rows and the columns, and fold words in near their pieces."""
     rows = piece_rows(steps.store, steps.settings)
     columns = TextColumns.pieces(steps.store)
     core = steps.fit_core(rows, columns)

@@ -1,4 +1,4 @@
-"""The rows of a fit of text: where each is stored, and which of them alternate."""
+"""The rows of a fit of text: where each is stored, and which are fitted with the columns."""
 
 import logging
 from dataclasses import dataclass, field
@@ -18,10 +18,11 @@ _PIECE_HANDICAP = 10
 
 @dataclass(frozen=True)
 class TextRows:
-    """The first rows go with the pieces that reach the minimum count, and the rest are words.
+    """The rows of a fit of text: one for each piece that reaches the minimum count, then words.
 
-    The `core` alternates with the columns and the others are `folded` in; both are row numbers,
-    most frequent first. `is_word` is false for a row that was counted as a piece.
+    The `core` is fitted in alternation with the columns. The others are `folded` in: fitted once
+    against the finished columns. Both hold row numbers, most frequent first. `is_word` is false for
+    a row that was counted as a piece.
     """
 
     keys: list[str]
@@ -46,14 +47,14 @@ class TextRows:
         return [self.stored[row] for row in rows]
 
     def most_frequent(self, count: int) -> np.ndarray:
-        """Rows of words, and of pieces only where those far outnumber them."""
+        """Return at most `count` top rows by frequency, with pieces only if they dominate."""
         order = np.argsort(-_claims(self.frequencies, self.is_word), kind="stable")[:count]
         are_few_words = 2 * self.frequencies @ self.is_word < self.frequencies.sum()
         return order if are_few_words else order[self.is_word[order]]
 
 
 def word_rows(store: Store, settings: FitSettings) -> TextRows:
-    """A piece that is also written as a word has that word's row."""
+    """Choose our recipe's rows. A piece that is also written as a word has that word's row."""
     width, vocabulary = store.width, store.vocabulary
     keys, stored = vocabulary.tokens[:width], records_of_pieces(store)
     tallies = [(frequency, 0, False) for frequency in vocabulary.frequencies[:width].tolist()]
@@ -88,7 +89,7 @@ def _claims(frequencies: np.ndarray, is_word: np.ndarray) -> np.ndarray:
 
 
 def piece_rows(store: Store, settings: FitSettings) -> TextRows:
-    """The pieces are the core, and only words that are no piece are folded in."""
+    """Choose the rows for the paper's recipe: pieces as the core, and other words to fold in."""
     wordpiece, width = store.wordpiece, store.width
     if store.has_written_words:
         limit = settings.max_words and settings.max_words + len(wordpiece.pieces)

@@ -26,10 +26,10 @@ def spell(
     progress: Progress,
     journal: Journal = NO_JOURNAL,
 ) -> tuple[Spelling, np.ndarray]:
-    """The regression, and `vectors` turned toward its predictions. Their lengths stay.
+    """Return the spelling regression, and `vectors` turned toward its predictions.
 
-    A word's spelling counts for as much as `strength` occurrences of it; `by_agreement`, for more
-    or fewer, as far as its own counts agree.
+    Their lengths stay. A word's spelling counts for as much as `strength` occurrences of it. With
+    `by_agreement` it counts for more or fewer, as far as the word's own vector agrees with it.
     """
     (hashes, design), lengths = letters, lengths_of(vectors)
     own = unit(vectors).astype(np.float32, copy=False)
@@ -49,7 +49,7 @@ def spell(
 
 
 def _agreement(own: np.ndarray, predicted: np.ndarray, leverage: np.ndarray) -> np.ndarray:
-    """The cosine between each unit vector and what the other words predict for it."""
+    """Return the cosine between each unit vector and what the other words predict for it."""
     along, square = np.einsum("ij,ij->i", own, predicted), lengths_of(predicted)[:, 0] ** 2
     left_out = np.sqrt(np.maximum(square - 2 * leverage * along + leverage**2, 1e-12))
     return np.minimum((along - leverage) / left_out, 1)

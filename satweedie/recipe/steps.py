@@ -55,22 +55,25 @@ class UnfinishedModel:
     spelling: Spelling | None = None
     families: Families | None = None
     is_polished: bool = False
-    """Whether `vectors` have left those that were fitted."""
+    """Whether a step has changed `vectors` since they were fitted."""
 
     def as_looked_up(self, rows: np.ndarray | slice) -> np.ndarray:
-        """A copy of some vectors, whitened."""
+        """Return a whitened copy of some rows' vectors, as a look-up would give them."""
         vectors = self.vectors[rows]
         return whitened(vectors, self.whitening[0]) if self.whitening else vectors.copy()
 
     def polished(self, rows: np.ndarray, looked_up: np.ndarray) -> "UnfinishedModel":
-        """With other whitened vectors for some rows. To save memory, it overwrites its own."""
+        """Return the model with new vectors for `rows`, which `looked_up` gives whitened.
+
+        To save memory, it overwrites this model's own vectors.
+        """
         for some, new in zip(in_batches(rows), in_batches(looked_up), strict=True):
             self.vectors[some] = unwhitened(new, self.whitening[0]) if self.whitening else new
         return replace(self, is_polished=self.is_polished or len(rows) > 0)
 
 
 class Preparations(NamedTuple):
-    """None for a step that is left out."""
+    """The polishing steps' inputs that need no vectors. Each is None if its step is left out."""
 
     letters: Letters | None
     candidates: Candidates | None
@@ -78,7 +81,7 @@ class Preparations(NamedTuple):
 
 
 class Steps:
-    """What every step may use: the counts, the settings, and the model to start from."""
+    """The steps of a recipe, and what they share: the counts, settings and model to start from."""
 
     def __init__(
         self, store: Store, fitter: Fitter, kind: TextKind, earlier: ModelContents | None
@@ -94,14 +97,14 @@ class Steps:
         import_torch_meanwhile()
 
     def fit_core(self, rows: TextRows, columns: TextColumns) -> Factors:
-        """Alternate between the most frequent rows and all the columns."""
+        """Fit the core, which is the most frequent rows, in alternation with all the columns."""
         matrix, keys = self._core_matrix(rows, columns), [rows.keys[row] for row in rows.core]
         return self._fitter.fit(matrix, self._kind, known_start(self._earlier, keys, columns.ids))
 
     def fold_in(
         self, rows: TextRows, columns: TextColumns, core: Factors, anchors: np.ndarray | None = None
     ) -> UnfinishedModel:
-        """Fit every other row against the finished columns."""
+        """Fit each row outside the core against the finished columns, pulled toward any anchor."""
         from satweedie.fit.folding import fold_rows
 
         data = TextReader(self.store, columns, self._transform).rows(rows.stored_at(rows.folded))
@@ -118,7 +121,10 @@ class Steps:
         )
 
     def prepare_polishing(self, rows: TextRows) -> Preparations:
-        """This keeps one core busy at most, and needs no vectors, so it can run beside others."""
+        """Gather the spelling features, candidate rules and word pairs that polishing needs.
+
+        This keeps one CPU core busy at most, and needs no vectors, so it can run beside other work.
+        """
         words = rows.words()
         spells = self.is_leader and self.settings.spelling and words
         lists = self.is_leader and self.settings.list_mates and self.store.has_pairs
@@ -129,7 +135,7 @@ class Steps:
         )
 
     def whiten(self, model: UnfinishedModel) -> UnfinishedModel:
-        """Even out the spread of the directions, on each side."""
+        """Add a whitening map for each side, which evens out the spread of its directions."""
         if not (strength := self.settings.whiten):
             return model
         rows, typical = model.rows, model.rows.core
@@ -202,6 +208,7 @@ class Steps:
         return model.polished(moved, vectors[moved])
 
     def model_of(self, model: UnfinishedModel) -> ModelContents:
+        """Assemble the finished model's contents."""
         from satweedie.fit.folding import column_images
 
         store, rows, by_word = self.store, model.rows, self._kind.by_word
@@ -245,7 +252,10 @@ class Steps:
 
 
 def mean_of_pieces(store: Store, pieces: list[list[int]], vectors: np.ndarray) -> np.ndarray:
-    """For each word. Pieces below the minimum count have no vector and add nothing."""
+    """Return the mean of each word's pieces' vectors.
+
+    Pieces below the minimum count have no vector, and count as zeros.
+    """
     places = store.vocabulary.places(len(store.wordpiece.pieces))
     lengths = np.array(list(map(len, pieces)), np.int64)
     flat = places[np.fromiter((piece for word in pieces for piece in word), np.int64)]

@@ -1,1 +1,1 @@
-"""Carrying what a text taught into the space of vectors that someone else made."""
+"""Extending someone else's vectors: mapping what a text taught into their space."""

@@ -1,4 +1,4 @@
-"""An ordinary model around vectors that lie in the given space."""
+"""Building an ordinary model around vectors that lie in the given space."""
 
 from dataclasses import replace
 
@@ -14,9 +14,10 @@ from satweedie.vectors.spelling import trust_in
 def with_every_given_word(
     contents: ModelContents, vectors: np.ndarray, places: np.ndarray, given: GivenVectors
 ) -> ModelContents:
-    """For each key of `contents`, `vectors` has its new vector, and `places` its given row or -1.
+    """Return the model with its new vectors, and with the given words that the text lacks.
 
-    Given words that the text lacks come last. No whitening is left, so they keep their very bits.
+    For each key of `contents`, `vectors` has its new vector, and `places` its given row or -1. The
+    added words come last. No whitening is left, so they stay the same bit for bit.
     """
     from satweedie.fit.folding import column_images
 
@@ -48,7 +49,7 @@ def with_every_given_word(
 def _with_parameters_for(
     contents: ModelContents, pieces: np.ndarray, frequencies: np.ndarray
 ) -> ModelContents:
-    """Rows as near to the `pieces`' vectors as a linear map takes them, and columns to match.
+    """Map the rows linearly as near as possible to `pieces`, and the columns to match.
 
     The fitted means stay as they are, but for what is lost by going to fewer dimensions.
     """

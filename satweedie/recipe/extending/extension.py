@@ -29,7 +29,10 @@ _ANCHORS_FOR_A_TRIAL, _MOST_TRIALS = 10, 3000
 
 
 class Extension:
-    """It is made before the fit, so that too few shared words stop a run early."""
+    """The step that maps a fitted model into the space of the given vectors.
+
+    It is made before the fit, so that too few shared words stop a run early.
+    """
 
     def __init__(self, given: GivenVectors, words: list[str], fitter: Fitter) -> None:
         self._given, self._fitter = given, fitter
@@ -46,11 +49,15 @@ class Extension:
         self._spelled = given.words[:_MOST_GIVEN_SPELLINGS] + new
 
     def letters(self) -> Letters | None:
-        """This needs no vectors, so it can be done beside other work."""
+        """Return the spelling features of the given and new words, or None if none are needed.
+
+        This needs no vectors, so it can be done beside other work.
+        """
         wanted = self._fitter.cluster.is_leader and self._fitter.settings.spelling
         return Letters.of(self._spelled) if wanted else None
 
     def of(self, contents: ModelContents, letters: Letters | None) -> ModelContents:
+        """Return the model in the given space, with new words placed and shared ones adjusted."""
         given, progress = self._given, self._fitter.progress
         progress(Stage.EXTENDING, 0, 1)
         keys, own = contents.table("row", whole_words=True)
@@ -89,17 +96,20 @@ class Extension:
         return replace(extended, spelling=spelling)
 
     def _given_places(self, keys: Sequence[str]) -> np.ndarray:
-        """-1 for a key that is not given."""
+        """Return each key's row among the given vectors, or -1 if it is not given."""
         return np.array([self._place_of.get(key, -1) for key in keys], np.int64)
 
     def _are_usable(self, places: np.ndarray) -> np.ndarray:
-        """A vector of zeros, such as padding has, teaches nothing."""
+        """Tell which places hold a nonzero given vector. Zeros, as for padding, teach nothing."""
         return (places >= 0) & self._has_direction[places]
 
     def _spell(
         self, letters: Letters, words: list[str], guesses: np.ndarray, frequencies: np.ndarray
     ) -> tuple[Spelling, np.ndarray]:
-        """Learn from the given words, and from the guesses for `words`; and predict for those."""
+        """Fit the spelling regression, and return it with its predictions for `words`.
+
+        It learns from the given words, and from the `guesses` for `words`.
+        """
         given = self._given.vectors[:_MOST_GIVEN_SPELLINGS]
         targets = np.pad(unit(given), ((0, len(self._spelled) - len(given)), (0, 0)))
         weights = np.zeros(len(targets))

@@ -1,4 +1,7 @@
-"""Where the text puts each row in the given space. Anchors are the words that both hold."""
+"""Guessing each row's vector in the given space, from the text.
+
+Anchors are the words that are both in the text and among the given vectors.
+"""
 
 import numpy as np
 
@@ -16,7 +19,7 @@ _ANCHORS_FOR_A_CELL, _CELLS_FOR_AN_ANCHOR = 400, 4
 def guess_from_text(
     own: np.ndarray, frequencies: np.ndarray, anchors: np.ndarray, given: np.ndarray, threads: int
 ) -> np.ndarray:
-    """A guess for each row of `own`, where `given` has the true vectors of the rows `anchors`.
+    """Guess a vector for each row of `own`. `given` has the true vectors of the rows `anchors`.
 
     A linear map makes a first guess, and its errors on the nearest anchors correct it. An anchor
     is not its own neighbour, so its guess is about as good as a new word's.
@@ -43,7 +46,10 @@ def guess_from_text(
 def _linear_guesses(
     directions: np.ndarray, trust: np.ndarray, anchors: np.ndarray, given: np.ndarray
 ) -> np.ndarray:
-    """The map changes with the frequency, since a rare word's direction is partly noise."""
+    """Fit a ridge regression on the anchors, and return its guess for every row.
+
+    The map changes with the frequency, since a rare word's direction is partly noise.
+    """
 
     def design(rows: np.ndarray) -> np.ndarray:
         plain = np.pad(directions[rows], ((0, 0), (0, 1)), constant_values=1)
@@ -63,7 +69,7 @@ def _linear_guesses(
 
 
 def _cells(directions: np.ndarray, anchors: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Groups of rows that lie together, each with the anchors near it, as places in `anchors`.
+    """Group the rows that lie together, each group with its nearby anchors as places in `anchors`.
 
     Comparing every row with every anchor would take twenty times as long, for much the same.
     """
@@ -90,6 +96,6 @@ def _places_by_value(values: np.ndarray, count: int) -> list[np.ndarray]:
 
 
 def _largest(scores: np.ndarray, count: int) -> np.ndarray:
-    """The columns of each row's highest scores, in no order."""
+    """Return the columns of each row's highest scores, in no order."""
     count = min(count, scores.shape[1])
     return np.argpartition(scores, -count, axis=1)[:, -count:].copy()

@@ -6,7 +6,7 @@ from satweedie.vectors.spelling import lengths_of, trust_in, unit
 
 # Two estimates of a word are better than one, as far as the second rests on enough text.
 _MOST_USUAL_SHARE, _HALF_ENOUGH_USES, _HALF_ENOUGH_TEXT = 0.3, 100, 4e6
-# A smaller move would gain nothing, and cost the word its very bits.
+# A smaller move would gain nothing, and the word would lose its exact given vector.
 _LEAST_SHARE = 0.02
 _WORDS_IN_A_BAND = 200
 # In standard deviations. A guess that misses by less is taken for noise.
@@ -19,7 +19,11 @@ _MEDIAN_DEVIATIONS_IN_A_STANDARD_ONE = 1.48
 def moved_by_evidence(
     given: np.ndarray, guesses: np.ndarray, frequencies: np.ndarray
 ) -> np.ndarray:
-    """`given`, turned toward the guesses: a little by much text, and far where it surprises."""
+    """Return `given` turned toward the guesses.
+
+    A word turns a little if much text supports its guess, and far if the guess disagrees much more
+    than is usual.
+    """
     centre, text = given.mean(0), frequencies.sum()
     theirs, ours = unit(given - centre), unit(guesses - centre)
     usual = _MOST_USUAL_SHARE * text / (text + _HALF_ENOUGH_TEXT)
@@ -36,7 +40,7 @@ def moved_by_evidence(
 
 
 def _surprise(agreement: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-    """By how many standard deviations each falls short of others of like frequency.
+    """Return how far each agreement falls short of those of like frequency, in standard deviations.
 
     Little text guesses every word badly, so that no miss stands out.
     """
@@ -49,7 +53,7 @@ def _surprise(agreement: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
 
 
 def blended(guesses: list[np.ndarray], frequencies: np.ndarray, truths: np.ndarray) -> np.ndarray:
-    """The mix of several tables of guesses that best gives `truths` for their first rows.
+    """Mix several tables of guesses, in the shares that best give `truths` for their first rows.
 
     The mix changes with the frequency. A best guess lies nearer the centre than real vectors do,
     where it would be every word's neighbour, so it is stretched to their usual distance.
