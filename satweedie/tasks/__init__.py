@@ -1,1 +1,1 @@
-"""Putting vectors to work."""
+"""Downstream tasks for word vectors: reading labelled data, and training an entity tagger."""

@@ -1,1 +1,1 @@
-"""Reading labelled data: files with a word on each line, records, and annotation tools' exports."""
+"""Readers of NER data: files with a word on each line, records, and annotation tools' exports."""

@@ -1,4 +1,4 @@
-"""Where the sentences and documents of a file with one word on a line begin."""
+"""Finding where sentences and documents begin in a file with one word on a line."""
 
 import logging
 import re
@@ -15,7 +15,10 @@ _SENTENCE_LABEL = re.compile(r"sentence:? ?\d+", re.IGNORECASE)
 
 
 def sentence_columns(grid: Grid) -> list[int]:
-    """Those that name each row's sentence. Kaggle's `Sentence: 1` is known without a header."""
+    """Return the columns that name each row's sentence.
+
+    Kaggle's `Sentence: 1` is recognised without a header.
+    """
     if grid.header:
         return sentence_places(grid.header)
     first = next((cells for _, cells in grid.rows if cells), [""])
@@ -23,7 +26,7 @@ def sentence_columns(grid: Grid) -> list[int]:
 
 
 def group_rows(grid: Grid, word_place: int) -> tuple[list[list[Row]], list[int]]:
-    """The rows of each sentence, and the lines at or after which a document begins."""
+    """Return the rows of each sentence, and the lines at or after which a document begins."""
     sentences, documents = sentence_columns(grid), document_places(grid.header)
     groups: list[list[Row]] = [[]]
     document_lines, above = [], [""] * grid.width
@@ -50,7 +53,10 @@ def group_rows(grid: Grid, word_place: int) -> tuple[list[list[Row]], list[int]]
 
 
 def split_by_numbers(grid: Grid, rows: list[Row], word_place: int) -> list[list[Row]]:
-    """Where nothing else divides a file, numbers before its words may: of sentences or of words."""
+    """Split rows into sentences by a column before the words, where nothing else divides a file.
+
+    The column may number the sentences, or the words within each.
+    """
     for place in reversed(range(word_place)):
         cells = [row.cells[place] for row in rows]
         pairs = list(pairwise(cells))

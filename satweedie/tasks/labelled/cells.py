@@ -1,4 +1,4 @@
-"""The cells of an NER file's lines, between tabs or spaces, or as a spreadsheet saves them."""
+"""Splitting an NER file's lines into cells: at tabs or spaces, or as a spreadsheet's CSV."""
 
 import logging
 import re
@@ -29,14 +29,17 @@ _LIST_CELL = re.compile(r"""\t"?\[+['"{\d]""")
 
 
 class Row(NamedTuple):
-    """A blank line has no cells."""
+    """A line's number, from 1, and its cells. A blank line has no cells."""
 
     line: int
     cells: list[str]
 
 
 class Grid(NamedTuple):
-    """`header` is empty if there is none. A comment or a damaged row has any number of cells."""
+    """A file as rows of cells, with its usual number of columns as `width`.
+
+    `header` is empty if there is none. A comment or a damaged row has any number of cells.
+    """
 
     file: InputFile
     header: list[str]
@@ -46,12 +49,16 @@ class Grid(NamedTuple):
 
 
 def read_grid(file: InputFile, reading: Reading) -> Grid:
+    """Split a file into rows of cells, detecting its delimiter and any header."""
     delimiter = _csv_delimiter(file, reading.tag_column)
     return _read_csv(file, delimiter, reading) if delimiter else _read_spaced(file, reading)
 
 
 def _csv_delimiter(file: InputFile, tag_column: str | None) -> str | None:
-    """None for tabs or spaces, between which a lone quotation mark is a word like any other."""
+    """Return the delimiter if the file is CSV, or None for plain columns between tabs or spaces.
+
+    In plain columns, a lone quotation mark is a word like any other.
+    """
     lines = list(filter(str.strip, file.text_head().splitlines()))[:_OPENING_LINES]
     spaced = sum(_has_tag(line.split()) for line in lines)
     counts: dict[str, int] = {}
@@ -123,7 +130,7 @@ def _read_spaced(file: InputFile, reading: Reading) -> Grid:
 def _take_header(
     file: InputFile, lines: list[str], rows: list[Row], tag_column: str | None
 ) -> tuple[list[str], list[Row]]:
-    """The headings, if they match the columns, and the rows below them."""
+    """Return the headings, if they match the columns, and the rows below them."""
     opening = [cells for _, cells in rows[:_OPENING_LINES]]
     start = _header_place(lines[:_OPENING_LINES], opening, tag_column)
     if start is None:
@@ -140,12 +147,12 @@ def _take_header(
 
 
 def _ends_in_heading(cells: list[str]) -> bool:
-    """Of a first line, whose other headings may be in any language."""
+    """Tell whether a first line ends in a heading for tags. The others may be in any language."""
     return bool(cells and _TAG_HEADING.fullmatch(cells[-1]))
 
 
 def _filled_cells(line: str) -> list[str]:
-    """With tabs between the columns, a word may hold a space."""
+    """Return a line's non-empty cells. With tabs between the columns, a word may hold a space."""
     line = line.strip(" \t\ufeff")
     if not line.strip():
         return []
@@ -164,7 +171,7 @@ def _unpadded(cells: list[str]) -> list[str]:
 
 
 def _unquoted(cells: list[str]) -> list[str]:
-    """Quotes are a spreadsheet's if they hold doubled ones, or if even the tag has them."""
+    """Strip a spreadsheet's quotes: those around doubled ones, or all if even the tag has them."""
     all_are = len(cells) > 1 and _QUOTED.fullmatch(cells[-1])
     return [
         match[1].replace('""', '"') if match and (all_are or '""' in match[1]) else cell
@@ -174,7 +181,10 @@ def _unquoted(cells: list[str]) -> list[str]:
 
 
 def _spaced_width(lines: list[str], rows: list[Row]) -> int:
-    """A type may hold spaces and a cell may be empty, so rows with O and no gap count first."""
+    """Guess the number of columns in a file divided by tabs or spaces.
+
+    A type may hold spaces and a cell may be empty, so rows with O and no gap count first.
+    """
     plain = (cells for n, cells in rows if "O" in cells[1:] and cells == _every_cell(lines[n - 1]))
     outside = (cells for _, cells in rows if "O" in cells[1:])
     return _usual_width(plain) or _usual_width(outside) or _any_width(rows)
@@ -192,7 +202,7 @@ def _usual_width(rows: Iterable[list[str]], skipped: tuple[str, ...] = _NO_WORD)
 
 
 def _with_empty_cells(cells: list[str], line: str, width: int) -> list[str]:
-    """A row that seems short may have an empty cell, or a word that is white space."""
+    """Restore a short row's empty cell, or its word of white space, if that fills the row."""
     if len(every := _every_cell(line)) == width:
         return _unquoted(every)
     if line[0].isspace() and len(cells) == width - 1 and TAG.fullmatch(cells[-1]):
@@ -201,7 +211,10 @@ def _with_empty_cells(cells: list[str], line: str, width: int) -> list[str]:
 
 
 def _require_words(file: InputFile, lines: list[str], rows: list[Row]) -> None:
-    """Two tabs after a word's number only align the columns if words follow, and not codes."""
+    """Refuse a file whose column of words is empty, as two tabs after each word's number show.
+
+    The tabs may only be aligning the columns, so they are allowed if words follow, and not codes.
+    """
     numbered = [row for row in rows if row.cells and not row.cells[0].startswith(_NO_WORD)]
     if numbered and all(_GAP_AFTER_NUMBER.match(lines[number - 1]) for number, _ in numbered):
         after = "".join(cell for _, cells in numbered for cell in cells[1:2])
@@ -211,7 +224,7 @@ def _require_words(file: InputFile, lines: list[str], rows: list[Row]) -> None:
 
 
 def _join_types(file: InputFile, lines: list[str], rows: list[Row], width: int) -> None:
-    """Between spaces, `B-Job Title` is two cells. Those of `rows` are joined in place."""
+    """Rejoin, in place, tags such as `B-Job Title` that splitting at spaces cut apart."""
     joins = []
     for number, cells in rows:
         if (extra := len(cells) - width) > 0 and "\t" not in lines[number - 1]:

@@ -30,12 +30,16 @@ _HOW_TO_DIVIDE = "put a blank line after each sentence, or add a column headed s
 def read_columns(
     path: Path, encoding: str | None = None, tag_column: str | None = None
 ) -> list[Sentence]:
+    """Read one file with a word on each line as sentences with BIO tags."""
     reading = Reading(tag_column)
     return read_column_files([read_grid(InputFile(path, encoding), reading)], reading)[0]
 
 
 def read_column_files(grids: Sequence[Grid], reading: Reading) -> list[list[Sentence]]:
-    """Files of one layout share one choice of column, so that splits cannot disagree."""
+    """Return the sentences of each file.
+
+    Files of one layout share one choice of tag column, so that splits cannot disagree.
+    """
     parsed = [_ColumnFile(grid, reading.tag_column) for grid in grids]
     places = {
         layout: _choose_column([f for f in parsed if f.layout == layout], reading.tag_column)
@@ -45,6 +49,8 @@ def read_column_files(grids: Sequence[Grid], reading: Reading) -> list[list[Sent
 
 
 class _ColumnFile:
+    """A file's rows, checked and grouped into sentences, before its tag column is chosen."""
+
     def __init__(self, grid: Grid, tag_column: str | None) -> None:
         self.file, self.header, self.width = grid.file, grid.header, grid.width
         self._is_csv, self.tags_are_attributes = grid.is_csv, False
@@ -153,7 +159,7 @@ class _ColumnFile:
             )
 
     def _take_tags_from_attributes(self, key: str | None) -> None:
-        """CoNLL-U keeps a tag in its last column, as in `SpaceAfter=No|name=B-PER`."""
+        """Take the tags from CoNLL-U's last column, as in `SpaceAfter=No|name=B-PER`."""
         keys = re.escape(key) if key else _CONLLU_KEYS
         attribute = re.compile(rf"(?:^|\|)(?:{keys})=([^|]*)", re.IGNORECASE)
         rows = [cells for lines in self.groups for _, cells in lines]
@@ -169,12 +175,12 @@ class _ColumnFile:
 
 
 def _are_numbered(rows: list[list[str]]) -> bool:
-    """One damaged number must not turn the others into words."""
+    """Tell whether most rows start with a number, so that one damaged number does no harm."""
     return sum(bool(_WORD_NUMBER.fullmatch(row[0])) for row in rows) > 0.7 * len(rows)
 
 
 def _is_evident_tag(cell: str) -> bool:
-    """A lone I or B is as likely a word."""
+    """Tell whether a cell is surely a tag. A lone I or B is as likely a word."""
     return cell == "O" or (len(cell) > 1 and bool(TAG.fullmatch(cell)))
 
 

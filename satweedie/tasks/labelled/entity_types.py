@@ -1,4 +1,4 @@
-"""Entity types that lower every score: those that the training set lacks, or spells two ways."""
+"""Warnings about entity types that lower every score: unseen in training, or spelled two ways."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -9,7 +9,10 @@ _MOST_NAMED = 5
 
 
 def type_warnings(splits: Sequence[list[Sentence]]) -> list[str]:
-    """`splits` are the training, validation and test sets."""
+    """Return warnings about a split without entities, unseen types, and types alike but for case.
+
+    `splits` are the training, validation and test sets.
+    """
     train, valid, test = (
         Counter(tag[2:] for sentence in split for tag in sentence.tags if tag[0] == "B")
         for split in splits

@@ -23,7 +23,7 @@ _TYPES = ("label", "labels", "type", "entitytype", "entitygroup", "tag", "entity
 
 
 class Span(NamedTuple):
-    """`quote` is the marked text, if the export repeats it."""
+    """An entity's offsets and type. `quote` is the marked text, if the export repeats it."""
 
     start: int
     end: int
@@ -32,7 +32,11 @@ class Span(NamedTuple):
 
 
 class Annotated(NamedTuple):
-    """`tokens` are the offsets of the words, if the export has them."""
+    """A text and its entity spans.
+
+    `place` locates its record, for messages. `tokens` are the offsets of the words, if the export
+    has them.
+    """
 
     place: str
     text: str
@@ -41,12 +45,15 @@ class Annotated(NamedTuple):
 
 
 def is_text(value: Any) -> TypeGuard[str]:
-    """JSON can spell half of a surrogate pair, which no file can store."""
+    """Tell whether a value is a string that a file can store. JSON can spell a lone surrogate."""
     return isinstance(value, str) and not re.search("[\ud800-\udfff]", value)
 
 
 def span_field(records: Sequence[Placed], tag_column: str | None) -> str | None:
-    """Label Studio names it as its user did, and leaves it out of a text without entities."""
+    """Return the name of the field that holds the records' spans, or None.
+
+    Label Studio names it as its user did, and leaves it out of a text without entities.
+    """
     lists: dict[str, bool] = {}
     for _, record in records:
         for name, value in record.items():
@@ -72,7 +79,10 @@ def span_field(records: Sequence[Placed], tag_column: str | None) -> str | None:
 def annotated_texts(
     records: Sequence[Placed], field: str, source: str, names: Sequence[str]
 ) -> list[Annotated]:
-    """`names` spell out numbered types."""
+    """Return each record's text and spans, less those skipped, rejected or not yet annotated.
+
+    `field` holds the spans, and `names` spell out numbered types.
+    """
     texts, repeated = [], 0
     by_number = {str(number): name for number, name in enumerate(names)}
     for place, record in records:
@@ -113,18 +123,18 @@ def _is_span(value: Any) -> bool:
 
 
 def _is_annotation(value: Any) -> bool:
-    """One person's work on a task in Label Studio."""
+    """Tell whether a value is a Label Studio annotation: one person's work on a task."""
     return isinstance(value, dict) and isinstance(value.get("result"), list)
 
 
 def _marks_text(result: Any) -> bool:
-    """Choices, relations and notes are results too."""
+    """Tell whether a Label Studio result is a span, and not a choice, a relation or a note."""
     value = result.get("value") if isinstance(result, dict) else None
     return isinstance(value, dict) and any(name.endswith("labels") for name in value)
 
 
 def _parts(mark: Any) -> list[Any]:
-    """Dataturks lists a type's places under `points`. A span whose type was removed is none."""
+    """Return the spans in one entry: several for Dataturks' `points`, none if its type is gone."""
     if not isinstance(mark, dict):
         return [mark]
     if _field(mark, _TYPES) == []:
@@ -177,7 +187,7 @@ def _text(record: dict[str, Any], place: str) -> str:
 
 
 def _tokens(record: dict[str, Any]) -> list[tuple[int, int]]:
-    """Only if all have offsets, in order."""
+    """Return the offsets of a record's tokens, or nothing unless all have them, in order."""
     tokens, edges = record.get("tokens"), [(0, 0)]
     for token in tokens if isinstance(tokens, list) else ():
         start, end = (

@@ -1,4 +1,4 @@
-"""What the headings of an NER table say that its columns hold."""
+"""Finding an NER table's columns by their headings. A place is a column's index, from 0."""
 
 import re
 from collections.abc import Sequence
@@ -16,11 +16,12 @@ _DOCUMENT = rf"(doc|document|article){_NUMBER}?|(text|file){_NUMBER}|filename"
 
 @lru_cache(maxsize=1024)
 def plain(name: str) -> str:
-    """The same for `Sentence ID`, `sentence_id` and `sentenceId`."""
+    """Normalise a name, so that `Sentence ID`, `sentence_id` and `sentenceId` are equal."""
     return re.sub(r"[\s_.:-]", "", name).lower()
 
 
 def is_header(cells: Sequence[str], tag_column: str | None) -> bool:
+    """Tell whether a row's cells name both a column of words and one of tags."""
     return word_place(cells) is not None and bool(tag_places(cells) or named(cells, tag_column))
 
 
@@ -41,6 +42,7 @@ def document_places(header: Sequence[str]) -> list[int]:
 
 
 def named(header: Sequence[str], name: str | None) -> list[int]:
+    """Return the columns headed `name`, or none if it is a number."""
     return _places(header, re.escape(plain(name))) if name and not name.isdigit() else []
 
 

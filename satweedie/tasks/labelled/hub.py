@@ -1,4 +1,4 @@
-"""NER data through the `datasets` library."""
+"""Reading NER data through the `datasets` library: from the Hub, a folder or a Parquet file."""
 
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ _DEFAULT_REVISIONS = {"eriktks/conll2003": _PARQUET_REVISION}
 
 
 def open_dataset(name: str, config: str | None, revision: str | None) -> Any:
-    """The splits by name."""
+    """Load a dataset from the Hub or a folder, and return its splits by name."""
     import datasets
 
     saved = (Path(name) / "dataset_dict.json").exists()
@@ -32,6 +32,7 @@ def open_dataset(name: str, config: str | None, revision: str | None) -> Any:
 
 
 def read_split(split: Any, name: str, reading: Reading) -> list[Sentence]:
+    """Read one split of a dataset, whose features name numbered tags unless the user does."""
     feature = split.features.get(tag_field(split.column_names, reading.tag_column))
     labels = getattr(getattr(feature, "feature", None), "names", ())
     records = [(f"{name}, record {number}", record) for number, record in enumerate(split, 1)]
@@ -39,7 +40,7 @@ def read_split(split: Any, name: str, reading: Reading) -> list[Sentence]:
 
 
 def read_parquet(path: Path, reading: Reading) -> list[Sentence]:
-    """`datasets` keeps the names of numbered tags in the file's schema."""
+    """Read a Parquet file through `datasets`, which keeps numbered tags' names in the schema."""
     import datasets
     import pyarrow.parquet
 
@@ -52,7 +53,7 @@ def read_parquet(path: Path, reading: Reading) -> list[Sentence]:
 
 
 def _explain(error: Exception, config: str | None) -> str:
-    """`datasets` tells these cases apart by their wording alone."""
+    """Reword an error from `datasets`, with a remedy. Only its wording tells the cases apart."""
     message = str(error)
     choices = message.partition("[")[2].partition("]")[0]
     choices = choices if len(choices) < 200 else choices[:200].rpartition(",")[0] + " and others"

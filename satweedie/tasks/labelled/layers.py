@@ -11,7 +11,7 @@ Layer = list[list[str]]
 
 
 def entity_layers(columns: Mapping[int, Layer]) -> list[int]:
-    """The columns that hold entity tags. CoNLL's chunks have the same form, and are left out."""
+    """Return the columns that hold entity tags, and not CoNLL's chunks, which look alike."""
     shares, last = {}, max(columns)
     for place, layer in columns.items():
         cells = Counter(chain.from_iterable(layer))
@@ -23,7 +23,7 @@ def entity_layers(columns: Mapping[int, Layer]) -> list[int]:
 
 
 def is_nested(inner: Layer, outer: Layer) -> bool:
-    """Whether `inner` marks entities inside those of `outer`, rather than the same ones again."""
+    """Tell whether `inner` marks entities inside those of `outer`, and not the same ones again."""
     inner_count = outer_count = inside = same = 0
     for inner_tags, outer_tags in zip(inner, outer, strict=True):
         small, large = _spans(inner_tags), _spans(outer_tags)

@@ -1,4 +1,7 @@
-"""What an export's offsets count. Tools differ, and none says, so the fit to the words decides."""
+"""Working out what an export's offsets count.
+
+Tools differ, and none says, so the reading that best fits the words is taken.
+"""
 
 import logging
 import re
@@ -47,7 +50,10 @@ _OTHER_UNITS = {
 
 
 def in_characters(texts: list[Annotated], source: str) -> list[Annotated]:
-    """The same texts, with spans that slice them."""
+    """Return the texts with their spans' offsets converted to Python's string indices.
+
+    A text is left out if one of its spans quotes something other than what its offsets give.
+    """
     for description, convert in _OTHER_UNITS.items():
         converted = [text._replace(spans=convert(text)) for text in texts]
         fits = [
@@ -79,7 +85,10 @@ def _fits(text: str, span: Span) -> bool:
 
 
 def _is_misquoted(text: str, span: Span) -> bool:
-    """Label Studio spells a line end in a quote with a backslash."""
+    """Tell whether a span's quote differs from the text at its offsets, white space aside.
+
+    Label Studio spells a line end in a quote with a backslash.
+    """
     if span.quote is None:
         return False
     marked = text[span.start : min(span.end, span.start + 2 * len(span.quote) + 100)]

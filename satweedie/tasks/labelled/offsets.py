@@ -1,4 +1,4 @@
-"""From a text and spans of its characters to words with tags."""
+"""Turning a text and its character spans into words with tags."""
 
 import logging
 import re
@@ -33,6 +33,7 @@ _LONGEST_SENTENCE_WORDS = 250
 
 
 def tag_words(texts: list[Annotated], source: str) -> list[RawSentence]:
+    """Split texts into words and sentences, and tag the words in BIO by the texts' spans."""
     tagged = [_TaggedText(text) for text in in_characters(texts, source)]
     for what, done, examples in [
         (
@@ -65,13 +66,16 @@ def tag_words(texts: list[Annotated], source: str) -> list[RawSentence]:
 
 
 class _TaggedText:
-    """A word is made of parts: runs of letters, and single marks. Spans take whole parts."""
+    """One text as words and BIO tags.
+
+    A word is made of parts: runs of letters, and single marks. Spans take whole parts.
+    """
 
     def __init__(self, annotated: Annotated) -> None:
         self._place, self._text = annotated.place, annotated.text
         self.cutting: list[tuple[str, str]] = []
         self.lost: list[tuple[str, str]] = []
-        """Of each span that cuts a word or is left out: its place, and how it begins."""
+        """`cutting` has the spans that cut a word, `lost` those left out, as (place, text)."""
         words = annotated.tokens or [word.span() for word in _WORD.finditer(self._text)]
         parts = [
             (*part.span(), number == 0)
@@ -87,7 +91,10 @@ class _TaggedText:
         self._tags = retag([tags[first] for first in firsts[:-1]])
 
     def _tag_parts(self, annotated: Annotated) -> list[str]:
-        """Also opens a word at each edge of an entity. Of nested spans, the outer one is kept."""
+        """Return each part's tag, and start a new word at each edge of an entity.
+
+        Of nested spans, the outer one is kept.
+        """
         tags, free = ["O"] * len(self._starts), 0
         edges: list[int] = []
         for start, end, kind, _ in sorted(annotated.spans, key=lambda s: (s.start, -s.end)):

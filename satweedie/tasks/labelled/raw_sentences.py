@@ -1,4 +1,4 @@
-"""From words and tags as a file has them to sentences in BIO, in one way for every format."""
+"""The last step of every reader: from words and tags as a file has them to sentences in BIO."""
 
 import logging
 import unicodedata
@@ -17,7 +17,10 @@ _FEW_WORDS = 20
 
 
 class Reading(NamedTuple):
-    """How the user wants data read. `verbatim` keeps blanks, doubled quotes and loose accents."""
+    """The user's options for reading labelled data.
+
+    `verbatim` keeps blank tokens, doubled quotes and combining accents as they are written.
+    """
 
     tag_column: str | None = None
     tag_names: Sequence[str] = ()
@@ -25,7 +28,10 @@ class Reading(NamedTuple):
 
 
 class RawSentence(NamedTuple):
-    """`place` names a record, or the file in which `lines` has the line of each word."""
+    """A sentence's words and tags as its file has them, before they are checked.
+
+    `place` names a record, or the file in which `lines` has the line of each word.
+    """
 
     words: list[str]
     tags: list[str]
@@ -34,13 +40,19 @@ class RawSentence(NamedTuple):
     opens_document: bool = False
 
     def place_of(self, word: int) -> str:
+        """Return where the word with this index is, for messages."""
         return f"{self.place}, line {self.lines[word]}" if self.lines else self.place
 
 
 def finish(
     raw_sentences: list[RawSentence], source: str, reading: Reading, hint: str = ""
 ) -> list[Sentence]:
-    """`hint` ends the message about a cell that is no tag."""
+    """Check raw sentences, and return them with BIO tags.
+
+    Sentences with spaCy's mark for a misaligned token are left out. Unless `reading.verbatim`,
+    blank tokens are dropped and text is put in NFC. `hint` ends the message about a cell that is no
+    tag.
+    """
     raw_sentences = _with_usual_tags(raw_sentences, source, reading.tag_names, hint)
     misaligned = [
         d.place_of(d.tags.index(MISALIGNED)) for d in raw_sentences if MISALIGNED in d.tags
@@ -82,6 +94,7 @@ def finish(
 
 
 def counted(number: int, noun: str) -> str:
+    """Return a number with its noun, as in `1 span` or `1,200 spans`."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
@@ -130,7 +143,7 @@ def _composed(texts: list[str]) -> list[str]:
 
 
 def _without_blanks(words: list[str], tags: list[str]) -> Sentence:
-    """A blank neither divides an entity nor takes its beginning away."""
+    """Drop blank tokens, without dividing an entity or taking its beginning away."""
     kept = [
         (word, tag) for word, tag in zip(words, tags, strict=True) if word.strip() or tag != "O"
     ]

@@ -26,12 +26,12 @@ _LIST_ITEM = re.compile(r"""[\s,]*+('(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+"|\d++)"
 
 
 def is_json(file: InputFile) -> bool:
-    """Also below a comment, so that the refusal names the true cause."""
+    """Tell whether a file starts as JSON, even below a comment, so errors name the true cause."""
     return bool(_JSON_START.match(_LEADING_COMMENTS.sub("", file.text_head(), count=1)))
 
 
 def json_records(file: InputFile) -> Iterator[Placed]:
-    """JSON Lines, or an array, which may be the one list of records in an object."""
+    """Yield the records of JSON Lines or of an array, which may be an object's one list of them."""
     text, decoder = file.text(_MAX_JSON_CHARACTERS), json.JSONDecoder(strict=False)
     line, start, end = 1, 0, 0
     while following := _VALUE_START.search(text, end):
@@ -54,7 +54,7 @@ def json_records(file: InputFile) -> Iterator[Placed]:
 
 
 def _is_pair(value: Any) -> bool:
-    """spaCy's examples are `[text, {"entities": spans}]`."""
+    """Tell whether a value is one of spaCy's examples, `[text, {"entities": spans}]`."""
     return isinstance(value, list) and list(map(type, value)) == [str, dict]
 
 
@@ -63,7 +63,7 @@ def _as_object(value: Any) -> Any:
 
 
 def _unwrapped(whole: dict[str, Any]) -> Any:
-    """An object without words or a text of its own may hold a list of the records."""
+    """Return the one list of records in an object without words or a text, or else the object."""
     lists = {name for name, value in whole.items() if _holds_records(value)}
     is_record = headings.word_place([name for name in whole if name not in lists]) is not None
     return whole if is_record or len(lists) != 1 else whole[lists.pop()]
@@ -76,7 +76,11 @@ def _holds_records(value: Any) -> bool:
 
 
 def table_records(grid: Grid, tag_column: str | None) -> list[Placed]:
-    """Nothing, unless the cells of tags hold lists: in JSON, as Python prints them, or spaced."""
+    """Return the records of a table with a whole sentence in each row, or nothing for other tables.
+
+    The cells of tags must hold lists: in JSON, as Python prints them, or between spaces. The tags
+    are each record's last field.
+    """
     header, rows = grid.header, [row for row in grid.rows if row.cells]
     numbered = [place for place in range(len(header)) if tag_column == str(place + 1)]
     places = numbered or headings.named(header, tag_column) or headings.tag_places(header)

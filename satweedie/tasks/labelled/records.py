@@ -23,10 +23,12 @@ _MOST_BROKEN_SHARE = 0.01
 
 
 def tag_field(names: Collection[str], tag_column: str | None) -> str | None:
+    """Return the one of `names` that holds the tags: `tag_column` if given, or else a usual one."""
     return _first_of([tag_column] if tag_column else _TAG_FIELDS, names)
 
 
 def read_records(records: Sequence[Placed], source: str, reading: Reading) -> list[Sentence]:
+    """Return the sentences, in BIO, of records with words and tags, or a text and its spans."""
     for place, record in records:
         if not isinstance(record, dict):
             raise SatweedieError(f"{place}: expected an object with `tokens` and `ner_tags`")
@@ -96,7 +98,7 @@ def _words_and_tags(
 
 
 def _conll_labels(raw_sentences: list[RawSentence], source: str) -> list[str]:
-    """CoNLL-2003's names for numbered tags, unless the data shows that they are not its own."""
+    """Return CoNLL-2003's names for numbered tags, and refuse data in another order."""
     names = {str(number): name for number, name in enumerate(CONLL_LABELS)}
     if not any(tag.isdecimal() for raw in raw_sentences for tag in raw.tags):
         return []

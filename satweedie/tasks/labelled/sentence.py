@@ -1,4 +1,4 @@
-"""What every reader of NER data makes."""
+"""The tagged sentence that every reader of NER data returns."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,8 @@ DOCUMENT_START = "-DOCSTART-"
 
 
 class Sentence(NamedTuple):
+    """A sentence's words, with a BIO tag for each."""
+
     words: list[str]
     tags: list[str]
 
@@ -16,7 +18,10 @@ class Sentence(NamedTuple):
 
 
 class FirstSentence(Sentence):
-    """Of a document. It is no third field, so that the fingerprints of stored runs still hold."""
+    """The first sentence of a document.
+
+    It is a subclass, and not a third field, so that the fingerprints of stored runs still hold.
+    """
 
     @property
     def opens_document(self) -> bool:

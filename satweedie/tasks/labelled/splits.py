@@ -39,7 +39,7 @@ class Splits(NamedTuple):
     test: list[Sentence]
 
     def held_out(self) -> dict[str, Any] | None:
-        """How `valid` was taken from the training set, if the data had none of its own."""
+        """Return how `valid` was taken from the training set, or None if the data had its own."""
         return None
 
 
@@ -59,7 +59,11 @@ def load_splits(
     tag_names: str | None = None,
     verbatim: bool = False,
 ) -> Splits:
-    """`files` are the training, validation and test files, of which the second may be None."""
+    """Read the three splits, holding out some training sentences if there is no validation set.
+
+    `data` is a folder or a Hub dataset, CoNLL-2003 by default. `files` may be given in its place:
+    the training, validation and test files, of which the second may be None.
+    """
     source = data or DEFAULT_DATASET
     names = [name.strip() for name in tag_names.split(",")] if tag_names else []
     reading = Reading(tag_column, names, verbatim)
@@ -84,7 +88,7 @@ def load_splits(
 
 
 def _find_files(source: str) -> dict[str, Path]:
-    """Each split's file in a folder, or nothing where `datasets` is to read the source."""
+    """Return each split's file in a folder, or nothing where `datasets` is to read the source."""
     folder = Path(source)
     if folder.is_file():
         raise SatweedieError(f"{source}: --data takes a folder; name files with --train and --test")
@@ -147,7 +151,7 @@ def _read_dataset(dataset: Any, name: str, reading: Reading) -> _Parts:
 
 
 def _without_language_prefix(parts: _Parts, source: str) -> _Parts:
-    """WikiANN writes every word with its language, as in `en:Paris`."""
+    """Drop the language from a split that has it on every word, as in WikiANN's `en:Paris`."""
     stripped = {
         split: [s._replace(words=[w.partition(":")[2] or w for w in s.words]) for s in sentences]
         for split, sentences in parts.items()

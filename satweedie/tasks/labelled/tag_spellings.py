@@ -18,7 +18,10 @@ _TYPE = re.compile(r"[^\W\d_].*")
 
 
 def usual_spellings(counts: Mapping[str, int]) -> tuple[dict[str, str], str]:
-    """For a file with these tags, what each unusual one stands for, and a note for the log."""
+    """Return what each of a file's unusual tags stands for, and a note for the log.
+
+    `counts` says how often the file has each tag.
+    """
     outside = next((tag for tag in _OUTSIDE if tag in counts), None)
     tags = [tag for tag in counts if tag not in (outside, MISALIGNED)]
     if outside is None or not tags:

@@ -1,10 +1,10 @@
-"""Tag schemes. Everything past the readers sees BIO."""
+"""Converting between tag schemes. Everything past the readers sees BIO."""
 
 import re
 from collections.abc import Sequence
 
 Entity = tuple[str, int, int]
-"""Type, first word and last word."""
+"""An entity's type, and the indices of its first and last words."""
 
 # A type may have several words, but none that is the tag of another column.
 TAG = re.compile(r"O|[BIESLUM][-_]\S+( +(?!O\b|[BI]-)\S+)*|[BIESLU]")
@@ -12,7 +12,7 @@ _AS_BIOES = {"L": "E", "U": "S", "M": "I"}
 
 
 def entities(tags: Sequence[str]) -> list[Entity]:
-    """Spans as seqeval reads them, in IOB1, BIO, IOE, BIOES, BILOU or BMES."""
+    """Return the entities as seqeval reads them, from IOB1, BIO, IOE, BIOES, BILOU or BMES tags."""
     from seqeval.metrics.sequence_labeling import get_entities
 
     usual = [t if t == "O" else f"{_AS_BIOES.get(t[0], t[0])}-{t[2:] or 'ENTITY'}" for t in tags]
@@ -20,7 +20,7 @@ def entities(tags: Sequence[str]) -> list[Entity]:
 
 
 def retag(tags: Sequence[str], bioes: bool = False) -> list[str]:
-    """The same entities in BIO, or in BIOES."""
+    """Rewrite tags in BIO, or in BIOES, keeping the same entities."""
     written = ["O"] * len(tags)
     for kind, first, last in entities(tags):
         written[first : last + 1] = [f"B-{kind}"] + [f"I-{kind}"] * (last - first)
