@@ -1,4 +1,4 @@
-"""Sentences as padded tensors: alone and grouped by length, or in runs from whole documents."""
+"""Batches of sentences as padded tensors: alone and grouped by length, or from whole documents."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -18,7 +18,10 @@ _HEADLINE_WORDS = 15
 
 
 class Batch(NamedTuple):
-    """The tensors are (time, run). `members` has the numbers of each run's sentences."""
+    """Padded sequences for the tagger. Each is a run: one or more consecutive sentences.
+
+    The tensors are (time, run). `members` has the numbers of each run's sentences.
+    """
 
     members: list[range]
     forms: Tensor
@@ -26,11 +29,13 @@ class Batch(NamedTuple):
     sentence_edges: Tensor
     """1 at a sentence's first word, plus 2 at its last."""
     documents: Tensor
-    """Counted from 0 in each batch."""
+    """The number of each word's document, from 0 in each batch."""
     mask: Tensor
 
 
 class Batcher:
+    """The source of one split's batches."""
+
     def __init__(
         self,
         sentences: list[Sentence],
@@ -55,18 +60,25 @@ class Batcher:
         self._documents = documents_of(sentences) if settings.context else []
 
     def count(self, size: int) -> int:
-        """Of the batches of about `size` sentences. A document is never divided between two."""
+        """Return the number of batches of about `size` sentences. No document is divided."""
         return min(steps_in_an_epoch(size, len(self._rows)), len(self._documents or self._rows))
 
     def batches(self, size: int, random: np.random.Generator | None = None) -> Iterator[Batch]:
-        """With `random`, as for training: in a fresh order, and with some headlines made up."""
+        """Yield an epoch's batches, of about `size` sentences each.
+
+        With `random`, as for training, they are shuffled, and `settings.headlines` of the short
+        sentences are put in capitals.
+        """
         groups = self._by_document if self._settings.context else self._by_length
         return (self._padded(documents, random) for documents in groups(size, random))
 
     def _by_length(
         self, size: int, random: np.random.Generator | None
     ) -> Iterator[list[list[range]]]:
-        """Each sentence is a document of one run. Neighbouring lengths are mixed."""
+        """Group sentences of similar length, each as a document of one run.
+
+        With `random`, neighbouring lengths are mixed.
+        """
         jitter = random.uniform(0.8, 1.2, len(self.lengths)) if random else 1
         order = np.argsort(self.lengths * jitter, kind="stable")
         starts = np.arange(0, len(order), size)

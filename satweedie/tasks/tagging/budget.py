@@ -16,14 +16,20 @@ def steps_in_an_epoch(batch_size: int, sentences: int) -> int:
 
 
 def budgeted_epochs(settings: NerSettings, sentences: int) -> int:
-    """A small training set has few steps in an epoch, and so needs more epochs."""
+    """Return the epochs to train for: more for a small training set, which has few steps in each.
+
+    An explicit `epochs` stands, unless `min_steps` is explicit too.
+    """
     if "epochs" in settings.explicit and "min_steps" not in settings.explicit:
         return settings.epochs
     return max(settings.epochs, _epochs_for_steps(settings, sentences))
 
 
 def budget_warnings(settings: NerSettings, sentences: int) -> list[str]:
-    """A step size that falls to zero flattens every curve, so the curves alone can miss this."""
+    """Return a warning if the epochs give too few steps for this many sentences.
+
+    A step size that falls to zero flattens every curve, so the curves alone can miss this.
+    """
     wanted = _epochs_for_steps(settings, sentences)
     if 2 * settings.epochs > wanted:
         return []
@@ -40,7 +46,10 @@ def _epochs_for_steps(settings: NerSettings, sentences: int) -> int:
 
 
 def training_warnings(runs: list[dict[str, Any]], counts: list[np.ndarray]) -> list[str]:
-    """At most one for each embedding. `counts` holds each run's `match_counts` on the test set."""
+    """Return a warning for each embedding that predicted no entity or was still improving.
+
+    `counts` holds each run's `match_counts` on the test set.
+    """
     warnings = []
     for name in dict.fromkeys(run["embedding"] for run in runs):
         own = [number for number, run in enumerate(runs) if run["embedding"] == name]
@@ -62,6 +71,6 @@ def training_warnings(runs: list[dict[str, Any]], counts: list[np.ndarray]) -> l
 
 
 def _late_gain(run: dict[str, Any], early_epochs: int) -> float:
-    """Of the chosen epoch over the best early one."""
+    """Return the chosen epoch's gain in validation F1 over the best early epoch, or 0."""
     scores = [point["valid_f1"] for point in run["curve"]]
     return max(0.0, scores[run["epoch"] - 1] - max(scores[:early_epochs], default=0))

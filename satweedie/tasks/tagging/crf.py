@@ -5,7 +5,10 @@ from torch import Tensor, nn
 
 
 class Crf(nn.Module):
-    """Scores are (time, batch, tag); `mask` is false on the padding after each sentence."""
+    """A CRF layer over tag scores.
+
+    Scores are (time, batch, tag); `mask` is false on the padding after each sequence.
+    """
 
     def __init__(self, tags: int) -> None:
         super().__init__()
@@ -13,7 +16,7 @@ class Crf(nn.Module):
         self.start, self.end = nn.Parameter(torch.zeros(tags)), nn.Parameter(torch.zeros(tags))
 
     def loss(self, scores: Tensor, tags: Tensor, mask: Tensor) -> Tensor:
-        """The negative log likelihood, summed over the batch."""
+        """Return the negative log likelihood, summed over the batch."""
         last_tags = tags.gather(0, mask.sum(0, keepdim=True) - 1)
         gold = (scores.gather(2, tags[..., None])[..., 0] * mask).sum()
         gold = gold + (self.transitions[tags[:-1], tags[1:]] * mask[1:]).sum()
@@ -26,7 +29,7 @@ class Crf(nn.Module):
         return (paths + self.end).logsumexp(1).sum() - gold
 
     def decode(self, scores: Tensor, mask: Tensor) -> Tensor:
-        """The best tags, by Viterbi's algorithm."""
+        """Return the best tags as (time, batch), by Viterbi's algorithm."""
         stay = torch.arange(scores.shape[2], device=scores.device)
         paths, pointers = self.start + scores[0], []
         for step, alive in zip(scores[1:], mask[1:], strict=True):

@@ -14,12 +14,15 @@ _SHIFT = 8
 
 
 def marks_documents(sentences: list[Sentence]) -> bool:
-    """One mark at the top of a file divides nothing."""
+    """Tell whether the data marks its documents. One mark at the top of a file does not count."""
     return any(sentence.opens_document for sentence in sentences[1:])
 
 
 def documents_of(sentences: list[Sentence]) -> list[range]:
-    """Each as the numbers of its sentences. A very long document is taken in parts."""
+    """Return each document as the range of its sentences' numbers.
+
+    A very long document is taken in parts. Without marks, neighbouring sentences stand in for one.
+    """
     lengths = np.array([len(sentence.words) for sentence in sentences])
     starts = [n for n, sentence in enumerate(sentences) if sentence.opens_document or not n]
     size = _MOST_WORDS if marks_documents(sentences) else _UNMARKED_WORDS
@@ -30,7 +33,10 @@ def documents_of(sentences: list[Sentence]) -> list[range]:
 def runs_of(
     document: range, lengths: np.ndarray, words: int, random: np.random.Generator | None = None
 ) -> list[range]:
-    """Runs of whole sentences, of about equal length and about this many words."""
+    """Cut a document into runs: consecutive whole sentences that the LSTM reads as one sequence.
+
+    The runs are of about equal length, near `words`. With `random`, the cuts move a little.
+    """
     own = lengths[document.start : document.stop]
     count = max(1, round(own.sum() / words))
     middles = own.cumsum() - own / 2 + (random.uniform(-_SHIFT, _SHIFT) if random else 0)

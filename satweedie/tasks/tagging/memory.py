@@ -1,4 +1,4 @@
-"""What the rest of its document says about a word.
+"""A layer that tells the tagger what the rest of a document says about each word.
 
 A name that a headline or a table leaves unclear is often plain from another mention of it.
 """
@@ -15,7 +15,11 @@ _BLANK_WEIGHT = 0.3
 
 
 class DocumentMemory(nn.Module):
-    """Adds to each state a weighted mean of the same word's other states, and the text's topic."""
+    """A layer that appends document context to each word's LSTM state.
+
+    The context is a weighted mean of the same word's other states, and a topic vector averaged over
+    the document.
+    """
 
     form_lower: Tensor
 
@@ -26,7 +30,7 @@ class DocumentMemory(nn.Module):
         self.register_buffer("form_lower", form_lower, persistent=False)
 
     def forward(self, states: Tensor, batch: Batch) -> Tensor:
-        """`states` has a row for each word of the batch."""
+        """Return `states`, a row for each word of the batch, with the context appended."""
         documents, forms = batch.documents[batch.mask], batch.forms[batch.mask]
         keys = documents * len(self.form_lower) + self.form_lower[forms]
         trust = functional.softplus(self.trust(states))
@@ -39,7 +43,7 @@ class DocumentMemory(nn.Module):
 
 
 def _sums_by(keys: Tensor, values: Tensor) -> Tensor:
-    """For each row, the sum of all rows that have its key."""
+    """Return, for each row, the sum of all rows that have its key."""
     distinct, groups = keys.unique(return_inverse=True)
     sums = values.new_zeros(len(distinct), values.shape[1]).index_add(0, groups, values)
     return sums.index_select(0, groups)

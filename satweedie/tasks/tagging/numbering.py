@@ -1,4 +1,4 @@
-"""Numbers for what a tagger reads and writes. A form is a word exactly as it is written."""
+"""Integer ids for what a tagger reads and writes."""
 
 import re
 
@@ -14,7 +14,12 @@ _UNKNOWN_LETTER, _WORD_EDGE = 1, 2
 
 
 class Numbering:
-    """Numbers for forms, words, letters and tags. Only the training set supplies the last two."""
+    """Ids for forms, words, letters and tags. Only the training set supplies the last two.
+
+    A form is a token exactly as it is written. A word is a row of the word table, which forms share
+    if they differ only by what `lowercase` and `zero_digits` remove. The `form_*` tensors are
+    indexed by a form's id.
+    """
 
     def __init__(self, splits: Splits, settings: NerSettings) -> None:
         training_forms = list(dict.fromkeys(w for s in splits.train for w in s.words))
@@ -30,7 +35,7 @@ class Numbering:
         as_word = str.lower if settings.lowercase else str
         self.form_words = _numbered(list(map(as_word, spelled)))
         # Training words come first, so that the rows to fine-tune are a prefix of the table.
-        # Numbers that share a row take the vector of the first of them.
+        # Numerals that share a row take the vector of the first of them.
         firsts = np.unique(self.form_words.numpy(), return_index=True)[1]
         self.words = [as_word(forms[first]) for first in firsts]
         self.training_words = int(np.sum(firsts < len(training_forms)))
@@ -51,6 +56,6 @@ class Numbering:
 
 
 def _numbered(keys: list[str]) -> torch.Tensor:
-    """Equal keys get one number, in order of first appearance."""
+    """Give equal keys one number, in order of first appearance."""
     numbers: dict[str, int] = {}
     return torch.tensor([numbers.setdefault(key, len(numbers)) for key in keys])

@@ -1,4 +1,4 @@
-"""Scores from 0 to 100, and their uncertainty."""
+"""A tagger's F1 scores, from 0 to 100, and their uncertainty."""
 
 from collections.abc import Container
 from functools import lru_cache
@@ -20,6 +20,10 @@ def entity_f1(gold: list[Sentence], predicted: Tags) -> float:
 
 
 def score(gold: list[Sentence], predicted: Tags, train: list[Sentence]) -> dict[str, Any]:
+    """Return entity and token scores, overall and by type or tag.
+
+    `train` decides which entities count as unseen.
+    """
     gold_tags = [sentence.tags for sentence in gold]
     flat_gold, flat_predicted = (
         [t for tags in side for t in tags] for side in (gold_tags, predicted)
@@ -44,7 +48,10 @@ def score(gold: list[Sentence], predicted: Tags, train: list[Sentence]) -> dict[
 
 
 def match_counts(gold: list[Sentence], predicted: Tags, skip: Container[str] = ()) -> np.ndarray:
-    """For each sentence: entities correct, predicted and gold, less those spelled as in `skip`."""
+    """Count each sentence's correct, predicted and gold entities, as (sentence, 3).
+
+    Entities whose text, in lower case, is in `skip` are left out.
+    """
     counts = []
     for sentence, tags in zip(gold, predicted, strict=True):
         found, wanted = (
@@ -56,9 +63,10 @@ def match_counts(gold: list[Sentence], predicted: Tags, skip: Container[str] = (
 
 
 def paired_bootstrap(first: np.ndarray, second: np.ndarray) -> dict[str, float]:
-    """The difference in seed-mean F1 and its 95% interval, from (seed, sentence, 3) counts.
+    """Return the difference in F1, averaged over seeds, and its 95% interval.
 
-    Both systems see the same resampled sentences. Variation between seeds is reported apart.
+    The counts are (seed, sentence, 3). Both systems see the same resampled sentences. Variation
+    between seeds is reported apart.
     """
     weights = _resampling_weights(first.shape[1])
     differences = f1_of(weights @ first).mean(0) - f1_of(weights @ second).mean(0)
@@ -68,14 +76,17 @@ def paired_bootstrap(first: np.ndarray, second: np.ndarray) -> dict[str, float]:
 
 @lru_cache(maxsize=1)
 def _resampling_weights(sentences: int) -> np.ndarray:
-    """The test set itself, then its resamples. Every pair of embeddings uses the same ones."""
+    """Return each sentence's count in the test set itself, then in each bootstrap resample.
+
+    Every pair of embeddings uses the same resamples.
+    """
     random = np.random.default_rng(0)
     draws = random.multinomial(sentences, np.full(sentences, 1 / sentences), _RESAMPLES)
     return np.vstack([np.ones(sentences), draws])
 
 
 def f1_of(counts: np.ndarray) -> np.ndarray:
-    """From counts of entities: correct, predicted and gold."""
+    """Return F1 from counts of correct, predicted and gold entities along the last axis."""
     return 200 * counts[..., 0] / np.maximum(counts[..., 1] + counts[..., 2], 1)
 
 

@@ -1,4 +1,4 @@
-"""The tagger and its training, the same for every embedding in a run."""
+"""The settings of the tagger and its training, the same for every embedding compared."""
 
 from collections.abc import Mapping
 from typing import ClassVar, Literal

@@ -14,7 +14,7 @@ _LETTER_DIMENSION = 32
 
 
 class WordFeatures(nn.Module):
-    """A word's vector, with its capital-letter flag and character features if asked for."""
+    """The input layer: a word's vector, with a capital flag and character features if asked for."""
 
     form_words: Tensor
     form_capitals: Tensor
@@ -45,7 +45,7 @@ class WordFeatures(nn.Module):
         return torch.cat(features, dim=-1)
 
     def _spell(self, letters: Tensor) -> Tensor:
-        """A width-3 convolution and a maximum, computed only where there are letters."""
+        """Return character CNN features: a width-3 convolution and a maximum, skipping padding."""
         trigrams = letters.unfold(1, 3, 1)
         word, place = trigrams[..., 2].nonzero(as_tuple=True)
         responses = self.filters(self.letters(trigrams[word, place]).flatten(1))
@@ -54,7 +54,7 @@ class WordFeatures(nn.Module):
 
 
 class BiLstm(nn.Module):
-    """Takes and gives a row for each word of a batch, so that padding costs the LSTMs alone."""
+    """A bidirectional LSTM that takes and gives a row for each word, and pads only inside."""
 
     def __init__(self, inputs: int, hidden: int, bfloat16: bool) -> None:
         super().__init__()
@@ -81,6 +81,8 @@ def _padded(rows: Tensor, places: Tensor, mask: Tensor) -> Tensor:
 
 
 class Tagger(nn.Module):
+    """The whole network: word features, a BiLSTM, optional further layers, and a softmax or CRF."""
+
     def __init__(
         self, table: Tensor, numbering: Numbering, settings: NerSettings, bfloat16: bool
     ) -> None:
@@ -102,7 +104,7 @@ class Tagger(nn.Module):
         self.crf = Crf(len(numbering.tags)) if settings.crf else None
 
     def forward(self, batch: Batch) -> Tensor:
-        """Scores, as (time, run, tag)."""
+        """Return the tags' scores, as (time, run, tag)."""
         settings, mask = self.settings, batch.mask
         inputs = self._drop(self.words(batch), settings.dropout)
         if settings.context:
@@ -121,7 +123,7 @@ class Tagger(nn.Module):
         return _padded(self.head(features), mask.flatten().nonzero()[:, 0], mask)
 
     def loss(self, scores: Tensor, batch: Batch) -> Tensor:
-        """Summed over the words of the batch."""
+        """Return the loss, summed over the words of the batch."""
         if self.training and self.settings.margin:
             scores = scores - self.settings.margin * functional.one_hot(batch.tags, scores.shape[2])
         if self.crf:
@@ -135,7 +137,7 @@ class Tagger(nn.Module):
         return self.crf.decode(scores, batch.mask) if self.crf else scores.argmax(-1)
 
     def _drop(self, values: Tensor, share: float) -> Tensor:
-        """Dropout that gets eight decisions from each random draw."""
+        """Apply dropout, taking eight decisions from each random draw."""
         if not (self.training and share):
             return values
         draws = values.new_empty(values.numel() // 8 + 1, dtype=torch.int64).random_(-(2**63), None)

@@ -25,6 +25,8 @@ _MAX_NORM, _PAPER_SHARE = 5.0, 0.1
 
 @dataclass(frozen=True)
 class Trained:
+    """The outcome of training: the chosen epoch, its predicted tags, and every epoch's scores."""
+
     epoch: int
     curve: list[dict[str, float]]
     valid_tags: list[list[str]]
@@ -40,6 +42,10 @@ def train_tagger(
     stage: str,
     progress: Progress,
 ) -> Trained:
+    """Train a tagger from the word vectors in `table`, and tag the test set at its best epoch.
+
+    `stage` names the run in progress reports and errors.
+    """
     device = choose_device(settings.device)
     torch.manual_seed(seed)
     random = np.random.default_rng(seed)
@@ -119,7 +125,7 @@ class _Optimizer:
 def _predict(
     tagger: Tagger, batcher: Batcher, numbering: Numbering
 ) -> tuple[float, list[list[str]]]:
-    """The loss per word, and BIO tags in the sentences' own order."""
+    """Return the loss per word, and BIO tags in the sentences' own order."""
     tagger.eval()
     total, predicted = 0.0, {}
     for batch in batcher.batches(128):
