@@ -1,4 +1,4 @@
-"""A grid carries on as it began, whatever has changed in the defaults since."""
+"""Keeping a resumed grid to the settings that it began with, even if the defaults have changed."""
 
 import json
 import logging
@@ -27,6 +27,7 @@ _FIRST_NER_BEST = _ADDED | {"frozen": False, "word_dropout": 0.05}
 
 
 def job_of(record: Path) -> Job:
+    """Read a run's job from its record, filling in the settings that older runs do not record."""
     try:
         job = Job.from_record(json.loads(record.read_text("utf-8"))["recipe"], record)
     except (ValueError, KeyError, TypeError) as error:
@@ -35,11 +36,12 @@ def job_of(record: Path) -> Job:
 
 
 def as_begun(settings: NerSettings, earlier: list[Job], sentences: int) -> NerSettings:
-    """The settings for new runs beside the `earlier` ones, with the epochs that the data needs."""
+    """Return settings for new runs beside the `earlier` ones, with the epochs the data needs."""
     return _with_budget(_with_its_preset(settings, earlier), earlier, sentences)
 
 
 def _with_its_preset(settings: NerSettings, earlier: list[Job]) -> NerSettings:
+    """Keep to the first version of the `ner-best` preset, if the grid began with it."""
     first = settings.with_defaults(_FIRST_NER_BEST)
     own = first.model_dump(include=set(_FIRST_NER_BEST)).items()
     began_so = any(own <= job.settings.items() for job in earlier)
@@ -53,7 +55,7 @@ def _with_its_preset(settings: NerSettings, earlier: list[Job]) -> NerSettings:
 
 
 def _with_budget(settings: NerSettings, earlier: list[Job], sentences: int) -> NerSettings:
-    """A grid that began with the plain number of epochs keeps to it."""
+    """Add the epochs that a small training set needs, unless the grid began without them."""
     epochs = budgeted_epochs(settings, sentences)
     if epochs == settings.epochs:
         return settings

@@ -1,4 +1,7 @@
-"""Every embedding with every seed. Each finished run is kept, so a grid can resume and grow."""
+"""The NER grid: one run, which trains a tagger, for every embedding with every seed.
+
+Each finished run is kept, so a grid can resume and grow.
+"""
 
 import json
 import logging
@@ -70,7 +73,10 @@ def run_grid(
     progress: Progress = silent,
     read_verbatim: Callable[[], Splits] | None = None,
 ) -> dict[str, Any]:
-    """`read_verbatim` gives the data as an earlier release read it, for a grid that it began."""
+    """Train the runs that `out` lacks, write the report there, and return the results.
+
+    `read_verbatim` gives the data as an earlier release read it, for a grid that it began.
+    """
     specs = [EmbeddingSpec.parse(argument) for argument in embeddings]
     if len({spec.name.lower() for spec in specs}) < len(specs):
         raise SatweedieError("each --embedding needs a name of its own")
@@ -141,7 +147,7 @@ def run_grid(
 
 
 def _fingerprint(splits: Splits, settings: NerSettings) -> str:
-    """Of all that the tagger is shown."""
+    """Return a fingerprint of all the data that the tagger is shown."""
     shown: dict[str, Any] = splits._asdict()
     if settings.context:
         shown["documents"] = [[part.start for part in documents_of(split)] for split in splits]

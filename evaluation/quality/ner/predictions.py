@@ -33,7 +33,7 @@ def read_predictions(path: Path, splits: Splits) -> Tags:
 
 
 def _cells(splits: Splits) -> dict[str, str]:
-    """Each tag without spaces. `Job Title` stays apart from a type that is named `Job_Title`."""
+    """Map each tag to a spelling without spaces. `Job Title` stays apart from `Job_Title`."""
     kinds = {tag[2:] for split in splits for s in split for tag in s.tags if tag != "O"}
     cells, taken = {"O": "O"}, set(kinds)
     for kind in sorted(kinds):

@@ -1,4 +1,4 @@
-"""What an NER grid shows its reader."""
+"""The tables and charts of an NER grid's report."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -66,7 +66,7 @@ def differences_table(results: Results) -> Table:
 
 
 def held_out_note(results: Results) -> str:
-    """Empty if the data has a validation set of its own."""
+    """Return a sentence on how the validation set was held out, or "" if the data had its own."""
     held_out = results.get("held_out")
     if not held_out:
         return ""

@@ -9,7 +9,10 @@ from satweedie.tasks.tagging.scoring import paired_bootstrap
 
 
 def summarize(runs: list[dict[str, Any]], counts: list[np.ndarray]) -> dict[str, Any]:
-    """`counts` holds each run's `match_counts` on the test set."""
+    """Return each embedding's means and standard deviations over seeds, and paired differences.
+
+    `counts` holds each run's `match_counts` on the test set.
+    """
     members: dict[str, list[int]] = {}
     for number, run in enumerate(runs):
         members.setdefault(run["embedding"], []).append(number)
@@ -26,7 +29,7 @@ def summarize(runs: list[dict[str, Any]], counts: list[np.ndarray]) -> dict[str,
 
 
 def ranked(summary: dict[str, Any]) -> list[str]:
-    """The embeddings, by falling test F1."""
+    """Return the embeddings' names, by falling test F1."""
     return sorted(summary, key=lambda name: -summary[name]["test"]["entity_f1"]["mean"])
 
 

@@ -26,13 +26,15 @@ _OPTION = re.compile(r",(compose|tokenizer|side|words|dim|encoding)=")
 
 @dataclass(frozen=True)
 class EmbeddingSpec:
+    """A parsed `--embedding` argument."""
+
     name: str
     source: str
     options: dict[str, Any]
 
     @classmethod
     def parse(cls, argument: str) -> "EmbeddingSpec":
-        """`NAME=PATH` or `random`, then any `,option=value`."""
+        """Parse `NAME=PATH` or `random`, then any `,option=value`."""
         head, *rest = _OPTION.split(argument)
         name, _, source = head.partition("=") if "=" in head else (Path(head).name, "", head)
         if not re.fullmatch(r"[^/\\\x00-\x1f]{1,100}", name) or not source:
@@ -50,7 +52,10 @@ class EmbeddingSpec:
 
 @dataclass(frozen=True)
 class WordTable:
-    """Pretrained rows where `covered`. Every row of the random baseline is drawn for its seed."""
+    """One embedding's vectors for the data's words, a row for each of `Numbering.words`.
+
+    Rows are pretrained where `covered`. Every row of the random baseline is drawn for its seed.
+    """
 
     vectors: np.ndarray
     covered: np.ndarray
@@ -89,7 +94,7 @@ class WordTable:
         return hashlib.sha256(self.vectors.tobytes() + self.covered.tobytes()).hexdigest()
 
     def coverage(self, splits: Splits, numbering: Numbering) -> dict[str, float]:
-        """The percentage of each split's words, and of distinct words, that have a vector."""
+        """Return the percentage of each split's words, and of distinct words, with a vector."""
         covered = self.covered[numbering.form_words.numpy()]
         shares = {
             label: 100 * float(covered[[numbering.forms[w] for s in split for w in s.words]].mean())
@@ -100,6 +105,10 @@ class WordTable:
         }
 
     def prepared(self, numbering: Numbering, settings: NerSettings, seed: int) -> np.ndarray:
+        """Return a run's starting table: noise for missing vectors, the rest normalised if asked.
+
+        With `word_table="train"`, words outside the training set get zeros.
+        """
         noise = np.random.default_rng(seed).uniform(
             -_RANDOM_RANGE, _RANDOM_RANGE, self.vectors.shape
         )
