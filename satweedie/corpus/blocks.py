@@ -1,4 +1,4 @@
-"""Stretches as blocks of sentences, each with the position from which reading goes on."""
+"""Reading stretches as blocks of sentences, each with the position from which to resume."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -16,19 +16,19 @@ _VERSION_1_CUTS = (r"\w[ \t]", r"[ \t]", r"\W", ".")
 
 @dataclass(frozen=True)
 class Position:
-    """In a list of stretches: in which, from what mark, and after how many more characters."""
+    """A place in a list of stretches: which one, a mark in it, and the characters past it."""
 
     stretch: int = 0
     mark: Mark = None
     characters: int = 0
     blocks: int = 0
-    """Blocks to pass over as well. Only a version 1 ledger counts in these."""
+    """Blocks to skip as well. Only a version 1 ledger (a checkpoint of counting) has any."""
 
 
 def read_blocks(
     stretches: Sequence[Stretch], start: Position, settings: CountSettings, progress: Progress
 ) -> Iterator[tuple[str, Position]]:
-    """Each block from `start` on, with the position that follows it."""
+    """Yield each block of text from `start` on, with the position that follows it."""
     crossing = settings.context == "document"
     # Windows that cross sentences need their ends only for a word's neighbours.
     split = settings.split_sentences and (not crossing or settings.neighbours > 0)
@@ -47,7 +47,7 @@ def read_blocks(
 
 
 class _StretchReader:
-    """Keeps track of the marks in text that has been read, until blocks have passed them."""
+    """Cuts one stretch into blocks, and holds each mark until the blocks have passed it."""
 
     def __init__(self, stretch: Stretch, start: Position, crossing: bool) -> None:
         self._stretch, self._start, self._crossing = stretch, start, crossing
@@ -87,7 +87,7 @@ class _StretchReader:
 
 
 def _with_soft_breaks(text: str, extent: Extent) -> str:
-    """A line feed stays only where a document ends."""
+    """Turn line feeds within a document into soft breaks, which context windows cross."""
     if extent is Extent.LINES:
         return text
     if extent is Extent.CONTINUES:

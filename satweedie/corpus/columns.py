@@ -23,7 +23,10 @@ _LONGEST_HEADING = 60
 
 
 def is_table(file: InputFile, field: str, head: str) -> bool:
-    """A glance at `head` spares most prose the parsing, which adds up over many files."""
+    """Return whether the file is evidently a table.
+
+    A glance at `head` spares most prose the parsing, which adds up over many files.
+    """
     delimited = "\t" in head or "|" in head or re.search(f"[,;]{_UNSPACED}", head)
     headed = f" {field.lower()}" in head[:1024].lower() or head.lower().startswith(field.lower())
     if not (delimited or headed or _has_table_suffix(file)):
@@ -36,7 +39,7 @@ def _has_table_suffix(file: InputFile) -> bool:
 
 
 class TextColumn:
-    """`field` is the column's heading, in any case, or its number from 1."""
+    """A table's column of text. `field` is its heading, in any case, or its number from 1."""
 
     def __init__(self, file: InputFile, field: str) -> None:
         self._file, self._field = file, field
@@ -44,7 +47,10 @@ class TextColumn:
         self._rows = [fields for _, fields in self._table.opening]
 
     def is_evident(self) -> bool:
-        """Whether the file is surely a table. Prose may have as many commas in every line."""
+        """Return whether the file is surely a table.
+
+        Counting fields is not enough, since prose may have as many commas in every line.
+        """
         if not self._rows:
             return False
         first, width = self._rows[0], len(self._rows[0])
@@ -70,6 +76,7 @@ class TextColumn:
         return has_data or _heads_longer_text(first, regular)
 
     def passages(self, announce: bool) -> Iterator[Passage]:
+        """Yield each cell as a document. With `announce`, log which column is read."""
         if not self._rows:
             return
         column, has_header = self._column()
@@ -91,7 +98,7 @@ class TextColumn:
                 yield Passage(fields[column] + "\n")
 
     def _column(self) -> tuple[int, bool]:
-        """Its place, and whether the table has a header."""
+        """Return the column's index, and whether the table has a header."""
         line, first = self._table.opening[0]
         place = f"{self._file.path}, line {line}"
         if len(found := self._find(first)) > 1:
@@ -117,6 +124,7 @@ class TextColumn:
         return exact or [n for n, name in enumerate(names) if name.lower() == self._field.lower()]
 
     def _is_punctuation(self) -> bool:
+        """Return whether the delimiter is only the commas or semicolons of prose."""
         if self._table.delimiter not in ",;":
             return False
         unspaced = re.findall(self._table.delimiter + _UNSPACED, self._file.text_head())
@@ -133,7 +141,7 @@ def _is_datum_or_empty(cell: str) -> bool:
 
 
 def _heads_longer_text(names: list[str], rows: list[list[str]]) -> bool:
-    """Short, distinct names above a column of sentences."""
+    """Return whether `names` are short and distinct, above rows that mostly hold a sentence."""
     short = all(_HEADING.fullmatch(name) and name.count(" ") < 2 for name in names)
     wordy = sum(any(cell.count(" ") > 2 for cell in fields) for fields in rows)
     return short and len(set(names)) == len(names) and 2 * wordy > len(rows)

@@ -1,4 +1,4 @@
-"""Which rank reads which stretches. Each rank works this out alone, and all agree."""
+"""Dealing: sharing a corpus among ranks. Each rank works it out alone, and all agree."""
 
 from collections.abc import Sequence
 
@@ -9,6 +9,7 @@ _SMALL_FILE = 1 / 8
 
 
 def deal(sources: Sequence[Source], rank: int, ranks: int) -> list[Stretch]:
+    """Return the stretches that `rank` reads, so that all ranks get about as many bytes."""
     small = _SMALL_FILE * sum(source.size for source in sources) / ranks
     stretches = [
         stretch
@@ -20,7 +21,10 @@ def deal(sources: Sequence[Source], rank: int, ranks: int) -> list[Stretch]:
 
 
 def _owners(sizes: list[int], ranks: int) -> list[int]:
-    """The largest goes first, to the rank that has least. Those of unknown size go in turn."""
+    """Return the rank that reads each stretch.
+
+    The largest goes first, to the rank that has least. Those of unknown size go in turn.
+    """
     owners, loads = [number % ranks for number in range(len(sizes))], [0] * ranks
     for number in sorted(range(len(sizes)), key=lambda n: -sizes[n]):
         if sizes[number]:

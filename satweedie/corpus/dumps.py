@@ -27,6 +27,8 @@ _MOST_THREADS = 8
 
 
 class _Header(NamedTuple):
+    """A dump's namespaces, and whether its XML is regular enough to cut at any `<page>`."""
+
     namespaces: dict[str, str]
     allows_cuts: bool
 
@@ -37,6 +39,7 @@ class _Batch(NamedTuple):
 
 
 def split_dump(file: InputFile, count: int, threads: int, edition: int) -> list[Stretch]:
+    """Split a dump into at most `count` stretches of whole pages."""
     dump = DumpBytes(file)
     header = _read_header(dump)
     cuts = dump.cuts(count) if count > 1 and header.allows_cuts else []
@@ -89,7 +92,10 @@ class _DumpStretch(Stretch):
                 yield Passage(text + "\n", list(start) if start and not number else None)
 
     def _batches(self, start: Place) -> Iterator[_Batch]:
-        """Each has the place from which a new parser would find its first article, if known."""
+        """Yield the articles' wikitext in batches, from `start` on.
+
+        Each batch has the place from which a new parser would find its first article, if known.
+        """
         dump = self._dump
         parser = PageParser(
             lambda line: dump.where(start, line, self._read_to),

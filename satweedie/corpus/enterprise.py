@@ -11,18 +11,18 @@ _FIELDS = ("text", "article_body.wikitext")
 
 
 def is_page(record: Mapping[str, Any], field: str) -> bool:
-    """Whether it is one, and its wikitext is what `field` asks for."""
+    """Return whether the record is an Enterprise page, and `field` asks for its wikitext."""
     if field in record or field not in _FIELDS:
         return False
     body = record.get("article_body")
     if isinstance(body, Mapping) and body:
         return isinstance(body.get("wikitext", False), str | None)
-    # A page that was deleted has no body. Nor has one of Structured Contents, which has sections.
+    # A page that was deleted has no body. Nor has a Structured Contents page, which has sections.
     return record.keys() >= {"identifier", "namespace"} and "sections" not in record
 
 
 def documents(page: Mapping[str, Any]) -> list[str]:
-    """The prose of an article. A redirect, or a page in another namespace, is none."""
+    """Return an article's prose as one document, or none for a redirect or another namespace."""
     body, namespace = page.get("article_body"), page.get("namespace")
     wikitext = (body.get("wikitext") if isinstance(body, Mapping) else None) or ""
     number = namespace.get("identifier") if isinstance(namespace, Mapping) else namespace
@@ -33,7 +33,10 @@ def documents(page: Mapping[str, Any]) -> list[str]:
 
 
 def _word_for_category(page: Mapping[str, Any]) -> str:
-    """A snapshot has no header that names the namespaces, but a page lists its categories."""
+    """Return the wiki's own word for "Category", or "" if the page does not show it.
+
+    A snapshot has no header that names the namespaces, but a page lists its categories.
+    """
     match page.get("categories"):
         case [{"name": str(name)}, *_] if ":" in name:
             return name.partition(":")[0].encode(errors="ignore").decode()

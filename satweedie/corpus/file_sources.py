@@ -37,7 +37,11 @@ _Reader = Callable[[FileRange, Mark], Iterator[Passage]]
 
 
 class FileSource(Source):
-    """`layout` is for a file that was written here, and so needs no guess."""
+    """One corpus file, in any format.
+
+    Its layout is how it is stored, such as "jsonl" or "parquet". Pass `layout` for a file that
+    satweedie wrote itself, which needs no guess.
+    """
 
     def __init__(
         self,
@@ -102,7 +106,10 @@ class FileSource(Source):
 
     @cached_property
     def format(self) -> str:
-        """What its text is like. The prose in Enterprise's JSON is that of a MediaWiki dump."""
+        """The kind of text in the file: its layout, or else "tokens" or "enterprise".
+
+        The prose in Wikimedia Enterprise's JSON is that of a MediaWiki dump.
+        """
         if self.settings.takes_tokens_as_given:
             return "tokens"
         layout, field = self._layout, self.settings.text_field
@@ -165,7 +172,7 @@ class FileSource(Source):
 
 
 class _WholeFile(Stretch):
-    """Opens its file only when it is read, as a corpus may have many thousands."""
+    """A whole file as one stretch, opened only when read, as a corpus may have many thousands."""
 
     def __init__(self, size: int, split: Callable[[int], list[Stretch]]) -> None:
         self.size, self._split = size, split
@@ -181,6 +188,8 @@ class _WholeFile(Stretch):
 
 
 class ByteStretch(Stretch):
+    """A file's bytes from `start` to `stop`, which `read` turns into passages."""
+
     def __init__(self, file: InputFile, read: _Reader, start: int, stop: int) -> None:
         self._file, self._read, self._start, self._stop = file, read, start, stop
         self.size = stop - start

@@ -16,7 +16,10 @@ _ANY_FOLDERS = re.compile(r"(?:^|(?<=[/\\]))\*\*(?:[/\\]|$)")
 
 
 def files_under(folder: Path) -> list[Path]:
-    """Without following links to folders, as edition 1 and the `datasets` library read one."""
+    """Return a folder's files at any depth, sorted, without hidden and system files.
+
+    Links to folders are not followed, as in edition 1 of `--text-rules` and the `datasets` library.
+    """
 
     def is_wanted(file: Path) -> bool:
         return file.is_file() and all(map(_is_the_owners, file.relative_to(folder).parts))
@@ -25,12 +28,13 @@ def files_under(folder: Path) -> list[Path]:
 
 
 def _is_the_owners(name: str) -> bool:
+    """Return whether a name is neither hidden nor one that the system or a tool leaves behind."""
     return name[0] != "." and name not in _SYSTEM_FILES
 
 
 @dataclass
 class Walk:
-    """Follows links, and gives each file once however many of them lead to it."""
+    """A search for files that follows links, and gives each file once however many lead to it."""
 
     left_out: dict[Path, str] = field(default_factory=dict)
     """What could not be read, and why."""
@@ -40,7 +44,7 @@ class Walk:
         return self.unseen(sorted(file for _, files in self._folders(folder) for file in files))
 
     def matches(self, pattern: str) -> list[Path]:
-        """`glob` alone would go round a loop of links."""
+        """Return the paths that match a pattern. `glob` alone would go round a loop of links."""
         if not (stars := _ANY_FOLDERS.search(pattern)):
             return [Path(match) for match in sorted(glob.glob(pattern))]
         above, below = pattern[: stars.start()] or ".", pattern[stars.end() :] or "*"
@@ -49,7 +53,7 @@ class Walk:
         return sorted(set(found), key=str)
 
     def unseen(self, paths: Iterable[Path]) -> list[Path]:
-        """Those that are files, and that this walk has not given yet."""
+        """Return the paths that are files not yet given by this walk, and note them as given."""
         files = []
         for path in paths:
             if path.is_symlink() and not os.path.exists(path):
@@ -64,7 +68,10 @@ class Walk:
             log.warning("%s: left out, since %s", path, cause)
 
     def _folders(self, top: Path) -> Iterator[tuple[Path, list[Path]]]:
-        """Each with its files. Links wait for the others, so that a folder keeps its own name."""
+        """Yield `top` and each folder below it, with its files.
+
+        Links wait for the others, so that a folder keeps its own name.
+        """
         waiting, seen = deque([top]), set[Path]()
         while waiting:
             folder = waiting.popleft()

@@ -13,7 +13,10 @@ log = logging.getLogger(__name__)
 
 
 def is_frame(corpus: Any) -> bool:
-    """Of pandas, polars, pyarrow or `datasets`, or a dictionary of columns or of splits."""
+    """Return whether the corpus is a data frame or a dataset.
+
+    It may be from pandas, polars, pyarrow or `datasets`, or be a dictionary of columns or splits.
+    """
     if isinstance(corpus, Mapping):
         return any(not isinstance(v, str) and isinstance(v, Iterable) for v in corpus.values())
     kind = type(corpus)
@@ -21,12 +24,12 @@ def is_frame(corpus: Any) -> bool:
 
 
 def cells_of(column: Any) -> Iterator[Any]:
-    """pyarrow's arrays hold scalars of its own."""
+    """Iterate over a column's values, turning pyarrow's own scalars into Python's."""
     return (c.as_py() for c in column) if hasattr(column, "to_pylist") else iter(column)
 
 
 def records_of(frame: Any, settings: CountSettings, name: str) -> Iterator[Any]:
-    """With only the columns that their text depends on."""
+    """Iterate over a frame's rows as records, with only the columns that their text depends on."""
     if isinstance(frame, Mapping) and all(map(is_frame, frame.values())):
         frame = _split(frame, settings.dataset_split, name)
     if hasattr(frame, "with_format"):
@@ -56,7 +59,10 @@ def _split(splits: Mapping[Any, Any], split: str, name: str) -> Any:
 
 
 def _columns(labels: list[Any], field: str, name: str) -> dict[str, Any]:
-    """Labels by their names in a record. As in a CSV file, a heading may be in any case."""
+    """Return the labels of the needed columns, keyed by their names in a record.
+
+    As in a CSV file, a heading may be in any case.
+    """
     names = list(map(str, labels))
     if field not in names:
         names = [field if heading.lower() == field.lower() else heading for heading in names]
@@ -68,7 +74,10 @@ def _columns(labels: list[Any], field: str, name: str) -> dict[str, Any]:
 
 
 def _plain(cell: Any) -> Any:
-    """pandas holds a list that it read from Parquet as an array, and polars as a series."""
+    """Return a cell as plain Python data, with None for a missing value.
+
+    pandas holds a list that it read from Parquet as an array, and polars as a series.
+    """
     if isinstance(cell, str):
         return cell
     if isinstance(cell, Mapping):

@@ -31,6 +31,8 @@ def is_saved_dataset(path: Path) -> bool:
 
 @dataclass
 class DatasetSource(Source):
+    """A dataset on the Hub, which is streamed, or one saved in a local folder."""
+
     name: str
     settings: CountSettings
     revision: str | None = None
@@ -52,7 +54,10 @@ class DatasetSource(Source):
         return [DatasetStretch(self, index, count) for index in range(count)]
 
     def open(self, was_reached: bool = False) -> Any:
-        """A stream downloads no shard until it is read."""
+        """Return the dataset's chosen split. A stream downloads no shard until it is read.
+
+        `was_reached` says that it has been opened before, so a failure is not blamed on its name.
+        """
         import datasets
 
         name, split = self.name, self.settings.dataset_split
@@ -71,6 +76,7 @@ class DatasetSource(Source):
             raise SatweedieError(f"{name}: {self._why_unopened(error, was_reached)}") from error
 
     def require_text(self) -> None:
+        """Raise an error if the dataset lacks the text field. This may read its first record."""
         dataset, field = self.open(), self.settings.text_field
         names = getattr(dataset, "column_names", None)
         if names is not None and not needed_columns(field, names):

@@ -28,7 +28,10 @@ _Items = Iterator[tuple[Any, object, Mark]]
 
 
 def json_layout(head: str, suffixes: Collection[str]) -> str | None:
-    """Which of cirrus, jsonl and json the file is, if it opens with an object or is named so."""
+    """Return "cirrus", "jsonl" or "json", or None if the file is not clearly JSON.
+
+    It is clear if the file opens with an object, or is named as JSON Lines.
+    """
     if _CIRRUS_INDEX_LINE.match(head):
         return "cirrus"
     if re.match(r'\{[ \t]*[\r\n]\s*"[^"\n]*"\s*:|\[\s*\{\s*"', head):
@@ -41,7 +44,10 @@ def json_layout(head: str, suffixes: Collection[str]) -> str | None:
 
 
 def less_evident_layout(head: str, suffixes: Collection[str]) -> str | None:
-    """Of lists, of strings, or below a comment. Prose may open in any of these ways too."""
+    """Return the layout of JSON that opens with a list, a string or a comment, or else None.
+
+    Prose may open in any of these ways too, so the file's name or more of `head` must agree.
+    """
     is_named = ".json" in suffixes
     if is_named and (asides := _ASIDES.match(head)):
         head = head[asides.end() :]
@@ -59,7 +65,7 @@ def less_evident_layout(head: str, suffixes: Collection[str]) -> str | None:
 
 
 def holds_token_lists(file: InputFile, layout: str) -> bool:
-    """Whether its first items are lists of words or ids, and not of sentences."""
+    """Return whether the file's first items are lists of words or ids, and not of sentences."""
     # One record is enough to tell, and may be long.
     if any(isinstance(item, dict) for item in _opening(file, layout, 1)):
         return False
@@ -89,7 +95,10 @@ def read_records(
 def read_cirrus(
     file: FileRange, reader: RecordReader, start: Mark, edition: int
 ) -> Iterator[Passage]:
-    """Articles. Before each page comes a line that tells a search engine where to index it."""
+    """Yield the articles of a Cirrus dump.
+
+    Before each page comes a line that tells a search engine where to index it, which is skipped.
+    """
     for page, place, mark in _lines(file, start):
         if not isinstance(page, dict):
             raise SatweedieError(f"{place}: not a page; put one whole JSON object on each line")
@@ -107,7 +116,7 @@ def read_cirrus(
 def read_token_lists(
     file: FileRange, layout: str, reader: RecordReader, start: Mark, whole_tokens: bool
 ) -> Iterator[Passage]:
-    """As the same lists from Python would be read."""
+    """Yield a JSON file's token lists, one to a line, as the same lists from Python are read."""
     for item, place, mark in _items(file, layout, start):
         if item is None:
             reader.blanks += 1
@@ -120,7 +129,7 @@ def read_token_lists(
 
 
 def _lists_in(item: Any) -> list[Any]:
-    """A document may be a list of sentences."""
+    """Return the token lists in an item: itself, or its sentences if it is a list of lists."""
     is_nested = isinstance(item, list) and item and all(isinstance(i, list) for i in item)
     return item if is_nested else [item]
 

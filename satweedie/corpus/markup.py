@@ -1,4 +1,4 @@
-"""HTML's tags and entities, and WikiText's marks, within text that is otherwise plain.
+"""Removing HTML's tags and entities, and WikiText's marks, from text that is otherwise plain.
 
 Only what is evident goes: `a < b`, `vector<int>` and `at&t` stay. Each search stops at the next
 place where it could begin again, so all take linear time.
@@ -31,7 +31,7 @@ _SPACED_DOT = re.compile(r"[ \xa0]\.[^\S\n]*+$", re.MULTILINE)
 
 
 def _tags(stop: str) -> re.Pattern[str]:
-    """None reaches across a character of `stop`."""
+    """Compile a pattern for HTML's tags and comments that crosses no character of `stop`."""
     sure, likely = (
         "|".join(f"{blocks} {inline}".split())
         for blocks, inline in ((_BLOCKS, _INLINE), (_LIKELY_BLOCKS, _LIKELY_INLINE))
@@ -53,7 +53,10 @@ _TAGS, _TAGS_WITHIN_LINES = _tags(""), _tags("\n")
 
 
 def without_html(text: str, line_by_line: bool) -> str:
-    """Tags that were escaped go too."""
+    """Return the text with entities decoded and tags removed, even tags that were escaped.
+
+    With `line_by_line`, no tag reaches across a line feed.
+    """
     if "&" in text:
         text = _ENTITY.sub(_character, text)
     if "<" in text:
@@ -74,12 +77,12 @@ def _gap(tag: re.Match[str]) -> str:
 
 
 def looks_like_wikitext(sample: str) -> bool:
-    """The tokenised corpus of that name, by Merity and others."""
+    """Return whether the sample looks like WikiText, the tokenised corpus by Merity and others."""
     marks = len(_JOINED.findall(sample)) + len(_HEADING.findall(sample))
     return marks > len(sample) / 10_000 and bool(_SPACED_DOT.search(sample))
 
 
 def without_wikitext_marks(text: str) -> str:
-    """Headings go, as they do from a dump."""
+    """Undo WikiText's `@-@`, spaced apostrophes and `<unk>`, and drop headings as from a dump."""
     text = _JOINED.sub(r"\1", _HEADING.sub("", text) if "=" in text else text)
     return _CLITIC.sub("'", text).replace("<unk>", " ")

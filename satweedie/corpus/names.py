@@ -23,12 +23,16 @@ _UNSPACED_WORDS = re.compile(
 
 
 def is_hub_name(name: str) -> bool:
+    """Return whether a name starts with `hf:`, or is `owner/dataset` with no local `owner`."""
     is_plausible = _HUB_NAME.fullmatch(name) and not os.path.exists(Path(name).parent)
     return name.startswith("hf:") or bool(is_plausible)
 
 
 def are_texts(strings: Sequence[str]) -> bool:
-    """Whether they cannot be names. A few words alone may be a name that was mistyped."""
+    """Return whether the strings are text to train on, and cannot be names of files or datasets.
+
+    A few words alone may be a name that was mistyped, so they do not count as text.
+    """
     if len(strings) == 1 and len(strings[0]) <= _LONGEST_NAME and "\n" not in strings[0].strip():
         return False
     least_words = 2 if len(strings) > _FEW else 3
@@ -42,7 +46,10 @@ def are_texts(strings: Sequence[str]) -> bool:
 
 
 def not_found(name: str, names: Sequence[str]) -> SatweedieError:
-    """With what to pass instead, if the names may have been meant as text."""
+    """Return the error for a name that leads to no file.
+
+    It says what to pass instead if the names may have been meant as text.
+    """
     if os.path.isdir(os.path.expanduser(name)):
         return SatweedieError(f"{name}: the folder holds no files")
     if os.path.islink(name):

@@ -33,13 +33,13 @@ _LINES_BETWEEN_REPORTS = 4096
 
 @dataclass(frozen=True)
 class Records:
-    """A frame, a dataset, or any iterable of texts or dictionaries."""
+    """A corpus given as a data frame, a dataset, or any iterable of texts or dictionaries."""
 
     items: Any
     name: str
 
     def lines(self, settings: CountSettings) -> Iterator[bytes]:
-        """JSON Lines, with a string for each document."""
+        """Yield the corpus as JSON Lines, with a string for each document."""
         field, items = settings.text_field, self.items
         reader, numbers, texts = RecordReader(settings), 0, 0
         for row, item in enumerate(
@@ -67,7 +67,10 @@ class Records:
 
 @dataclass(frozen=True)
 class Lines:
-    """Of an open file. Bytes are as they lie on disk, so they may be in any encoding."""
+    """A corpus given as lines of text, such as an open file's.
+
+    Bytes are as they lie on disk, so they may be in any encoding.
+    """
 
     items: Iterable[Any]
     name: str
@@ -87,6 +90,7 @@ Given = list[str] | TokenLists | Records | Lines
 
 
 def classified(corpus: Any) -> Given:
+    """Return the corpus as a list of names, or wrapped in the class that can read it."""
     if isinstance(corpus, TokenLists | Records | Lines):
         return corpus
     name = f"the {type(corpus).__name__}"
@@ -154,6 +158,7 @@ def _names_or_texts(opening: list[Any], rest: Iterator[Any], name: str) -> Given
 def copied(
     given: TokenLists | Records | Lines, settings: CountSettings, scratch: Path, progress: Progress
 ) -> FileSource:
+    """Write the corpus to a file in `scratch`, and return that file as a source."""
     layout, start = None, b""
     if isinstance(given, TokenLists):
         # A first token could otherwise pass for the signature of a compressed file.

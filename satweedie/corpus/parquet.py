@@ -14,7 +14,7 @@ from satweedie.settings.stages import CountSettings
 
 
 class ParquetStretch(Stretch):
-    """Some row groups, or all. A mark is the number of rows before it in the file."""
+    """Some or all of a Parquet file's row groups. A mark is the number of rows before it."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""Plain text."""
+"""Corpora in plain text, with a document on each line."""
 
 from collections.abc import Iterator
 

@@ -20,6 +20,7 @@ _DEEPEST_HINT = 5
 
 
 def missing_field(field: str, names: list[str], place: object, hint: str = "") -> SatweedieError:
+    """Return the error for a text field that is not among `names`."""
     return SatweedieError(
         f"{place}: no field {field!r} among {quoted(', '.join(names))}; "
         f"name the right one with --text-field{hint}"
@@ -27,7 +28,7 @@ def missing_field(field: str, names: list[str], place: object, hint: str = "") -
 
 
 def needed_columns(field: str, names: Iterable[str]) -> list[str]:
-    """Those that a record's text depends on. None if `field` lies in none of them."""
+    """Return the columns that a record's text depends on, or [] if none holds `field`."""
     names = list(names)
     root = field if field in names else field.partition(".")[0]
     return [n for n in names if n == root or n in _ARTICLE_FIELDS] if root in names else []
@@ -35,7 +36,7 @@ def needed_columns(field: str, names: Iterable[str]) -> list[str]:
 
 @dataclass
 class Blanks:
-    """Says how many of a source's records had no text, once, however often it is read."""
+    """A notice of how many of a source's records had no text, logged once for all its readings."""
 
     source: str
     _was_said: bool = False
@@ -50,7 +51,10 @@ class Blanks:
 
 
 class RecordReader:
-    """`field` is a name, or a path of names between dots. `blanks` counts records without text."""
+    """Finds the text in records, and counts in `blanks` those that have none.
+
+    `field` is a name, or a path of names between dots.
+    """
 
     def __init__(self, settings: CountSettings) -> None:
         self.field, self.blanks = settings.text_field, 0
@@ -58,7 +62,11 @@ class RecordReader:
         self._crlf = "\n\n" if settings.text_rules == 1 else "\n"
 
     def passages(self, record: Any, place: object, mark: Mark = None) -> list[Passage]:
-        """A record is one document, unless its path leads through a list of other records."""
+        """Return a passage for each document in a record, the first with `mark`.
+
+        A record is one document, unless its path leads through a list of other records. `place`
+        names the record in errors.
+        """
         if type(record) is dict and type(text := record.get(self.field)) is str and text:
             return [Passage(self._document(text, record), mark)]
         documents = self._documents(record, place)
@@ -78,7 +86,7 @@ class RecordReader:
         return ["" if text is None else self._document(text, around) for text in texts]
 
     def _text(self, value: Any, record: Any, place: object) -> str:
-        """A list of tokens is one line, and a list of such lists is several."""
+        """Return a value as text. A list of tokens is one line, and a list of lists is several."""
         if isinstance(value, str):
             return value
         kind, is_field = type(value).__name__, value is not record
@@ -112,7 +120,7 @@ def _is_list_of_records(value: Any) -> bool:
 
 
 def _values_at(record: Mapping[str, Any], field: str, place: object) -> list[Any]:
-    """A name that has dots of its own comes before a path."""
+    """Return the values at the dotted path `field`. A name with dots of its own is tried first."""
 
     def follow(value: Any, path: str) -> list[Any]:
         name, _, rest = path.partition(".")
@@ -133,13 +141,16 @@ def _values_at(record: Mapping[str, Any], field: str, place: object) -> list[Any
 
 
 def _cells(value: Any) -> list[Any]:
-    """By default, pandas saves a column as an object whose keys are the numbers of its rows."""
+    """Return the cells of a column that pandas saved as JSON, or else the value alone in a list.
+
+    By default, pandas saves a column as an object whose keys are the numbers of its rows.
+    """
     is_column = isinstance(value, dict) and value and all(str(k).isdecimal() for k in value)
     return list(value.values()) if is_column else [value]
 
 
 def _hint(record: Mapping[str, Any]) -> str:
-    """The path of the longest text."""
+    """Return the end of an error message that suggests the path of the record's longest text."""
 
     def texts(value: Any, path: tuple[str, ...]) -> Iterator[tuple[int, int, str]]:
         if isinstance(value, str):

@@ -9,7 +9,11 @@ from satweedie.corpus.stretches import Mark, Passage, Source, Stretch
 
 
 class KeptSource(Source):
-    """A reading of the whole source is kept, until `stop_keeping`. The next one carries it on."""
+    """A source that keeps in memory what is read from its start, until `stop_keeping`.
+
+    The next reading gets the kept passages and then carries on. Only a source that is read as one
+    stretch is kept.
+    """
 
     def __init__(self, source: Source) -> None:
         self.name, self.size, self.format = (
@@ -21,7 +25,7 @@ class KeptSource(Source):
         self._begun: _BegunReading | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Another rank reads for itself."""
+        """Pickle only the wrapped source, since another rank reads for itself."""
         return copy.copy, (self._source,)
 
     @property
@@ -36,7 +40,7 @@ class KeptSource(Source):
         self._is_keeping = False
 
     def read(self, whole: Stretch, mark: Mark) -> tuple[Stretch, Iterator[Passage]]:
-        """The passages, and the stretch that they come from."""
+        """Return the stretch that is really read, and its passages from `mark` on."""
         begun, self._begun = self._begun, None
         if mark is None and self._is_keeping:
             self._begun = _BegunReading(whole)
@@ -47,6 +51,8 @@ class KeptSource(Source):
 
 
 class _BegunReading:
+    """A partly read stretch, whose passages so far can be replayed once."""
+
     def __init__(self, stretch: Stretch) -> None:
         self.stretch, self._kept, self._rest = stretch, deque[Passage](), stretch.passages()
 

@@ -15,7 +15,10 @@ log = logging.getLogger(__name__)
 
 
 def pin_sources(sources: list[Source], checkpoints: Path) -> list[Source]:
-    """The sources as every rank, and every resumed run, must read them."""
+    """Return the sources with each Hub dataset pinned to one revision, if the Hub names one.
+
+    The revisions are saved in `checkpoints`, so every rank and every resumed run reads the same.
+    """
     path = checkpoints / "revisions.json"
     saved = parse_json_object(path.read_text("utf-8"), path) if path.exists() else {}
     revisions, pinned = dict(saved), []

@@ -1,4 +1,4 @@
-"""What comes with a download and is no text: checksums, indexes, reports and other tables."""
+"""Side files: the checksums, indexes, reports and tables that come with a download of text."""
 
 import re
 from collections.abc import Sequence
@@ -37,6 +37,7 @@ _LISTING = re.compile(r"(?:index|status|report)\.html\b")
 
 
 def side_files(files: Sequence[Path]) -> set[Path]:
+    """Return the files that are side files, judged by their names and their first lines."""
     has_dump = any(_OF_A_WIKI.match(file.name) for file in files)
     return {f for f in files if _is_side_file(f) or (has_dump and _LISTING.match(f.name))}
 

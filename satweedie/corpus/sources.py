@@ -1,4 +1,4 @@
-"""From what a user names to sources."""
+"""Turning what a user gives as a corpus into sources."""
 
 import glob
 import hashlib
@@ -38,7 +38,10 @@ def find_sources(
     scratch: Path,
     progress: Progress = silent,
 ) -> list[Source]:
-    """Expand folders and globs. Pipes and objects are copied to `scratch`, to be read twice."""
+    """Return a source for each file or dataset in the corpus, expanding folders and globs.
+
+    Pipes and Python objects are copied to `scratch`, so that they can be read twice.
+    """
     given = classified(corpus)
     if not isinstance(given, list):
         return [copied(given, settings, scratch, progress)]
@@ -61,7 +64,7 @@ def find_sources(
 
 
 def are_token_lists(names: list[str], settings: CountSettings) -> bool:
-    """Whether all that they name, but for side files, are JSON files of token lists."""
+    """Return whether the names lead only to JSON files of token lists, side files apart."""
     has_lists = False
     with suppress(SatweedieError, OSError):
         for name in names:
@@ -77,7 +80,7 @@ def are_token_lists(names: list[str], settings: CountSettings) -> bool:
 
 
 def _paths(name: str, walk: Walk, edition: int, scratch: Path | None = None) -> list[Path]:
-    """Files, and the folders of saved datasets."""
+    """Return the files, and the folders of saved datasets, that a name or a pattern leads to."""
     path = os.path.expanduser(name)
     if not name or "\0" in name or (os.path.islink(path) and not os.path.exists(path)):
         return []
@@ -121,6 +124,7 @@ def _without_side_files(found: list[Source | Path]) -> list[Source | Path]:
 
 
 def _spool(name: str, copy: Path, settings: CountSettings) -> FileSource:
+    """Copy a pipe, or standard input for "-", to a file, and return that as a source."""
     digest = hashlib.sha256()
     with (
         open(sys.stdin.fileno() if name == "-" else name, "rb", closefd=name != "-") as pipe,
@@ -133,7 +137,7 @@ def _spool(name: str, copy: Path, settings: CountSettings) -> FileSource:
 
 
 def likely_text_bytes(sources: Iterable[Source]) -> float:
-    """From the sources' sizes and names alone. One of unknown size counts for nothing."""
+    """Estimate the bytes of text from the sources' sizes and suffixes. Unknown sizes count as 0."""
     return sum(
         source.size * math.prod(_TEXT_OVER_FILE.get(end, 1) for end in Path(source.name).suffixes)
         for source in sources

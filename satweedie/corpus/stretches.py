@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 from satweedie.errors import SatweedieError
 
 Mark = Any
-"""A place in a stretch, as JSON data that only its reader understands. None is the start."""
+"""A place to resume in a stretch, as JSON data that only its reader knows. None is the start."""
 
 
 class Extent(Enum):
-    """How a passage lies among the documents."""
+    """Where documents end in a passage."""
 
     ENDS_DOCUMENT = auto()
     """All of a document, or the rest of it. Its line breaks lie within the document."""
@@ -23,6 +23,8 @@ class Extent(Enum):
 
 
 class Passage(NamedTuple):
+    """Some text as a reader yields it: a document, part of one, or a chunk of plain text."""
+
     text: str
     mark: Mark = None
     """Reading from this mark gives this passage first. None if reading cannot start here."""
@@ -34,10 +36,13 @@ class StreamDroppedError(SatweedieError):
 
 
 class Stretch(ABC):
-    """Whole documents, so that the counts of a source's stretches add up to its count."""
+    """A run of a source's documents that one rank can read alone, and resume from a mark.
+
+    Its documents are whole, so the counts of a source's stretches add up to the source's own.
+    """
 
     size = 0
-    """In bytes; 0 if unknown."""
+    """The size in bytes; 0 if unknown."""
 
     @property
     def bytes_read(self) -> int:
@@ -48,19 +53,21 @@ class Stretch(ABC):
 
 
 class Source(ABC):
+    """One file or dataset of a corpus."""
+
     name: str
     size = 0
-    """In bytes; 0 if unknown."""
+    """The size in bytes; 0 if unknown."""
 
     @property
     @abstractmethod
     def identity(self) -> str:
-        """Changes when the text does."""
+        """A string that changes when the text does."""
 
     @abstractmethod
     def split(self, count: int) -> list[Stretch]:
-        """At least one stretch and at most `count`. Every call gives the same ones."""
+        """Split the source into 1 to `count` stretches. Every call gives the same ones."""
 
     def texts(self) -> Iterator[str]:
-        """Fragments that join into the source's text."""
+        """Iterate over fragments that join into the source's text."""
         return (passage.text for stretch in self.split(1) for passage in stretch.passages())

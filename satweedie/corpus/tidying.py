@@ -1,4 +1,4 @@
-"""Sources without their markup and their wrapping. Each source's opening tells what it has."""
+"""Removing markup and hard wrapping from sources. Each source's opening tells what it has."""
 
 import logging
 from collections import defaultdict
@@ -24,6 +24,10 @@ _LONGEST_UNCUT, _LONGEST_TAG = 2**17, 2000
 def tidied(
     sources: Sequence[Source], settings: CountSettings, quietly: bool = False
 ) -> list[Source]:
+    """Return the sources, made to strip markup and join wrapped lines as they are read.
+
+    What the settings leave open is guessed for each source, and logged unless `quietly`.
+    """
     if settings.text_rules == 1 and not (settings.join_lines or settings.strip_markup):
         return list(sources)
     notices = _Notices(0 if quietly else _MOST_NAMED)
@@ -31,7 +35,7 @@ def tidied(
 
 
 class _Notices:
-    """Says each guess once for a source, and for no more than a few sources."""
+    """A log of guesses, which gives each once for a source, and for only a few sources."""
 
     def __init__(self, most: int) -> None:
         self._most = most
@@ -46,6 +50,8 @@ class _Notices:
 
 
 class _Treatment(NamedTuple):
+    """The tidying that a source needs: how to join its lines, and which markup to strip."""
+
     wrapping: Wrapping | None
     html: bool
     wikitext: bool
@@ -155,7 +161,7 @@ def _opening(passages: Iterator[Passage]) -> list[Passage]:
 
 
 def _in_whole_lines(passages: Iterable[Passage], resumes: bool, wrapped: bool) -> Iterator[Passage]:
-    """Plain text, cut where no tag, entity or paragraph lies. Records pass as they are.
+    """Cut plain text anew, where no tag, entity or paragraph lies. Records pass as they are.
 
     Each cut depends on one chunk alone, so that chunk's mark can stand for the text after its cut.
     """

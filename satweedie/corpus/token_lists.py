@@ -21,10 +21,12 @@ _SPLIT_THEM = "split each text into its words, as `text.split()` does, or pass a
 
 @dataclass(frozen=True)
 class TokenLists:
+    """A corpus given as lists of tokens."""
+
     lists: Iterable[Any]
 
     def lines(self, whole_tokens: bool) -> Iterator[bytes]:
-        """With `whole_tokens`, a space inside one does not end it."""
+        """Yield each list as a line. With `whole_tokens`, a space does not split a token."""
         lines = self._lines(whole_tokens)
         opening = list(islice(lines, _SAMPLED_LISTS))
         has_tokens = has_pairs = False
@@ -51,6 +53,7 @@ class TokenLists:
 
 
 def token_line(tokens: Any, place: object, whole_tokens: bool) -> bytes:
+    """Return the tokens as a line of UTF-8. With `whole_tokens`, spaces within them are escaped."""
     if isinstance(tokens, str | bytes | dict) or not isinstance(tokens, Iterable):
         raise SatweedieError(f"{place} is {quoted(tokens)}, not a token list")
     listed = list(tokens)

@@ -10,7 +10,7 @@ from satweedie.tokens.sentences import text_blocks
 
 
 def sample_blocks(sources: Sequence[Source], edition: int) -> Iterator[str]:
-    """All the text, but read at several places in turn, so that any opening of it is a sample."""
+    """Yield all the text in blocks, from several places in turn, so that any prefix is a sample."""
     pieces_each = math.ceil(SAMPLE_PLACES / len(sources))
     stretches = [stretch for source in sources for stretch in source.split(pieces_each)]
     edges = sorted({len(stretches) * place // SAMPLE_PLACES for place in range(SAMPLE_PLACES + 1)})

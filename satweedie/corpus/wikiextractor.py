@@ -1,4 +1,4 @@
-"""WikiExtractor's output."""
+"""Corpora in WikiExtractor's output format."""
 
 import html
 import re
@@ -21,11 +21,12 @@ _LEFTOVER_MARKUP = re.compile(
 
 
 def clean_article(text: str) -> str:
+    """Decode entities, and remove the tags that WikiExtractor leaves behind."""
     return _LEFTOVER_MARKUP.sub(" ", html.unescape(text)) if "<" in text or "&" in text else text
 
 
 def read_wikiextractor(file: FileRange, start: Mark) -> Iterator[Passage]:
-    """The bodies of `<doc>` elements, without the title that each repeats on its first line."""
+    """Yield the bodies of `<doc>` elements, without the title that each has as its first line."""
     opened_on, title, opening_mark = 0, None, None
     body: list[str] = []
     size = 0

@@ -20,16 +20,21 @@ _MAY_END = np.isin(np.arange(256), [mark.encode()[-1] for mark in _ENDS + _CLOSE
 
 
 class Wrapping(NamedTuple):
+    """How a text is hard-wrapped: its margin in characters, and how its paragraphs show."""
+
     width: int
     has_blank_lines: bool
-    """If not, a paragraph shows by its short last line, or by the indent of the next."""
+    """Whether blank lines part paragraphs. If not, a short last line or an indent shows one."""
 
 
 BY_BLANK_LINES = Wrapping(2**62, True)
 
 
 def wrapping_of(sample: str) -> Wrapping | None:
-    """Wrapped lines reach one margin, stop within sentences, and go on in lower case."""
+    """Return how the sample is hard-wrapped, or None if it is not.
+
+    Wrapped lines reach one margin, stop within sentences, and go on in lower case.
+    """
     lines = [line.rstrip() for line in sample.split("\n")[-_SAMPLED_LINES:]]
     breaks = [(line, below.split(None, 1)[0]) for line, below in pairwise(lines) if line and below]
     within = [pair for pair in breaks if pair[0].rstrip(_CLOSERS)[-1:] not in _ENDS]
@@ -52,19 +57,26 @@ def wrapping_of(sample: str) -> Wrapping | None:
 
 
 def _fills_exactly(lines: list[str], needed: np.ndarray, width: int) -> bool:
-    """Evidence enough without punctuation, unless the lines are alike for having as many words."""
+    """Return whether nearly every line breaks because its next word would not fit.
+
+    That is evidence enough without punctuation, unless the lines are alike for having as many
+    words. `needed` is each line's length with that next word.
+    """
     words = Counter(len(line.split()) for line in lines)
     return bool(np.mean(needed > width) >= 0.95) and max(words.values()) < 0.7 * len(lines)
 
 
 def joined(text: str, wrapping: Wrapping) -> str:
-    """With a line for each paragraph. A paragraph may go on beyond the text's last line feed."""
+    """Return the text with each paragraph on one line.
+
+    A paragraph may go on beyond the text's last line feed.
+    """
     data = np.frombuffer(text.encode("utf-8", "surrogatepass"), np.uint8)
     return str(_join(data, *wrapping).data, "utf-8", "surrogatepass")
 
 
 class _Line(NamedTuple):
-    """In bytes. Its text, without the spaces around it, lies from `first` to `last`."""
+    """A line's byte offsets. Without the spaces around it, its text is from `first` to `last`."""
 
     start: int
     first: int
@@ -74,7 +86,7 @@ class _Line(NamedTuple):
 
 @compiled()
 def _join(data: np.ndarray, width: int, has_blank_lines: bool) -> np.ndarray:
-    """From (bytes,) of UTF-8 to the same, with fewer line feeds."""
+    """Join each paragraph's lines. `data` and the result are UTF-8, of shape (bytes,)."""
     out, written, line = np.empty(len(data), np.uint8), 0, _line_at(data, 0)
     while line.start < len(data):
         below = _line_at(data, line.end + 1)
@@ -126,7 +138,7 @@ def _ends_a_paragraph(
 
 @compiled()
 def _is_hyphenated(data: np.ndarray, line: _Line) -> bool:
-    """A dash is no hyphen."""
+    """Return whether the line ends in a hyphen that is attached to a word, and so is no dash."""
     is_attached = line.last - line.first > 1 and data[line.last - 2] > _HYPHEN
     return is_attached and data[line.last - 1] == _HYPHEN
 

@@ -23,7 +23,11 @@ _WORDS_AT_ONCE = 1024
 
 
 class PlainRecords:
-    """`query` runs SQL on the file. If its rows are pieces, its words lie in another table."""
+    """A reader of the rows and words in a counts file of version 1 or 2.
+
+    `query` runs SQL on the file. `by_word` says that its rows are words; if they are pieces, its
+    words lie in another table.
+    """
 
     def __init__(self, query: Callable[..., list[Any]], version: int, by_word: bool) -> None:
         self._query, self._version, self._by_word = query, version, by_word
@@ -44,7 +48,10 @@ class PlainRecords:
         return int(self._query(f"SELECT coalesce(max(id), 0) FROM {name}")[0][0])
 
     def word_pages(self) -> Iterator[tuple[PackedStrings, np.ndarray]]:
-        """Keys, and as four rows their pieces, frequencies, capitals and row numbers."""
+        """Yield the words in batches, each as their keys and an array of shape (4, words).
+
+        The array's rows hold their pieces, frequencies, capitals and row numbers.
+        """
         fields = "pieces, -1, frequency, 0, id - 1 FROM words"
         if self._by_word:
             fields = "CAST(word AS BLOB), piece, frequency, capitals, id - 1 FROM written"
@@ -58,7 +65,10 @@ class PlainRecords:
 
 
 def unpack(rows: Sequence[tuple[bytes, bytes]], width: int, version: int) -> Block:
-    """Checks all that compiled code relies on, since the file may be a stranger's."""
+    """Decode stored rows, each a blob of columns and one of counts, into a sparse block.
+
+    It checks all that compiled code relies on, since the file may be a stranger's.
+    """
     kind = np.dtype("<u2" if width <= 2**16 else "<u4")
     sizes = np.array([(len(columns), len(counts)) for columns, counts in rows], np.int64)
     sizes = sizes.reshape(-1, 2)
@@ -82,6 +92,7 @@ def unpack(rows: Sequence[tuple[bytes, bytes]], width: int, version: int) -> Blo
 
 
 def _widen(counts: np.ndarray, blob: bytes, version: int) -> None:
+    """Give a row's counts their full 64 bits, in place."""
     if version == 1:
         counts[:] = np.frombuffer(blob, "<i8").reshape(len(counts))
     else:

@@ -1,4 +1,7 @@
-"""Which rank reads what under a version 1 ledger, and how that release read it."""
+"""Which rank reads what, and how, when a count resumes from a version 1 ledger.
+
+A ledger is a rank's checkpoint of counting.
+"""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -15,7 +18,7 @@ log = logging.getLogger(__name__)
 
 
 def deal_whole_files(sources: Sequence[Source], rank: int, ranks: int) -> list[Stretch]:
-    """Ranks take files in turn, and share each dataset."""
+    """Return the stretches that `rank` reads. Ranks take files in turn, and share each dataset."""
     stretches: list[Stretch] = []
     for number, source in enumerate(sources):
         if isinstance(source, DatasetSource):
@@ -44,7 +47,7 @@ def _as_version_1_read_it(source: FileSource) -> list[Stretch]:
 
 
 class _RecordsInTurn(DatasetStretch):
-    """Ranks may take turns within one shard of a stream."""
+    """A rank's share of a dataset, in which ranks may take turns within one shard of a stream."""
 
     def _own_shards(self, stream: Any) -> Any:
         from datasets.distributed import split_dataset_by_node

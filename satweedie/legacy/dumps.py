@@ -15,7 +15,7 @@ _Batch = tuple[list[str], frozenset[str]]
 
 
 class _ArticleParser:
-    """Collects the last revision of each article that is not a redirect."""
+    """An XML parser that collects the last revision of each article that is not a redirect."""
 
     def __init__(self, file: InputFile) -> None:
         self._file = file
@@ -84,7 +84,10 @@ def _strip_batch(batch: _Batch) -> list[str]:
 
 
 def read_as_version_1(file: InputFile, workers: int) -> Iterator[str]:
-    """Article prose. Stripping markup is slow Python, so a long dump goes to worker processes."""
+    """Yield each article's prose.
+
+    Stripping markup is slow Python, so a long dump goes to worker processes.
+    """
     batches = (batch for batch in _ArticleParser(file).batches() if batch[0])
     for batch in islice(batches, _BATCHES_BEFORE_WORKERS):
         yield from _strip_batch(batch)

@@ -50,8 +50,9 @@ def strip_brackets(
     prose_templates: np.ndarray,
     hidden_namespaces: np.ndarray,
 ) -> int:
-    """Templates that hold prose, and variants, are left between TEMPLATE_START and TEMPLATE_END.
+    """Drop templates and web addresses, and reduce links to the text that they show.
 
+    Templates that hold prose, and variants, are left between TEMPLATE_START and TEMPLATE_END.
     `stacks` has two rows of at least `size` / 2 + 2, for the places in `out` of what is open.
     """
     braces, links = stacks[0], stacks[1]
@@ -120,7 +121,10 @@ def strip_brackets(
 
 @compiled()
 def _close_template(out: np.ndarray, start: int, end: int, prose_templates: np.ndarray) -> int:
-    """How much of `out` stays. A name ends after a hyphen, so that `lang-` is all its family."""
+    """Mark a template that holds prose, or drop any other. Return how much of `out` stays.
+
+    A name ends after a hyphen, so that `lang-` stands for all its family.
+    """
     at, stop = start + 1, min(end, start + _LONGEST_TEMPLATE_NAME)
     while at < stop and not _ENDS_TEMPLATE_NAME[out[at]]:
         at += 1
@@ -132,7 +136,7 @@ def _close_template(out: np.ndarray, start: int, end: int, prose_templates: np.n
 
 @compiled()
 def _close_link(out: np.ndarray, start: int, end: int, hidden_namespaces: np.ndarray) -> int:
-    """How much of `out` stays, once the link is reduced to what the reader sees of it."""
+    """Reduce a link to what the reader sees of it, and return how much of `out` stays."""
     target_end, colon, dot, depth = start + 1, 0, 0, 0
     while target_end < end and (out[target_end] != _BAR or depth):
         byte = out[target_end]
@@ -173,7 +177,7 @@ def _is_language_code(out: np.ndarray, start: int, stop: int) -> bool:
 
 @compiled()
 def _address_start(out: np.ndarray, slashes: int) -> int:
-    """Where the web address with these slashes begins, with its bracket if it has one; or -1."""
+    """Return where the web address with these slashes begins, with any bracket, or else -1."""
     at = slashes
     if at > 1 and out[at - 1] == _COLON and IS_LETTER[out[at - 2]]:
         at -= 1

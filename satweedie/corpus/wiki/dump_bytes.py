@@ -22,7 +22,10 @@ _STREAM_SEARCH_BYTES = 16 * 2**20
 
 
 class DumpBytes:
-    """Any file can be read from a place, but only by decompressing all before it in its stream."""
+    """A dump's XML, read as UTF-8 bytes between two places.
+
+    Any file can be read from a place, but only by decompressing all before it in its stream.
+    """
 
     def __init__(self, file: InputFile) -> None:
         self.file, self.size = file, file.path.stat().st_size
@@ -30,11 +33,11 @@ class DumpBytes:
         self._has_streams = is_bzip2(file) and file.is_utf8()
 
     def offset(self, place: Place) -> int:
-        """Where in the file reading from `place` begins."""
+        """Return the offset in the file at which reading from `place` begins."""
         return place.byte if self._is_plain else place.stream
 
     def cuts(self, count: int) -> list[Place]:
-        """Up to `count` - 1 places, about evenly spaced, at each of which a page begins."""
+        """Return up to `count` - 1 places, about evenly spaced, at each of which a page begins."""
         if self._is_plain:
             return [Place(0, byte) for byte in FileRange(self.file).cuts(count, _BEFORE_PAGE)]
         if not self._has_streams:
@@ -52,7 +55,10 @@ class DumpBytes:
         return None
 
     def where(self, start: Place, line: int, read_to: int) -> str:
-        """Names a line that was counted from `start`, if its number in the file can be known."""
+        """Name a line, counted from `start`, for a message.
+
+        If its number in the file cannot be known, name the byte `read_to` instead.
+        """
         if self._is_plain or start == Place():
             return str(LinePlace(FileRange(self.file, start.byte), line))
         return f"{self.file.path}, before byte {read_to:,}"

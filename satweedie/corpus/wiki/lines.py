@@ -1,4 +1,4 @@
-"""The last passes over wikitext: what goes by lines, and then the signs that all passes left."""
+"""The last passes over wikitext: markup that goes by lines, then the signs that passes left."""
 
 import numpy as np
 
@@ -28,7 +28,7 @@ _NEEDS_NO_SPACE = IS_SPACE | byte_set(b"([" + bytes([PAGE_END]))
 
 @compiled()
 def strip_lines(text: np.ndarray, size: int, out: np.ndarray, tables: np.ndarray) -> int:
-    """Drops tables, headings, bullets, rules, emphasis and switches such as __TOC__.
+    """Drop tables, headings, bullets, rules, emphasis and switches such as __TOC__.
 
     A table that is never closed loses only its rows, as a template may have closed it.
     `tables`, of at least `size` / 2, is for the places in `out` of those that are open.
@@ -128,6 +128,7 @@ def _after_switch(text: np.ndarray, start: int) -> int:
 
 @compiled()
 def close_gaps(text: np.ndarray, size: int, out: np.ndarray) -> int:
+    """Remove the SEAM and GAP signs, with a space where two words or numbers would join."""
     written, sign = 0, 0
     for at in range(size):
         byte = text[at]

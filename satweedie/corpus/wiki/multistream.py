@@ -20,16 +20,20 @@ _CHUNKS_AHEAD = 8
 
 
 class Place(NamedTuple):
+    """A position in a dump's XML."""
+
     stream: int = 0
     """Where in the file a bzip2 stream begins. Any other file is one stream."""
     byte: int = 0
-    """Counted in the stream once it is decompressed."""
+    """The offset within that stream once it is decompressed."""
 
     def after(self, size: int) -> "Place":
         return Place(self.stream, self.byte + size)
 
 
 class Chunk(NamedTuple):
+    """Some decompressed bytes, with the place at which they begin."""
+
     place: Place
     data: bytes
     read_to: int
@@ -41,7 +45,7 @@ def is_bzip2(file: InputFile) -> bool:
 
 
 def next_stream(file: InputFile, start: int, stop: int) -> int | None:
-    """The first offset from `start`, and before `stop`, at which a stream begins."""
+    """Return the first offset from `start`, and before `stop`, where a stream begins, or None."""
     with open(file.path, "rb") as raw:
         for offset in range(start, stop, decoding.CHUNK_BYTES):
             raw.seek(offset)
@@ -52,7 +56,10 @@ def next_stream(file: InputFile, start: int, stop: int) -> int | None:
 
 
 def read_streams(file: InputFile, start: int, threads: int) -> Iterator[Chunk]:
-    """The stream at `start` and all that follow. A thread takes those that begin in one window."""
+    """Decompress the stream at `start` and all that follow, and yield their chunks in order.
+
+    Each thread takes the streams that begin in one window, which is a range of the file's bytes.
+    """
     stream, read_to = None, start
     width = decoding.CHUNK_BYTES // 4
     windows = (
@@ -78,7 +85,7 @@ def _begin_window(file: InputFile, window: range) -> Iterator[Chunk]:
 
 
 def read_window(file: InputFile, window: range) -> Iterator[Chunk]:
-    """All of each stream that begins in the window."""
+    """Decompress the whole of each stream that begins in the byte range `window`."""
     offset = window.start
     with open(file.path, "rb") as raw:
         while (stream := next_stream(file, offset, window.stop)) is not None:
@@ -88,7 +95,7 @@ def read_window(file: InputFile, window: range) -> Iterator[Chunk]:
 
 
 def _read_stream(file: InputFile, raw: BinaryIO, offset: int) -> Iterator[Chunk]:
-    """At least one chunk. The last has read to exactly the stream's end."""
+    """Yield one stream in at least one chunk. The last one's `read_to` is exactly its end."""
     decompressor, place = bz2.BZ2Decompressor(), Place(offset)
     raw.seek(offset)
     while not decompressor.eof:

@@ -16,7 +16,7 @@ _REMEDY = "download the dump again, or mend it there"
 
 
 class PageParser:
-    """Collects the last revision of each article that is not a redirect.
+    """An XML parser that collects the last revision of each article that is not a redirect.
 
     `where` names a line in a message. Without `namespaces`, it takes them from the header.
     If it `knows_slots`, it takes a revision's main slot, and only if that holds wikitext.
@@ -32,7 +32,7 @@ class PageParser:
         self.oversized: list[str] = []
         """The titles of articles that were too long to collect."""
         self.namespaces = namespaces or {}
-        """Names in lower case, by their number."""
+        """The namespaces' names in lower case, by their number."""
         self.around_pages: list[str] | None = None
         """The elements that the first page lies in, once it has begun."""
         self._where, self._reads_header = where, namespaces is None

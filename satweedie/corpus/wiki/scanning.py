@@ -1,4 +1,6 @@
-"""What the compiled passes over wikitext share: the signs they leave, and names as numbers.
+"""What the compiled passes over wikitext share: the signs they leave, and hashes of names.
+
+A sign is a control byte that one pass leaves in the text for a later one.
 
 A pass reads UTF-8 from `text[:size]`, writes to `out`, and returns how much it wrote. Each page
 ends with PAGE_END, the last one too, so a look ahead that stops there stays within bounds.
@@ -24,7 +26,7 @@ _LONGEST_NAME = 80
 
 
 def byte_set(members: bytes) -> np.ndarray:
-    """Indexed by a byte, it says whether that is a member."""
+    """Return a table of 256 booleans that says whether each byte is among `members`."""
     return np.isin(np.arange(256), list(members))
 
 
@@ -42,7 +44,7 @@ def name_keys(names: Iterable[str]) -> np.ndarray:
 
 @compiled()
 def name_key(text: np.ndarray, start: int, stop: int) -> int:
-    """A hash that ignores spaces, underscores and the case of ASCII letters."""
+    """Hash `text[start:stop]`, ignoring spaces, underscores and the case of ASCII letters."""
     key = 0
     for at in range(start, min(stop, start + _LONGEST_NAME)):
         byte = text[at]
@@ -53,7 +55,7 @@ def name_key(text: np.ndarray, start: int, stop: int) -> int:
 
 @compiled()
 def index_of(key: int, keys: np.ndarray) -> int:
-    """Its place among `keys`, or -1."""
+    """Return the index of `key` among `keys`, or -1."""
     for index in range(len(keys)):
         if keys[index] == key:
             return index

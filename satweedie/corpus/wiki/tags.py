@@ -41,7 +41,7 @@ _LESS, _GREATER, _SLASH, _BANG, _DASH, _EQUALS, _BAR, _OPEN_BRACE, _CLOSE_BRACE 
 
 @compiled()
 def strip_tags(text: np.ndarray, size: int, out: np.ndarray) -> int:
-    """`out` must hold twice `size`."""
+    """Drop comments, tags, and elements that are not prose. `out` must hold twice `size`."""
     at = written = 0
     while at < size:
         if text[at] != _LESS:
@@ -77,7 +77,7 @@ def strip_tags(text: np.ndarray, size: int, out: np.ndarray) -> int:
 
 @compiled()
 def _after_comment(text: np.ndarray, start: int) -> int:
-    """One that is never closed runs to the end of the page, as it does on the wiki."""
+    """Return the place after a comment. An unclosed one runs to the page's end, as on the wiki."""
     at = start
     while text[at] != PAGE_END:
         if text[at] == _DASH and text[at + 1] == _DASH and text[at + 2] == _GREATER:
@@ -88,7 +88,7 @@ def _after_comment(text: np.ndarray, start: int) -> int:
 
 @compiled()
 def _read_tag(text: np.ndarray, name_start: int) -> tuple[int, int]:
-    """The key of the tag's name and the place after its `>`, or zeros if this is no tag."""
+    """Return the key of the tag's name and the place after its `>`, or zeros if this is no tag."""
     at = name_start
     while _IN_NAME[text[at]]:
         at += 1
@@ -102,7 +102,10 @@ def _read_tag(text: np.ndarray, name_start: int) -> tuple[int, int]:
 
 @compiled()
 def _reads_as_prose(text: np.ndarray, start: int, stop: int) -> bool:
-    """As in "x <y and y> z", which has several words and no attribute."""
+    """Return whether a seeming tag is prose, as in "x <y and y> z".
+
+    It is if it spans lines, or has several words and no attribute.
+    """
     has_words = has_attribute = False
     for at in range(start, stop - 1):
         if text[at] == NEWLINE:
@@ -114,7 +117,7 @@ def _reads_as_prose(text: np.ndarray, start: int, stop: int) -> bool:
 
 @compiled()
 def _closing_tag(text: np.ndarray, start: int, key: int) -> int:
-    """Where the element's closing tag begins, or `start` if it has none.
+    """Return where the element's closing tag begins, or `start` if it has none.
 
     The search gives up where the same element opens again, so no text is searched twice for it.
     """
@@ -131,6 +134,7 @@ def _closing_tag(text: np.ndarray, start: int, key: int) -> int:
 
 @compiled()
 def _copy_literally(text: np.ndarray, start: int, stop: int, out: np.ndarray, written: int) -> int:
+    """Copy text with a SEAM after each markup character, so that later passes leave it alone."""
     for at in range(start, stop):
         out[written], out[written + 1] = text[at], SEAM
         written += 2 if _IS_MARKUP[text[at]] else 1

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from satweedie.corpus.wiki.scanning import GAP, SEAM
 
 Arguments = dict[str, str]
-"""By name, with unnamed ones under "1", "2" and so on. The template's own name is under "0"."""
+"""A template's arguments by name. Unnamed ones are "1", "2" and so on, and its name is "0"."""
 _Show = Callable[[Arguments], str]
 
 _BLANK = " \t\r\n" + chr(GAP)
@@ -28,7 +28,7 @@ _MONTH_NAMES = {str(number): name for number, name in enumerate(_MONTHS.split(),
 
 
 def template_text(call: str) -> str:
-    """What a template shows, given what stands between its braces. Empty if that is not prose."""
+    """Return what a template shows, given what stands between its braces, or "" if not prose."""
     head = _NAME.match(call)
     assert head
     show = _SHOWN.get(_IGNORED_IN_NAME.sub("", head[1]).lower())
@@ -69,7 +69,7 @@ def _prefixed(prefix: str) -> _Show:
 
 
 def _measure(arguments: Arguments) -> str:
-    """The numbers and units as written; what they would be converted to is left out."""
+    """Show {{convert}}'s numbers and units as written, without what they would be converted to."""
     text, rest = "", iter(_unnamed(arguments))
     for number in rest:
         unit = next(rest, "")
@@ -107,7 +107,10 @@ def _as_of(arguments: Arguments) -> str:
 
 
 def _foreign_link(arguments: Arguments) -> str:
-    """The title comes before the language's code, but in older calls it comes after."""
+    """Show the title of a link to another language's wiki.
+
+    The title comes before the language's code, but in older calls it comes after.
+    """
     first, second = (_LANGUAGE_CODE.fullmatch(arguments.get(key, "")) for key in "12")
     return _first_of("lt", "2" if first and not second else "1", "1")(arguments)
 

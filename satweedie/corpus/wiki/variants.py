@@ -11,6 +11,7 @@ _PREFERRED = ("zh-hans", "zh-cn", "zh-sg", "zh-my", "sr-ec", "sr-cyrl")
 
 
 def one_variant(rule: str) -> str:
+    """Return the text to count in one script, given what stands between `-{` and `}-`."""
     if flagged := _FLAGS.match(rule):
         flags, rule = set(re.split(r"[;\s]+", flagged[1])), rule[flagged.end() :]
         if flags & _SHOW_NOTHING:

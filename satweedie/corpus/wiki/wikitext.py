@@ -32,7 +32,10 @@ _ENTITY = re.compile(r"&(?:#[0-9]{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]
 
 
 class Stripper:
-    """Drops references, tables, headings, most templates, and links into `hidden_namespaces`."""
+    """A converter from wikitext to prose.
+
+    It drops references, tables, headings, most templates, and links into `hidden_namespaces`.
+    """
 
     def __init__(self, hidden_namespaces: Iterable[str] = ()) -> None:
         names = [*_ALWAYS_HIDDEN, *hidden_namespaces]
@@ -41,7 +44,7 @@ class Stripper:
         self._hidden_keys = name_keys({case(name) for name in names for case in cases})
 
     def strip(self, pages: Sequence[str]) -> list[str]:
-        """The prose of each page. Threads may call it at once, best with many pages each."""
+        """Return each page's prose. Threads may call this at once, best with many pages each."""
         ended = (page.encode().translate(None, SIGNS) + bytes([PAGE_END]) for page in pages)
         text = np.frombuffer(bytearray().join(ended), np.uint8)
         out = np.empty(2 * len(text), np.uint8)
@@ -61,7 +64,7 @@ class Stripper:
 
 
 def _show_templates(text: bytes) -> bytearray:
-    """Replaces each marked template by its words, the innermost first."""
+    """Replace each marked template by its words, the innermost first."""
     first, *rest = text.split(bytes([TEMPLATE_START]))
     unfinished = [bytearray(first)]
     for part in rest:
