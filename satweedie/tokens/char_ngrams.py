@@ -1,4 +1,7 @@
-"""The features of a spelling, as 64-bit hashes. Models store them, so they must not change."""
+"""Spelling features as 64-bit hashes: character n-grams, whole words and shapes.
+
+Models store the hashes, so they must not change.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,14 +16,14 @@ _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Spellings(NamedTuple):
-    """`hashes[k]` is a feature of word `words[k]`."""
+    """The spelling features of some words: `hashes[k]` belongs to word number `words[k]`."""
 
     words: np.ndarray
     hashes: np.ndarray
 
 
 def char_ngrams(words: Sequence[str]) -> Spellings:
-    """Each n-gram of 3 to 5 characters in the lower-cased word, between < and >."""
+    """Hash each n-gram of 3 to 5 characters in each lower-cased word, set between < and >."""
     codes, owners = _characters(words)
     found, hashes = [], codes
     for length in range(2, _LENGTHS.stop):
@@ -32,7 +35,7 @@ def char_ngrams(words: Sequence[str]) -> Spellings:
 
 
 def whole_spellings(words: Sequence[str]) -> Spellings:
-    """The lower-cased word, which its other casings share."""
+    """Hash each whole word in lower case, so that its other casings share the feature."""
     codes, owners = _characters(words)
     starts = np.flatnonzero(np.diff(owners, prepend=-1))
     places = (np.arange(len(codes)) - starts[owners] + _LENGTHS.stop).astype(np.uint64)
@@ -40,6 +43,7 @@ def whole_spellings(words: Sequence[str]) -> Spellings:
 
 
 def shapes(words: Sequence[str]) -> Spellings:
+    """Return each word's shape as a feature, with the shape's number in place of a hash."""
     return Spellings(np.arange(len(words)), np.array(list(map(shape_of, words)), np.uint64))
 
 
@@ -52,6 +56,7 @@ def code_points(text: str) -> np.ndarray:
 
 
 def _characters(words: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the code points of the lower-cased words between < and >, and each one's word."""
     marked = [f"<{word_key(word[:MAX_WORD_CHARACTERS], cased=False)}>" for word in words]
     codes = code_points("".join(marked))
     owners = np.repeat(np.arange(len(words), dtype=np.int32), list(map(len, marked)))

@@ -1,4 +1,7 @@
-"""The distinct strings of a text, each with its pieces and its words."""
+"""The distinct strings of a text, each with its pieces and its words.
+
+A string is a span of text that can be tokenised by itself: see `StringCutter`.
+"""
 
 from array import array
 from typing import NamedTuple
@@ -25,7 +28,10 @@ STRINGS_AT_ONCE = 2**14
 
 
 class StringTables(NamedTuple):
-    """String n has `pieces[piece_edges[n]:piece_edges[n + 1]]`, and likewise its `words`."""
+    """The pieces and words of every distinct string, with the fields of `PiecesAndWords`.
+
+    String n has `pieces[piece_edges[n]:piece_edges[n + 1]]`, and likewise its `words`.
+    """
 
     piece_edges: np.ndarray
     pieces: np.ndarray
@@ -36,14 +42,17 @@ class StringTables(NamedTuple):
 
 
 class Sighted(NamedTuple):
-    """A block's strings by their first appearance, and those among them that are new."""
+    """A block's strings, numbered by first appearance, and the text of those that are new."""
 
     interned: np.ndarray
     fresh: list[str]
 
 
 class DistinctStrings:
-    """`keys` numbers the words' keys, as the KEY column has them."""
+    """A table that numbers a text's strings, and tokenises each distinct one once.
+
+    `keys` numbers the words' keys (see `word_key`), as the KEY column has them.
+    """
 
     def __init__(
         self, wordpiece: WordPiece, countable: np.ndarray, settings: CountSettings
@@ -71,19 +80,25 @@ class DistinctStrings:
         return tables + self._strings.nbytes + self.keys.nbytes + patterns
 
     def tables(self) -> StringTables:
-        """Views, which must be dropped before more text is numbered."""
+        """Return views of the tables, which must be dropped before more text is numbered."""
         tables = StringTables(*(np.frombuffer(held, np.int32) for held in self._held))
         return tables._replace(words=tables.words.reshape(-1, len(FIELDS)))
 
     def look_up(self, block: str) -> Sighted:
-        """This touches nothing that `number` does, so the two may work on two blocks at once."""
+        """Cut a block into strings, and find those that are new.
+
+        This touches nothing that `number` does, so the two may work on two blocks at once.
+        """
         spans, known = self._cutter.cut(block), self._strings.size
         self._strings = self._strings.with_room(len(spans.starts), len(spans.data))
         interned = self._strings.intern(spans)
         return Sighted(interned, list(map(bytes.decode, self._strings.strings(known))))
 
     def number(self, sighted: Sighted) -> np.ndarray:
-        """The number of each string in a block. Blocks must come in the order of their look-ups."""
+        """Tokenise a block's new strings, and return each of its strings' numbers in the tables.
+
+        Blocks must come in the order of their look-ups.
+        """
         interned = sighted.interned
         for start in range(0, len(sighted.fresh), STRINGS_AT_ONCE):
             fresh = sighted.fresh[start : start + STRINGS_AT_ONCE]
@@ -98,6 +113,7 @@ class DistinctStrings:
         return np.frombuffer(self._numbers, np.int32).take(interned)
 
     def text(self, numbers: np.ndarray) -> list[str]:
+        """Return the strings that have these numbers in the tables."""
         interned = np.argsort(np.frombuffer(self._numbers, np.int32), kind="stable")[numbers]
         return [self._strings.strings(n, n + 1)[0].decode() for n in interned.tolist()]
 

@@ -14,7 +14,7 @@ _CACHED_STRINGS = 3 * BLOCK_CHARACTERS - 2
 
 
 class Encoder:
-    """Gives the tokenizer's own ids, with SENTENCE_BREAK for each line feed."""
+    """A cached tokenizer that gives WordPiece's own ids, and SENTENCE_BREAK for each line feed."""
 
     def __init__(self, wordpiece: WordPiece) -> None:
         self._wordpiece = wordpiece
@@ -44,7 +44,10 @@ def _write_at(array: np.ndarray, start: int, values: np.ndarray) -> np.ndarray:
 
 @compiled()
 def _expand(numbers: np.ndarray, offsets: np.ndarray, pieces: np.ndarray) -> np.ndarray:
-    """From (strings,) numbers to ids. String n has pieces[offsets[n] : offsets[n + 1]]."""
+    """Return the piece ids of a sequence of string `numbers`, (strings,).
+
+    String n has pieces[offsets[n] : offsets[n + 1]].
+    """
     total = 0
     for number in numbers:
         total += offsets[number + 1] - offsets[number]

@@ -28,11 +28,14 @@ class _HashTable(NamedTuple):
     offsets: np.ndarray
     """(most strings + 1,): where each string begins in `arena`."""
     arena: np.ndarray
-    """(most bytes,)"""
+    """(most bytes,): the strings, end to end."""
 
 
 class Interner:
-    """The caller sizes it, and checks `has_room` before each `intern`."""
+    """A hash table that numbers byte strings in order of first appearance.
+
+    It does not grow: the caller sizes it, and checks `has_room` before each `intern`.
+    """
 
     def __init__(self, max_strings: int, max_bytes: int) -> None:
         self.size = 0
@@ -49,7 +52,7 @@ class Interner:
         return self._slots.nbytes + self._offsets.nbytes + self._arena.nbytes
 
     def with_room(self, strings: int, total_bytes: int) -> "Interner":
-        """Itself, or a larger one that gives the same numbers."""
+        """Return this table if so much more fits, or else a larger one with the same numbers."""
         if self.has_room(strings, total_bytes):
             return self
         offsets = self._offsets[: self.size + 1].astype(np.int32)
@@ -60,7 +63,7 @@ class Interner:
         return larger
 
     def intern(self, spans: Spans) -> np.ndarray:
-        """The number of each."""
+        """Return each string's number, adding the strings that are new."""
         numbers = np.empty(len(spans.starts), np.int32)
         table = _HashTable(self._slots, self._offsets, self._arena)
         self.size = _intern(spans, table, self.size, numbers)
@@ -113,7 +116,11 @@ def _intern(spans: Spans, table: _HashTable, size: int, numbers: np.ndarray) -> 
 
 @compiled(inline="always")
 def _key(data: np.ndarray, start: int, length: int) -> np.uint64:
-    """A short string is its own key, under a 1. A longer one gets a hash, with the top bit set."""
+    """Return a string's 64-bit key.
+
+    A short string is its own key, with a 1 bit above it. A longer one gets a hash, with the top bit
+    set.
+    """
     if length > _SHORT:
         key = eight_bytes(data, start + length - 8) + np.uint64(length)
         for at in range(start, start + length - 8, 8):
@@ -134,7 +141,7 @@ def _home(key: np.uint64, mask: np.uint64) -> np.uint64:
 
 @compiled(inline="always")
 def _equal(left: np.ndarray, left_at: int, right: np.ndarray, right_at: int, length: int) -> bool:
-    """For eight bytes or more."""
+    """Tell whether two spans hold the same bytes. `length` must be at least eight."""
     difference = eight_bytes(left, left_at + length - 8) ^ eight_bytes(right, right_at + length - 8)
     for at in range(0, length - 8, 8):
         difference |= eight_bytes(left, left_at + at) ^ eight_bytes(right, right_at + at)

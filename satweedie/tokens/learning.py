@@ -18,7 +18,7 @@ SAMPLE_CHARACTERS = 100_000_000
 _MAX_DISTINCT_STRINGS = 250_000
 _MAX_ALPHABET = 5000
 SAMPLE_PLACES = 8
-"""A sample's blocks come from so many places in turn, and at least one from each is used."""
+"""How many places a sample's blocks come from, in turn. At least one block from each is used."""
 # Words this frequent become pieces whatever their count, and should not decide the other pieces.
 _MAX_WEIGHT = 200
 # The tokenizer does nothing to Latin and Cyrillic letters but put them in lower case.
@@ -32,13 +32,18 @@ _PREFIX, _SPACE = "##", ord(" ")
 def learn_tokenizer(
     blocks: Iterable[str], size: int, cased: bool, min_count: int, progress: Progress
 ) -> WordPiece:
+    """Learn a WordPiece tokenizer from the first blocks of a text."""
     pieces = learn_pieces(_count_words(blocks, cased, progress), size, min_count)
     progress(Stage.LEARNING, 1, 1)
     return WordPiece.for_any_language(pieces, cased)
 
 
 def learn_pieces(words: Mapping[str, int], size: int, min_count: int) -> list[str]:
-    """The unknown piece, each letter within a word and then alone, and then the merged pieces."""
+    """Learn a vocabulary from word counts, by byte-pair encoding.
+
+    It lists the unknown piece, the letters that continue a word, each letter alone, and then the
+    merged pieces.
+    """
     letters, counts = _letters(_within_the_alphabet(words))
     is_within = (letters != _SPACE) & (np.roll(letters, 1) != _SPACE)
     within, alone = np.unique(letters[is_within]), np.unique(letters[letters != _SPACE])
@@ -54,7 +59,7 @@ def learn_pieces(words: Mapping[str, int], size: int, min_count: int) -> list[st
 
 
 def _letters(words: Mapping[str, int]) -> tuple[np.ndarray, np.ndarray]:
-    """Code points, with a space on both sides of each word, and the count of each one's word."""
+    """Return the words' code points, with a space around each word, and each one's word count."""
     letters = code_points(" ".join(["", *words, ""]))
     return letters, np.array([0, *words.values(), 0])[np.cumsum(letters == _SPACE)]
 
@@ -71,7 +76,7 @@ def _within_the_alphabet(words: Mapping[str, int]) -> Mapping[str, int]:
 
 
 def _count_words(blocks: Iterable[str], cased: bool, progress: Progress) -> dict[str, int]:
-    """Word counts of the first blocks, which bounds time and memory."""
+    """Count the words of the first blocks only, which bounds time and memory."""
     capacity = _MAX_DISTINCT_STRINGS + 2 * BLOCK_CHARACTERS
     cache = StringCache(StringCutter(split_punctuation=True), capacity)
     strings: list[str] = []

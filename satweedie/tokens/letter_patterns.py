@@ -42,7 +42,7 @@ _START, _END = KEY, PIECE
 
 
 def _pattern_table() -> np.ndarray:
-    """What stands for each code point in a pattern. The last entry serves all higher ones."""
+    """Map each code point to its symbol in a pattern. The last entry serves all higher ones."""
     table = np.full(ord(max(_MARKS)) + 2, ord(_OTHER), "<u4")
     for letter in _LETTERS:
         table[letter] = ord({"Ll": "x", "Lu": "X"}.get(unicodedata.category(chr(letter)), _OTHER))
@@ -56,7 +56,7 @@ _TO_PATTERN = _pattern_table()
 
 
 class _Patterns(dict[str, tuple[int, int, bytes]]):
-    """For each, its numbers of runs and of words, and its table of words as bytes.
+    """A cache of each pattern's numbers of runs and of words, and its table of words as bytes.
 
     Without addresses, which a pattern does not show, every edition finds the same words in these.
     """
@@ -72,7 +72,10 @@ class _Patterns(dict[str, tuple[int, int, bytes]]):
 
 
 class PatternLocator:
-    """Gives what a `WordLocator` would, several times faster."""
+    """A locator that gives what `WordLocator` would for the strings it takes, but faster.
+
+    It works on many strings at once, which is several times as fast.
+    """
 
     def __init__(self, wordpiece: WordPiece, countable: np.ndarray, cased: bool) -> None:
         self._wordpiece, self._countable, self._cased = wordpiece, countable, cased
@@ -83,7 +86,10 @@ class PatternLocator:
         self.patterns = _Patterns()
 
     def locate(self, texts: list[str]) -> tuple[np.ndarray, PiecesAndWords | None]:
-        """Which strings it took, and what they hold. It leaves any with an uncountable piece."""
+        """Return a mask of the strings that it could take, and their pieces and words.
+
+        Among those that it leaves is any string with an uncountable piece.
+        """
         text = " ".join(texts) + " "
         letters = code_points(text)
         kinds = self._to_pattern.take(letters, mode="clip")
@@ -135,12 +141,12 @@ class PatternLocator:
 
 
 def _owners_of(matches: Iterable[re.Match[str]], lengths: np.ndarray) -> np.ndarray:
-    """The strings in which they lie, where each string is followed by a space."""
+    """Return the number of the string that holds each match. A space follows each string."""
     return np.searchsorted(np.cumsum(lengths + 1), [match.start() for match in matches], "right")
 
 
 def _normalising_table(wordpiece: WordPiece) -> np.ndarray:
-    """What the tokenizer makes of each code point that patterns know. 0 unless that is one."""
+    """Map each code point that patterns know to its normalised form, or 0 if not one character."""
     table = np.zeros_like(_TO_PATTERN)
     for code in np.flatnonzero(_TO_PATTERN).tolist():
         if len(normalised := wordpiece.normalize(chr(code))) == 1:
@@ -153,16 +159,17 @@ def _among(kinds: np.ndarray, few: str) -> np.ndarray:
 
 
 def _runs_of(kinds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each starts and ends, from what stands for each character in a pattern."""
+    """Return where each run starts and ends, given each character's symbol in a pattern."""
     is_letter, is_in_run = _among(kinds, "xX9"), ~_among(kinds, " " + _NO_BREAK_SPACE)
     is_edge = np.r_[True, ~(is_letter[1:] & is_letter[:-1]), True]
     return np.flatnonzero(is_in_run & is_edge[:-1]), np.flatnonzero(is_in_run & is_edge[1:]) + 1
 
 
 def _patterns_of(kinds: np.ndarray) -> tuple[list[str], np.ndarray]:
-    """Of strings that each end in a space, and where among `kinds` each of their characters lies.
+    """Return the strings' patterns, and where in `kinds` each character of those lies.
 
-    A third letter of one case in a row changes nothing, and is left out.
+    Each string ends in a space. A third letter of one case in a row changes nothing, and is left
+    out.
     """
     is_repeat = (kinds[2:] == kinds[1:-1]) & (kinds[2:] == kinds[:-2]) & _among(kinds[2:], "xX")
     places = np.flatnonzero(np.r_[True, True, ~is_repeat])

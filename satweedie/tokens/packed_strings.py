@@ -10,6 +10,8 @@ from satweedie.runtime.compiling import compiled
 
 
 class PackedStrings(NamedTuple):
+    """A list of byte strings, stored end to end in one array."""
+
     data: np.ndarray
     """(bytes,)"""
     edges: np.ndarray
@@ -37,17 +39,17 @@ class PackedStrings(NamedTuple):
         return [held[start:end] for start, end in pairwise(self.edges.tolist())]
 
     def order(self) -> np.ndarray:
-        """What sorts them. UTF-8 sorts as its characters do."""
+        """Return the indices that sort the strings. UTF-8 sorts as its characters do."""
         return _order(self)
 
     def differ_from_the_last(self) -> np.ndarray:
-        """For each string, whether the one before is another."""
+        """Tell for each string whether it differs from the one before. The first always does."""
         return _differ_from_the_last(self)
 
 
 @compiled(inline="always")
 def compare(data: np.ndarray, edges: np.ndarray, left: int, right: int) -> int:
-    """Negative, zero or positive, as the left string sorts before, with or after the right."""
+    """Return negative, zero or positive, as string `left` sorts before, with or after `right`."""
     left_length, right_length = edges[left + 1] - edges[left], edges[right + 1] - edges[right]
     at, shared = 0, min(left_length, right_length)
     while at < shared and data[edges[left] + at] == data[edges[right] + at]:
@@ -80,7 +82,7 @@ def _differ_from_the_last(strings: PackedStrings) -> np.ndarray:
 
 @compiled()
 def _order(strings: PackedStrings) -> np.ndarray:
-    """A merge sort. Each string's first eight bytes travel with it, and mostly decide."""
+    """Merge-sort the indices. Each string's first eight bytes travel with it, and mostly decide."""
     (data, edges), size = strings, len(strings.edges) - 1
     order, openings = np.arange(size), np.zeros(size, np.uint64)
     for number in range(size):

@@ -20,11 +20,13 @@ _PLACE, _LATER = range(2)
 def merge_pairs(
     symbols: np.ndarray, weights: np.ndarray, known: int, size: int, min_count: int
 ) -> np.ndarray:
-    """The two halves of each new symbol, from number `known` up to `size`, as (new, 2).
+    """Merge the commonest pairs, and return the two halves of each new symbol, as (new, 2).
+
+    New symbols are numbered from `known` up to `size`. Of pairs that are equally common, that of
+    the lowest numbers is taken.
 
     symbols: (places,), the words in a row, with a BORDER on both sides of each.
     weights: (places,), how often the word at each place occurs.
-    Of pairs that are equally common, that of the lowest numbers is taken.
     """
     length = len(symbols)
     places = np.empty((length, 5), np.int32)
@@ -52,7 +54,10 @@ def _merge(
     known: int,
     min_count: int,
 ) -> int:
-    """Fill `halves`, and return how far. A pair's sightings are a linked list, which 0 ends."""
+    """Fill `halves`, and return how many merges were made.
+
+    A sighting is one occurrence of a pair. A pair's sightings are a linked list, which 0 ends.
+    """
     seen = queued = 0
     for place in range(len(places)):
         if places[place, _PAIR] != _NONE:
@@ -92,7 +97,7 @@ def _merge(
 
 @compiled(inline="always")
 def _enqueue(queue: list[tuple[int, ...]], pairs: np.ndarray, pair: int, min_count: int) -> None:
-    """A pair's count only falls from here on, which is checked when it comes to the front."""
+    """Queue a pair if it is common enough. Its count can only fall, so the front is rechecked."""
     if pairs[pair, _COUNT] >= min_count:
         heapq.heappush(queue, (-pairs[pair, _COUNT], pairs[pair, _LEFT], pairs[pair, _RIGHT], pair))
 
@@ -101,6 +106,7 @@ def _enqueue(queue: list[tuple[int, ...]], pairs: np.ndarray, pair: int, min_cou
 def _note(
     places: np.ndarray, pairs: np.ndarray, sightings: np.ndarray, number: int, place: int, pair: int
 ) -> None:
+    """Record sighting `number`, of `pair` at `place`, and add its weight to the pair's count."""
     places[place, _PAIR], sightings[number, _PLACE] = pair, place
     pairs[pair, _COUNT] += places[place, _WEIGHT]
     if pairs[pair, _LAST]:
@@ -112,7 +118,7 @@ def _note(
 
 @compiled(inline="always")
 def _join(places: np.ndarray, pairs: np.ndarray, place: int, symbol: int) -> None:
-    """Put a symbol for the two from `place`, and take back the pairs that those were in."""
+    """Replace the two symbols from `place` by `symbol`, and uncount the pairs that they were in."""
     second = places[place, _AFTER]
     for start in places[place, _BEFORE], place, second:
         if places[start, _PAIR] != _NONE:

@@ -1,4 +1,4 @@
-"""WordPiece's longest match, compiled, for text whose runs are known.
+"""WordPiece's longest match, compiled, for text that is already cut into runs (pre-tokenised).
 
 It gives the tokenizer's own ids. That keeps offsets for every character, and is ten times slower.
 """
@@ -18,6 +18,8 @@ _LETTER_BITS = 21
 
 
 class PieceTrie:
+    """A trie of a vocabulary's pieces, with its edges in a hash table."""
+
     def __init__(self, wordpiece: WordPiece) -> None:
         continues = np.array([*map(wordpiece.continues, wordpiece.pieces)])
         letters = code_points("".join(wordpiece.pieces))
@@ -30,7 +32,10 @@ class PieceTrie:
     def split(
         self, letters: np.ndarray, starts: np.ndarray, ends: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The ids of some runs of normalised letters, and where each run's begin, (runs + 1,)."""
+        """Split runs of normalised letters into pieces.
+
+        Returns the pieces' ids, and where each run begins among them, (runs + 1,).
+        """
         pieces, run_edges = np.empty(len(letters), np.int32), np.zeros(len(starts) + 1, np.int64)
         _match(self._edges, letters, starts, ends, self._unknown, pieces, run_edges)
         return pieces[: run_edges[-1]], run_edges
@@ -38,7 +43,7 @@ class PieceTrie:
 
 @compiled(inline="always")
 def _slot(edges: np.ndarray, key: int) -> int:
-    """Where the key is, or would be."""
+    """Return the slot that holds `key`, or the free one where it would go."""
     slot = key * 0x1E3779B97F4A7C15 >> 32 & len(edges) - 1
     while edges[slot, _KEY] and edges[slot, _KEY] != key:
         slot = slot + 1 & len(edges) - 1
@@ -49,7 +54,7 @@ def _slot(edges: np.ndarray, key: int) -> int:
 def _insert(
     edges: np.ndarray, letters: np.ndarray, starts: np.ndarray, ends: np.ndarray, roots: np.ndarray
 ) -> None:
-    """starts, ends, roots: (pieces,)."""
+    """Add every piece to the trie. starts, ends, roots: (pieces,)."""
     nodes = _CONTINUING
     for piece in range(len(roots)):
         node = roots[piece]
@@ -74,7 +79,7 @@ def _match(
     pieces: np.ndarray,
     run_edges: np.ndarray,
 ) -> None:
-    """Fill the last two. A run that cannot be matched to its end is one unknown piece."""
+    """Fill `pieces` and `run_edges`. A run that cannot be matched in full is one unknown piece."""
     for run in range(len(starts)):
         start, filled = starts[run], run_edges[run]
         while start < ends[run]:

@@ -21,6 +21,7 @@ def has_settings(folder: Path) -> bool:
 
 
 def saved_settings(folder: Path, name: str = _SETTINGS) -> dict[str, Any]:
+    """Read one of a tokenizer folder's JSON files. A missing one is empty."""
     path = folder / name
     if not path.exists():
         return {}
@@ -28,7 +29,7 @@ def saved_settings(folder: Path, name: str = _SETTINGS) -> dict[str, Any]:
 
 
 def from_folder(folder: Path, settings: dict[str, Any]) -> WordPiece:
-    """With `settings` in place of the folder's tokenizer_config.json."""
+    """Load a folder's tokenizer, with `settings` in place of its tokenizer_config.json."""
     model = saved_settings(folder, _MODEL_SETTINGS)
     if not (settings.get("tokenizer_class") or model.keys() & {"model_type", "tokenizer_class"}):
         whole = (folder / "tokenizer.json").exists()
@@ -68,7 +69,7 @@ def from_hub(name: str) -> WordPiece:
 
 
 def downloaded_folder(name: str) -> Path | None:
-    """Where `from_hub` has left a model's files."""
+    """Return the folder in which `from_hub` has cached a model's files, if there is one."""
     from huggingface_hub import try_to_load_from_cache
 
     paths = (try_to_load_from_cache(name, file) for file in _VOCABULARY_FILES)
@@ -76,6 +77,7 @@ def downloaded_folder(name: str) -> Path | None:
 
 
 def tokenizer_json(name: str) -> str:
+    """Return the tokenizer.json that `transformers` builds for a folder or a Hub name."""
     from transformers import AutoTokenizer
 
     loaded = AutoTokenizer.from_pretrained(name, trust_remote_code=False)

@@ -25,7 +25,7 @@ _DOT = ord(".")
 
 @cache
 def _kinds() -> np.ndarray:
-    """By code point."""
+    """Return a table of the `_IS_...` flags of every code point."""
     characters = np.arange(sys.maxunicode + 1, dtype="<u4").view("<U1")
     kinds = np.strings.isalnum(characters) * np.uint8(_IS_IN_WORDS)
     for kind, members in (
@@ -47,14 +47,14 @@ _LONGEST_FORM = max(map(len, _ABBREVIATIONS.split()))
 
 
 def with_sentence_ends(text: str, end: str) -> str:
-    """With the ASCII character `end` after each."""
+    """Return the text with the ASCII character `end` inserted after each sentence."""
     data = np.frombuffer(text.encode("utf-8", "surrogatepass"), np.uint8)
     return str(_mark_ends(data, ord(end), _kinds()).data, "utf-8", "surrogatepass")
 
 
 @compiled()
 def _mark_ends(data: np.ndarray, end: int, kinds: np.ndarray) -> np.ndarray:
-    """From (bytes,) of UTF-8 to the same with an `end` after each sentence."""
+    """Copy UTF-8 `data`, (bytes,), with an `end` after each sentence."""
     out, written, due = np.empty(len(data) * 3 // 2 + 1, np.uint8), np.uint64(0), -1
     for at in range(len(data)):
         byte = out[written] = data[at]
@@ -69,7 +69,7 @@ def _mark_ends(data: np.ndarray, end: int, kinds: np.ndarray) -> np.ndarray:
 
 @compiled()
 def _end_after(data: np.ndarray, mark: int, kinds: np.ndarray) -> int:
-    """The byte before which the sentence ends, or -1 if none ends at this mark."""
+    """Return the offset just past the sentence that ends at this mark, or -1 if none does."""
     if data[mark] >= 0x80:
         return mark + 3 if _kind(data, mark, kinds) & _IS_WIDE_END else -1
     closed = _skip(data, mark + 1, kinds, _IS_CLOSER)
@@ -110,7 +110,7 @@ def _skip(data: np.ndarray, at: int, kinds: np.ndarray, kind: int) -> int:
 
 @compiled()
 def _before(data: np.ndarray, at: int) -> int:
-    """Where the character before `at` begins, or -1."""
+    """Return where the character before `at` begins, or -1."""
     at -= 1
     while at > 0 and data[at] & 0xC0 == 0x80:
         at -= 1

@@ -10,7 +10,7 @@ from satweedie.tokens.words import plainly_spelled
 
 BLOCK_CHARACTERS = 2**19
 SOFT_BREAK = "\r"
-"""Ends a sentence but not the window, as a line feed would."""
+"""The mark that ends a sentence but not the context window. A line feed ends both."""
 
 _CAPITAL, _OPENERS = f"[{CAPITALS}]", f"[{re.escape(OPENERS)}]*"
 # Where to cut a long line, in order of preference. The first three never part a sentence's last
@@ -28,13 +28,14 @@ CUTS = (
 def text_blocks(
     texts: Iterable[str], split_sentences: bool = True, edition: int = TEXT_RULES
 ) -> Iterator[str]:
-    """Blocks of NFC text. A sentence may run on into the next block; a word does not."""
+    """Yield the text in prepared blocks. A sentence may run on into the next; a word does not."""
     return (prepare_block(block, split_sentences, edition=edition) for block in cut_blocks(texts))
 
 
 def prepare_block(
     block: str, split_sentences: bool, sentence_end: str = "\n", edition: int = TEXT_RULES
 ) -> str:
+    """Normalise a block to NFC and plain spelling, and mark its sentences' ends if asked."""
     if not block.isascii():
         # Line by line, because normalising is nearly free for a string that needs none.
         lines = block.split(sentence_end)
@@ -46,7 +47,10 @@ def prepare_block(
 def cut_blocks(
     texts: Iterable[str], line_ends: str = "\n", cuts: Sequence[str] = CUTS
 ) -> Iterator[str]:
-    """The text unchanged, and a last line feed. Where a line is cut depends on that line alone."""
+    """Yield the text in bounded blocks, unchanged but for a final line feed.
+
+    Where a line is cut depends on that line alone.
+    """
     patterns = [re.compile(f"(?s).*{end}") for end in (f"[{line_ends}]", *cuts)]
     held: list[str] = []
     size = 0

@@ -8,12 +8,13 @@ SHAPES = (
 )
 _NUMBERS = {name: number for number, name in enumerate(SHAPES)}
 EDGE = _NUMBERS["edge"]
-"""Stands where a sentence has no further word."""
+"""The shape that stands for a missing neighbour, at a sentence's start or end."""
 # A vocabulary in lower case may still hold a few keys such as UNK or NUM.
 _LEAST_SHARE_OF_CAPITALS = 0.02
 
 
 def shape_of(word: str) -> int:
+    """Return the index in SHAPES of a word's shape, such as that of "Xx" for "Paris"."""
     return _NUMBERS[_shape_name(word)]
 
 
@@ -45,7 +46,7 @@ def _casing(letters: str) -> str:
 
 
 def keeps_capitals(words: Iterable[str]) -> bool | None:
-    """Whether a vocabulary does. None if no word has letters with a case."""
+    """Tell whether a vocabulary is cased. Returns None if no word has letters with a case."""
     lettered = [word for word in words if word.lower() != word.upper()]
     # Marks such as <UNK> and ENTITY/ say nothing about the words.
     plain = [word for word in lettered if word.isalnum()] or lettered

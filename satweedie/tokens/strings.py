@@ -15,7 +15,11 @@ _LOWER_CASE, _BEYOND_ASCII = 0x20, 0x80
 
 
 class StringCutter:
-    """With `keep_words`, no word is cut either, and a carriage return is a string of its own."""
+    """A cutter of text into strings: spans between spaces, or punctuation, that tokenise alone.
+
+    With `keep_words`, no word such as "e-mail" is cut, and a carriage return is a string of its
+    own.
+    """
 
     def __init__(
         self, split_punctuation: bool, keep_words: bool = False, edition: int = TEXT_RULES
@@ -36,14 +40,17 @@ class StringCutter:
 
 
 class StringCache:
-    """Numbers the distinct strings, and forgets them all when it is full."""
+    """A table that numbers distinct strings, and forgets them all when it is full."""
 
     def __init__(self, cutter: StringCutter, capacity: int) -> None:
         self._cutter, self._capacity = cutter, capacity
         self._interner = Interner(0, 0)
 
     def number(self, block: str) -> tuple[np.ndarray, int, list[str]]:
-        """Each string's number, the first new number (0 after a reset), and the new strings."""
+        """Cut a block into strings, and number them.
+
+        Returns each string's number, the first new number (0 after a reset), and the new strings.
+        """
         data, starts, _ = spans = self._cutter.cut(block)
         if not self._interner.has_room(len(starts), len(data)):
             strings = max(self._capacity, len(starts))
@@ -55,7 +62,11 @@ class StringCache:
 
 @compiled()
 def _find_spans(data: np.ndarray, kinds: np.ndarray, keeps_addresses: bool) -> Spans:
-    """data: (bytes,) of UTF-8. kinds: (256,), what each byte does."""
+    """Find where each string starts and ends.
+
+    data: (bytes,) of UTF-8.
+    kinds: (256,), what each byte does.
+    """
     starts, ends = np.empty(len(data) + 1, np.int32), np.empty(len(data) + 1, np.int32)
     opened, closed, previous, last_dot = 0, 0, _SPACE, -1
     address_end = 0
@@ -88,7 +99,7 @@ def _find_spans(data: np.ndarray, kinds: np.ndarray, keeps_addresses: bool) -> S
 
 @compiled(inline="always")
 def _may_be_an_address(data: np.ndarray, at: int, has_dot: bool) -> bool:
-    """At the colon of "://", the dot of "www.", or a slash after a dot."""
+    """Tell whether `at` is the colon of "://", the dot of "www.", or a slash after a dot."""
     if data[at] == _COLON:
         return at + 2 < len(data) and data[at + 1] == data[at + 2] == _SLASH
     if data[at] == _DOT:

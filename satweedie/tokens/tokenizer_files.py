@@ -15,9 +15,10 @@ _HUB_NAME = re.compile(r"(\w[\w.-]*/)?\w[\w.-]*(?<!\.txt)(?<!\.json)")
 
 
 def load_tokenizer(name: PathLike, cased: bool | None = None) -> WordPiece:
-    """With `cased` left open, the tokenizer's own setting, or its vocabulary, decides.
+    """Load a WordPiece tokenizer from a Hub name, a folder, a vocab.txt or a tokenizer.json.
 
-    A vocabulary without capitals stays uncased whatever is asked.
+    If `cased` is None, the tokenizer's own setting, or its vocabulary, decides. A vocabulary
+    without capitals stays uncased whatever is asked.
     """
     path = Path(name).expanduser()
     if path.is_dir():
@@ -32,7 +33,7 @@ def load_tokenizer(name: PathLike, cased: bool | None = None) -> WordPiece:
 
 
 def any_tokenizer(folder: Path, source: object) -> Tokenizer:
-    """Of a folder that transformers saved. It need not be WordPiece."""
+    """Load the tokenizer of a folder that transformers saved. It need not be WordPiece."""
     whole = folder / "tokenizer.json"
     try:
         if whole.exists():
@@ -81,7 +82,10 @@ def _from_hub(name: str) -> WordPiece:
 
 
 def _spelled_as(usual: WordPiece, right: WordPiece) -> WordPiece:
-    """Stored jobs hold a fingerprint of the JSON, so it changes only where the rules do."""
+    """Return `right`, or `usual` if that has the same rules.
+
+    Stored jobs hold a fingerprint of the JSON, so it must change only where the rules do.
+    """
     return usual if usual.same_rules(right) else right
 
 

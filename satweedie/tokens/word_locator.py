@@ -23,11 +23,11 @@ PIECE is the piece that the word stands for, or NONE if it is not one countable 
 for a word that gets no row.
 """
 WHOLE, PART, BREAK = range(3)
-"""The roles."""
+"""The values of ROLE: a whole word, a part of a joined word, or a break between sentences."""
 
 
 class PiecesAndWords(NamedTuple):
-    """Some strings. The `pieces` and `words` of each follow those of the one before."""
+    """The pieces and words of some strings. Those of each follow those of the one before."""
 
     piece_counts: np.ndarray
     pieces: np.ndarray
@@ -49,7 +49,10 @@ class _LocatedString(NamedTuple):
 
 
 class WordLocator:
-    """Takes any text, one string at a time."""
+    """A finder of each string's pieces, and of the pieces that each of its words covers.
+
+    It takes any text, one string at a time. `countable` marks the pieces that may be counted.
+    """
 
     _longest_key = MAX_WORD_CHARACTERS
 
@@ -106,7 +109,7 @@ class WordLocator:
     def _with_words(
         self, text: str, ids: list[int], offsets: list[tuple[int, int]]
     ) -> _LocatedString:
-        """Each word lies on the pieces that it overlaps."""
+        """Find a string's words, and place each on the pieces that it overlaps."""
         starts, ends = [start for start, _ in offsets], [end for _, end in offsets]
         words, claimed = [], set()
         for start, end, is_part in find_words(text, self._edition):
@@ -122,7 +125,7 @@ class WordLocator:
 
 
 class GivenTokenLocator(WordLocator):
-    """Each string is one word, exactly as it is given, and has no parts."""
+    """A locator for ready-made tokens: each string is one word as given, and has no parts."""
 
     _longest_key = 10_000
 

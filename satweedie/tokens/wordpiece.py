@@ -1,4 +1,4 @@
-"""A WordPiece tokenizer that reflects the text alone."""
+"""A WordPiece tokenizer that adds nothing to the text and cuts nothing off."""
 
 import json
 import re
@@ -29,7 +29,7 @@ _CUT_LONG_RUNS = {
 
 
 class WordPiece:
-    """Built from a tokenizer.json, less the padding, truncation and markers a transformer needs."""
+    """A tokenizer from a tokenizer.json, less a transformer's padding, truncation and markers."""
 
     def __init__(self, text: str, source: object = "the tokenizer") -> None:
         spec = parse_json_object(text, source)
@@ -70,7 +70,7 @@ class WordPiece:
     def from_vocabulary(
         cls, pieces: Sequence[str], cased: bool, source: object = "the vocabulary"
     ) -> "WordPiece":
-        """BERT's rules around a list of pieces."""
+        """Build a tokenizer with BERT's rules from a list of pieces."""
         ids = {piece: number for number, piece in enumerate(pieces)}
         unknown = "<unk>" if "<unk>" in ids and UNKNOWN not in ids else UNKNOWN
         ids.setdefault(unknown, len(pieces))
@@ -81,7 +81,7 @@ class WordPiece:
 
     @classmethod
     def for_any_language(cls, pieces: Sequence[str], cased: bool) -> "WordPiece":
-        """BERT's rules, except that accents and marks stay and no run is too long."""
+        """Build a tokenizer with BERT's rules, but keep accents and marks, and cut long runs."""
         spec = json.loads(cls.from_vocabulary(pieces, cased).json)
         spec["normalizer"]["strip_accents"] = False
         splitters = [spec["pre_tokenizer"], _CUT_LONG_RUNS]
@@ -89,17 +89,17 @@ class WordPiece:
         return cls(json.dumps(spec))
 
     def before_pieces(self, text: str) -> list[str]:
-        """The normalised runs within which pieces are looked for."""
+        """Normalise and pre-tokenise a text, giving the runs within which pieces are matched."""
         return [
             run for run, _ in self._tokenizer.pre_tokenizer.pre_tokenize_str(self.normalize(text))
         ]
 
     def same_rules(self, other: "WordPiece") -> bool:
-        """Whether both give the same ids and the same countable pieces, for any text."""
+        """Tell whether both give the same ids and the same countable pieces, for any text."""
         return self.json == other.json or self._rules() == other._rules()
 
     def _rules(self) -> tuple[object, ...]:
-        """The tokenizer, less what is only a matter of how it was saved."""
+        """Return the tokenizer's rules, less what is only a matter of how it was saved."""
         spec = json.loads(self.json)
         # Readers of vocab.txt trim its lines in different ways, but no word holds a space.
         never_found = {"", self.prefix} if self.splits_punctuation else {""}
@@ -123,7 +123,7 @@ class WordPiece:
         return [encoding.ids for encoding in encodings]
 
     def locate(self, texts: list[str]) -> list[tuple[list[int], list[tuple[int, int]]]]:
-        """The ids, and the characters that each piece stands for. Slower than `encode`."""
+        """Return each text's ids, and each piece's span of characters. Slower than `encode`."""
         encodings = self._tokenizer.encode_batch(texts, add_special_tokens=False)
         return [(encoding.ids, encoding.offsets) for encoding in encodings]
 
@@ -138,10 +138,11 @@ class WordPiece:
         return str(normalizer.normalize_str(text)) if normalizer else text
 
     def continues(self, piece: str) -> bool:
+        """Tell whether a piece continues a word, as "##ing" does."""
         return bool(self.prefix) and piece.startswith(self.prefix) and piece != self.prefix
 
     def split_words(self, texts: Sequence[str]) -> list[list[list[str]]]:
-        """For each text, its words, each as its pieces."""
+        """Split each text into words, and each word into its pieces."""
         clean = [unicodedata.normalize("NFC", t).encode("utf-8", "ignore").decode() for t in texts]
         split: list[list[list[str]]] = []
         for ids in self.encode(clean):
@@ -157,7 +158,7 @@ class WordPiece:
 
 
 def _steps(step: dict[str, Any] | None) -> list[dict[str, Any]]:
-    """A normalizer or pre-tokenizer as a flat list, with its defaults spelled out."""
+    """Flatten a normalizer or pre-tokenizer into a list of steps, with its defaults spelled out."""
     if step is None:
         return []
     if step["type"] == "Sequence":
@@ -171,7 +172,10 @@ def _steps(step: dict[str, Any] | None) -> list[dict[str, Any]]:
 def _require_supported(
     model: dict[str, Any], ids: dict[str, int], steps: set[str], added: list[str], source: object
 ) -> None:
-    """Caching strings between spaces is exact only if no rule looks across a space."""
+    """Refuse a tokenizer that is not WordPiece, is too large, or cannot be cached by string.
+
+    Caching strings between spaces is exact only if no rule looks across a space.
+    """
     spanning = steps - _WORD_STEPS - _WORD_SPLITTERS | {a for a in added if re.search(r"\s", a)}
     if model["type"] != "WordPiece":
         cause = f"a {model['type']} tokenizer, but WordPiece is needed (such as BERT's)"

@@ -14,7 +14,10 @@ import regex
 from satweedie.settings.choices import TEXT_RULES
 
 MAX_WORD_CHARACTERS = 100
-"""A longer run is unsegmented text or an address. Its parts and pieces still count."""
+"""The longest word that gets a row.
+
+A longer run is unsegmented text or an address. Its parts and pieces still count.
+"""
 JOINERS = "-'&./,:"
 """ASCII punctuation that belongs to a word only between two of its letters or digits."""
 AFFIXES = "_#@+"
@@ -65,13 +68,15 @@ _HINTS = "\u00ad\u2060"
 
 
 class Span(NamedTuple):
+    """A word's place in a text. A part is a word within a joined one, as "mail" is in "e-mail"."""
+
     start: int
     end: int
     is_part: bool
 
 
 def find_words(text: str, edition: int = TEXT_RULES) -> Iterator[Span]:
-    """Each word or punctuation mark, followed by its parts if it is made of any."""
+    """Yield each word or punctuation mark, followed by its parts if it is made of any."""
     for word in _WORDS[edition].finditer(text):
         yield Span(word.start(), word.end(), False)
         if not (word.lastgroup or is_simple(word[0], edition)):
@@ -79,14 +84,17 @@ def find_words(text: str, edition: int = TEXT_RULES) -> Iterator[Span]:
 
 
 def is_simple(text: str, edition: int = TEXT_RULES) -> bool:
-    """Whether `text` is one word with no parts."""
+    """Tell whether `text` is one word with no parts."""
     if text.isascii():
         return text.isalnum()
     return bool(_PART.fullmatch(text)) and not (edition > 1 and _LETTERS_OF_EMOJI.match(text))
 
 
 def plainly_spelled(text: str, edition: int = TEXT_RULES) -> str:
-    """With a straight apostrophe within every word, and without invisible hints."""
+    """Straighten the apostrophes within words, and drop soft hyphens and word joiners.
+
+    Edition 1 leaves the text as it is.
+    """
     if edition == 1 or text.isascii():
         return text
     for hint in _HINTS:
@@ -97,5 +105,6 @@ def plainly_spelled(text: str, edition: int = TEXT_RULES) -> str:
 
 
 def word_key(word: str, cased: bool) -> str:
+    """Return the form under which a word is counted: NFC, and lower case unless `cased`."""
     key = word if cased else word.lower()
     return key if key.isascii() else unicodedata.normalize("NFC", key)
