@@ -11,12 +11,15 @@ from satweedie.runtime.compiling import compiled
 
 
 def add_rows(parts: Sequence[tuple[Any, Block]], height: int, width: int) -> Block:
-    """Each part gives the rows of the sum that its own rows add to, and its block."""
+    """Add up sparse rows into a block of `height` rows.
+
+    Each part is a pair: the row of the sum that each of its rows adds to, and its block.
+    """
     return _checked(_add(*_grouped(parts, height), width))
 
 
 def add_sorted_rows(parts: Sequence[tuple[Any, Block]], height: int) -> Block:
-    """As `add_rows`, for rows whose columns ascend. Their width costs nothing."""
+    """Add up rows whose columns ascend, as `add_rows` does. Their width costs nothing."""
     return _checked(_add_sorted(*_grouped(parts, height)))
 
 
@@ -30,6 +33,7 @@ def renumber(numbers: np.ndarray, table: np.ndarray) -> None:
 def _grouped(
     parts: Sequence[tuple[Any, Block]], height: int
 ) -> tuple[Block, np.ndarray, np.ndarray]:
+    """Stack the parts' rows and group them by target, giving the first arguments of `_add`."""
     targets = np.concatenate([np.asarray(rows, np.int64) for rows, _ in parts])
     order = np.argsort(targets, kind="stable")
     edges = np.searchsorted(targets[order], np.arange(height + 1))
@@ -44,7 +48,7 @@ def _checked(total: Block) -> Block:
 
 @compiled()
 def _add_sorted(sources: Block, order: np.ndarray, edges: np.ndarray) -> Block:
-    """As `_add`. Each source is merged into its row from the back, so that it needs no copy."""
+    """Add sorted rows as `_add` does. Each is merged in from the back, so it needs no copy."""
     indptr, columns, values = sources
     new_indptr = np.zeros(len(edges), np.int64)
     new_columns, new_values = np.empty(len(values), np.int32), np.empty(len(values), np.int64)
@@ -75,7 +79,7 @@ def _add_sorted(sources: Block, order: np.ndarray, edges: np.ndarray) -> Block:
 
 @compiled()
 def _add(sources: Block, order: np.ndarray, edges: np.ndarray, width: int) -> Block:
-    """Row r is the sum of the rows order[edges[r] : edges[r + 1]] of `sources`.
+    """Return a block whose row r sums the rows order[edges[r] : edges[r + 1]] of `sources`.
 
     order: (source rows,).
     edges: (rows + 1,).

@@ -13,7 +13,7 @@ _MARKS = 64 * 64
 
 
 class Block(NamedTuple):
-    """Compressed sparse rows. Columns ascend within a row."""
+    """Some rows of a sparse matrix, in CSR form. Columns ascend within a row."""
 
     indptr: np.ndarray
     """(rows + 1,): row r has the nonzeros from indptr[r] to indptr[r + 1]."""
@@ -31,6 +31,7 @@ class Block(NamedTuple):
         return self.indptr.nbytes + self.columns.nbytes + self.values.nbytes
 
     def row_numbers(self) -> np.ndarray:
+        """Return the row of each nonzero."""
         return np.repeat(np.arange(self.height), np.diff(self.indptr))
 
     def rows(self, start: int, stop: int) -> "Block":
@@ -42,11 +43,11 @@ class Block(NamedTuple):
         return _row_sums(self)
 
     def where(self, kept: np.ndarray) -> "Block":
-        """Only the nonzeros that `kept` marks."""
+        """Return a block of only the nonzeros that `kept` marks."""
         return _select(self, kept)
 
     def narrowed(self, width: int) -> "Block":
-        """Only the columns below `width`."""
+        """Return a block of only the columns below `width`."""
         if not len(self.columns) or self.columns.max() < width:
             return self
         return _narrow(self, width)
@@ -62,7 +63,7 @@ def stacked(blocks: Sequence[Block]) -> Block:
 
 @compiled(fastmath={"reassoc"})
 def _row_sums(block: Block) -> np.ndarray:
-    """(rows,), in float64."""
+    """Return each row's sum, as (rows,) of float64."""
     indptr, _, values = block
     sums = np.zeros(len(indptr) - 1)
     for row in range(len(sums)):
@@ -73,7 +74,7 @@ def _row_sums(block: Block) -> np.ndarray:
 
 @compiled()
 def _select(block: Block, kept: np.ndarray) -> Block:
-    """kept: (nonzeros,) of bool."""
+    """Copy the nonzeros marked in `kept`, which is (nonzeros,) of bool."""
     indptr, columns, values = block
     new_indptr = np.zeros_like(indptr)
     new_columns, new_values = np.empty_like(columns), np.empty_like(values)
@@ -107,7 +108,7 @@ def _narrow(block: Block, width: int) -> Block:
 
 @compiled()
 def new_row(width: int) -> tuple[np.ndarray, np.ndarray]:
-    """A dense row of sums, and a byte for each that marks it as touched."""
+    """Return a dense row of zero sums, and a byte for each that marks it as touched."""
     return np.zeros(width, np.int64), np.zeros(-(-width // _MARKS) * _MARKS, np.uint8)
 
 

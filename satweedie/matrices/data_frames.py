@@ -30,7 +30,7 @@ _NO_HEADING = re.compile(r"Unnamed: \d+|__index_level_\d+__")
 
 
 def as_frame(data: Any) -> Any | None:
-    """A pandas frame of any library's table, or of a Series over pairs. None of anything else."""
+    """Convert any library's table, or a Series over pairs, to a pandas frame; else return None."""
     if hasattr(data, "iloc"):
         return data if data.ndim == 2 else data.to_frame() if data.index.nlevels == 2 else None
     if hasattr(data, "with_format") and hasattr(data, "features"):
@@ -47,7 +47,10 @@ def as_frame(data: Any) -> Any | None:
 def read_frame(
     frame: Any, source: object, fields: str | None = None, decimal: str | None = None
 ) -> LabelledMatrix:
-    """A long frame gives what its CSV would. `source` names it in messages."""
+    """Read a long or pivoted frame as a matrix.
+
+    A long frame gives what its CSV would. `source` names it in messages.
+    """
     if frame.empty:
         raise SatweedieError(f"{source}: holds no values")
     columns = _index_columns(frame) + [(_heading(name), cells) for name, cells in frame.items()]
@@ -72,7 +75,7 @@ def read_frame(
 
 
 def pivoted_cells(frame: Any, source: object) -> scipy.sparse.csr_matrix:
-    """Pivoting leaves a cell missing where a pair never occurred, so that is a zero."""
+    """Return a pivoted frame's matrix. A missing cell is a pair that never occurred: a zero."""
     if not all(_holds_numbers(kind) for kind in frame.dtypes):
         return checked_sparse(frame, source)
     cells = frame.to_numpy(np.float64, copy=True, na_value=np.nan)
@@ -97,7 +100,10 @@ def _is_long(frame: Any, headings: list[str]) -> bool:
 
 
 def _has_labels_first(frame: Any) -> bool:
-    """As a pivot has them where there is no index. With three columns, it may be triples."""
+    """Tell whether the first column labels the rows, as in a pivot without an index.
+
+    A frame of three columns never counts, since it may be triples.
+    """
     first, *others = frame.dtypes
     if len(others) < 3 or not all(map(_holds_numbers, others)) or _has_own_index(frame):
         return False
@@ -110,7 +116,7 @@ def _has_own_index(frame: Any) -> bool:
 
 
 def _index_columns(frame: Any) -> list[tuple[str, Any]]:
-    """The levels of an index that `set_index` or `groupby` made of columns."""
+    """Return the levels of an index that `set_index` or `groupby` made of columns."""
     index = frame.index
     return [
         (_heading(name), index.get_level_values(level).to_series())
@@ -135,7 +141,7 @@ def _read_long(
 
 
 def _numbered(heading: str, cells: Any, source: object) -> tuple[np.ndarray, list[str]]:
-    """Each cell's number, and the ids in order of appearance."""
+    """Number a column's ids in order of appearance. Returns each cell's number, and the ids."""
     try:
         codes, distinct = cells.factorize()
     except (TypeError, NotImplementedError) as error:
@@ -166,7 +172,7 @@ def _values(cells: Any, source: object, decimal: str | None) -> np.ndarray:
 
 
 def _texts(cells: Any) -> Any:
-    """As a CSV would hold them."""
+    """Return the cells as text, as a CSV would hold them."""
     if cells.dtype == object:
         texts = cells.map(lambda c: c.decode(errors="replace") if isinstance(c, bytes) else str(c))
     else:

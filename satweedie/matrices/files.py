@@ -1,4 +1,4 @@
-"""Matrices from tables, NumPy and SciPy files, and Matrix Market, told from content."""
+"""Reading matrices from tables and from NumPy, SciPy and Matrix Market files."""
 
 import io
 import re
@@ -41,7 +41,10 @@ def read_matrix(
     fields: str | None = None,
     decimal: str | None = None,
 ) -> LabelledMatrix:
-    """Files without ids get the indices, counted from 0."""
+    """Read a matrix file, telling its format from its content.
+
+    Files without ids get the indices, counted from 0.
+    """
     file = InputFile(path, encoding)
     head = file.head()
     for signature, kind in _ARROW_FORMATS.items():
@@ -61,7 +64,7 @@ def read_matrix(
 
 
 def _read_arrow(file: InputFile, kind: str) -> Any:
-    """As a pandas frame, with the index that it was saved with."""
+    """Read a Parquet, Feather or Arrow file as a pandas frame, with its saved index."""
     import pyarrow.parquet
 
     with file.binary() as stream:
@@ -101,7 +104,10 @@ def _read_numpy(file: InputFile) -> Any:
 
 
 def _read_market(file: InputFile) -> Any:
-    """Lines are checked here, because scipy reads "1,5" as 1 and names no line for a negative."""
+    """Read a Matrix Market file.
+
+    Lines are checked here, because scipy reads "1,5" as 1 and names no line for a negative.
+    """
     lines = ((n, " ".join(text.lower().split())) for n, text in file.lines() if text.strip())
     number, header = next(lines)
     kind = _MARKET_HEADER.fullmatch(header)

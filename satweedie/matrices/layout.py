@@ -54,7 +54,7 @@ class Opening(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """Places count from 0. Without a `value`, each pair counts 1."""
+    """The places, from 0, of a table's ids and value. Without a `value`, each pair counts 1."""
 
     has_header: bool
     row: int
@@ -63,7 +63,7 @@ class Layout(NamedTuple):
 
 
 def is_header(names: list[str], fields: str | None) -> bool:
-    """Whether these names are certainly a header."""
+    """Tell whether these names are certainly a header."""
     wanted = {name for name in _split(fields or "") if name and not name.isdigit()}
     if wanted:
         return wanted <= set(map(_composed, names))
@@ -71,21 +71,26 @@ def is_header(names: list[str], fields: str | None) -> bool:
 
 
 def heads_ids(name: str) -> bool:
+    """Tell whether a name is a usual heading for a column of ids."""
     return any(ids.fullmatch(name) for ids in (*_HEADINGS[:2], _ID_HEADING, _SHORT_ID_HEADING))
 
 
 def heads_pairs(names: list[str]) -> bool:
-    """Whether these are the headings of ids and values, rather than a matrix's own ids."""
+    """Tell whether these are the headings of ids and values, rather than a matrix's own ids."""
     ids = sum(map(heads_ids, names))
     return ids >= 2 or (ids == 1 and len(names) <= 4 and 2 in _recognise(names))
 
 
 def names_every_role(names: list[str]) -> bool:
+    """Tell whether the row, the column and the value each have one of their usual headings."""
     return len(_recognise(names)) == 3
 
 
 def choose_layout(table: Opening, fields: str | None) -> Layout:
-    """Logs the choice, because a wrong column is still a matrix."""
+    """Choose the columns of the ids and the value, as `fields` asks or else by inference.
+
+    The choice is logged, because a wrong column still gives a matrix.
+    """
     names = table.rows[0]
     times = [place for place, name in enumerate(names) if name and _holds_times(table, place)]
     places = _requested(table, fields) if fields else _inferred(table, times)
@@ -198,7 +203,7 @@ def _is_time(text: str, may_be_days: bool) -> bool:
 
 
 def _recognise(names: list[str]) -> dict[int, int]:
-    """The place of each role (0 row, 1 column, 2 value) that exactly one heading claims."""
+    """Return the place of each role (0 row, 1 column, 2 value) that exactly one heading claims."""
     claims = [[n for n, name in enumerate(names) if role.fullmatch(name)] for role in _HEADINGS]
     return {role: places[0] for role, places in enumerate(claims) if len(places) == 1}
 
@@ -212,5 +217,5 @@ def _split(fields: str) -> list[str]:
 
 
 def _composed(name: str) -> str:
-    """Without the mark of a header that is written as a comment."""
+    """Return a heading in NFC, without the # or % of a header that is written as a comment."""
     return id_from(re.sub(r"^[#%] ?(?=.)", "", name))

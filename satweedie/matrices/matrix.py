@@ -17,7 +17,7 @@ BLOCK_ROWS = 128
 
 
 def _root(counts: np.ndarray) -> np.ndarray:
-    """4 ((1 + x)^(1/4) - 1). It flattens large counts less than the log, which helps analogies."""
+    """Return 4 ((1 + x)^(1/4) - 1). It flattens big counts less than log, which helps analogies."""
     roots = counts + 1.0
     np.sqrt(np.sqrt(roots, out=roots), out=roots)
     roots -= 1
@@ -39,7 +39,10 @@ class LabelledMatrix(NamedTuple):
 
 
 class Rows:
-    """Reads blocks ahead of their use, and keeps those that fit in `cache_bytes`."""
+    """A reader of a sparse matrix's rows, in blocks.
+
+    It keeps the blocks that fit in `cache_bytes`. `read_once` bypasses that cache.
+    """
 
     def __init__(
         self,
@@ -55,7 +58,7 @@ class Rows:
         self._totals = totals
 
     def read(self, span: range, width: int | None = None) -> Block:
-        """Only the columns below `width`, if there is one."""
+        """Return the rows in `span`, with only the columns below `width` if that is given."""
         block = self._read_cached(span) if self._caches else self.read_once(span.start, span.stop)
         return block.narrowed(width) if width else block
 
@@ -74,7 +77,7 @@ class Rows:
         return block
 
     def corner(self, height: int, width: int) -> "Rows":
-        """The leading rows and columns, all kept in memory once read."""
+        """Return a reader of the leading rows and columns, which keeps them all once read."""
 
         def read(start: int, stop: int) -> Block:
             return self.read(range(start, stop), width)
@@ -82,10 +85,11 @@ class Rows:
         return Rows(height, read, cache_bytes=sys.maxsize)
 
     def stream(self, spans: Iterable[range]) -> Generator[tuple[range, Block], None, None]:
+        """Yield each span with its block, reading ahead in a thread."""
         return prefetch(((span, self.read(span)) for span in spans), ahead=4)
 
     def moments(self, width: int) -> "Moments":
-        """Each row's mean, sample variance and skewness, zeros included."""
+        """Return each row's mean, sample variance and skewness, zeros included."""
         sums = np.zeros((3, self.height))
         for span, block in self.stream(spans_of(self.height, BLOCK_ROWS)):
             rows, values = block.row_numbers(), block.values.astype(np.float64)
@@ -127,18 +131,22 @@ class Moments(NamedTuple):
 
 
 def spans_of(height: int, step: int) -> list[range]:
+    """Cut `range(height)` into consecutive ranges of at most `step`."""
     return [range(start, min(start + step, height)) for start in range(0, height, step)]
 
 
 @dataclass(frozen=True)
 class Matrix:
-    """`by_frequency` says that both sides run from the heaviest to the lightest."""
+    """A sparse matrix that can be read by rows and by columns.
+
+    `by_frequency` says that both sides run from the heaviest to the lightest.
+    """
 
     rows: Rows
     columns: Rows
     by_frequency: bool = False
     held: scipy.sparse.csr_matrix | None = None
-    """All of it, if it is in memory."""
+    """The whole matrix, if it is in memory."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -171,7 +179,7 @@ def stacked_sparse(blocks: Sequence[Block], width: int) -> scipy.sparse.csr_matr
 
 
 def checked_sparse(matrix: Any, name: object = "the matrix") -> scipy.sparse.csr_matrix:
-    """A canonical float64 copy of a dense or sparse matrix, refused unless non-negative."""
+    """Copy a dense or sparse matrix to canonical float64 CSR, refusing values outside [0, 1e30)."""
     try:
         held = matrix if scipy.sparse.issparse(matrix) else np.asarray(matrix)
         if held.ndim != 2 or held.dtype.kind not in "biuf":

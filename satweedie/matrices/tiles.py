@@ -41,7 +41,11 @@ def tiled(
     scratch: Path | None,
     on_rows: Callable[[int], None],
 ) -> Matrix:
-    """Cells that outgrow `most_bytes` go to a file in `scratch`, which the system pages in."""
+    """Read `rows` once, and pack them into a matrix that can be read by columns too.
+
+    Cells that outgrow `most_bytes` go to a file in `scratch`, which the system pages in. `on_rows`
+    is told how many rows are done.
+    """
     index = np.empty((rows.height, -(-width // _TILE) + 1), np.int32)
 
     def pack(span: range) -> tuple[np.ndarray, Totals, Totals]:
@@ -70,6 +74,8 @@ def tiled(
 
 
 class _CellStore:
+    """A growing array of packed cells, which moves to a temporary file when it outgrows `room`."""
+
     def __init__(self, room: int, scratch: Path | None) -> None:
         self._held, self._length = np.empty(room, np.uint32), 0
         self._scratch = scratch
@@ -87,7 +93,7 @@ class _CellStore:
         self._length += len(cells)
 
     def finished(self) -> np.ndarray:
-        """Read-only either way, so that the loops are compiled once."""
+        """Return all the cells, read-only even in memory, so that the loops are compiled once."""
         if not self._file:
             return np.frombuffer(self._held[: self._length].data.toreadonly(), np.uint32)
         with self._file as file:
@@ -111,7 +117,7 @@ class _TiledRows(Rows):
 
 @compiled()
 def _pack(block: Block, width: int, index: np.ndarray) -> tuple[np.ndarray, Totals]:
-    """Returns the block's cells and its columns' totals, and fills `index` with its offsets."""
+    """Return a block's packed cells and its columns' totals, and fill `index` with its offsets."""
     indptr, columns, values = block
     cells, bits = np.empty(len(values), np.uint32), values.view(np.uint32)
     sums, lengths = np.zeros(width), np.zeros(width, np.int32)
@@ -132,7 +138,7 @@ def _pack(block: Block, width: int, index: np.ndarray) -> tuple[np.ndarray, Tota
 
 @compiled()
 def _read_rows(held: _Tiles, start: int, stop: int, width: int) -> Block:
-    """The rows from `start` to `stop`, within the first `width` columns."""
+    """Unpack the rows from `start` to `stop`, within the first `width` columns."""
     cells, firsts, index = held
     tiles = -(-width // _TILE)
     size = index[start:stop, tiles].sum()
@@ -161,7 +167,7 @@ def _read_rows(held: _Tiles, start: int, stop: int, width: int) -> Block:
 
 @compiled()
 def _read_columns(held: _Tiles, start: int, stop: int, height: int) -> Block:
-    """The columns from `start` to `stop` as rows, within the first `height` rows."""
+    """Unpack the columns from `start` to `stop` as rows, within the first `height` rows."""
     index = held.offsets
     first_tile, tiles = start // _TILE, -(-stop // _TILE) - start // _TILE
     sizes = np.zeros(tiles, np.int64)
@@ -188,7 +194,7 @@ def _read_columns(held: _Tiles, start: int, stop: int, height: int) -> Block:
 
 @compiled()
 def _gather_tile(held: _Tiles, tile: int, height: int, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """One tile's cells in the first `height` rows, and the row of each. Both are (size,)."""
+    """Return one tile's cells in the first `height` rows, and the row of each. Both are (size,)."""
     cells, firsts, index = held
     own, rows, filled = np.empty(size, np.uint32), np.empty(size, np.int32), np.uint64(0)
     for row in range(height):

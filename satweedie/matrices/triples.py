@@ -18,7 +18,10 @@ from satweedie.matrices.values import Values
 def read_triples(
     file: InputFile, fields: str | None = None, decimal: str | None = None
 ) -> LabelledMatrix:
-    """Repeats add up. Ids stay text, numbered in order of appearance."""
+    """Read a text table of triples or pairs as a matrix.
+
+    Repeats add up. Ids stay text, numbered in order of appearance.
+    """
     table = Table(
         file, is_header=lambda names: is_header(names, fields), delimiters=(*DELIMITERS, "::", " ")
     )
@@ -50,7 +53,10 @@ def read_triples(
 
 
 def _leaves_row_numbers_unnamed(sample: list[list[str]]) -> bool:
-    """As R's `write.table` and a printed data frame do."""
+    """Tell whether rows begin with a row number that has no heading.
+
+    R's `write.table` and a printed data frame do that.
+    """
     names, *below = sample
     numbers = [fields[0] for fields in below]
     counted = [str(number) for number in range(len(below) + 1)]
@@ -65,7 +71,7 @@ def _leaves_row_numbers_unnamed(sample: list[list[str]]) -> bool:
 
 
 def _data_records(file: InputFile, records: Iterator[Record], layout: Layout) -> Iterator[Record]:
-    """The records under the header, each checked against the shape of the first row."""
+    """Yield the records under the header, each checked against the shape of the first row."""
     first = next(records)
     if not layout.has_header:
         yield first

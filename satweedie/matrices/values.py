@@ -25,13 +25,17 @@ _OTHER_MARK = {".": ",", ",": "."}
 
 
 def not_a_value(text: str) -> str:
+    """Return the error message for a cell that is not a valid value."""
     hint = " (see --decimal)" if re.fullmatch(r"[\d.,]+", text) else ""
     hint = " (see --fields)" if _WORD.fullmatch(text) else hint
     return f"the value {quoted(text)} is not a finite, non-negative number{hint}"
 
 
 class Values:
-    """Takes a decimal point or comma, but not a mix. 1,250 is read as the other values show."""
+    """A parser for a column of numbers, with a decimal point or comma but not a mix.
+
+    Whether 1,250 is a fraction or thousands is decided from the other values.
+    """
 
     def __init__(
         self,
@@ -65,6 +69,7 @@ class Values:
         self._values.append(value)
 
     def settled(self) -> np.ndarray:
+        """Return all the values, after deciding whether the doubtful ones mean thousands."""
         values = np.array(self._values)
         for mark, (line, text) in self._first_doubt.items():
             if self._means_thousands(mark, line, text):
