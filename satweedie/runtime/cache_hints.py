@@ -9,6 +9,8 @@ from numba.extending import intrinsic
 
 @intrinsic
 def prefetch_address(typing_context: Any, address: Any) -> Any:
+    """Ask the processor to start loading the memory at an integer address into its cache."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         pointer, int32 = ir.IntType(8).as_pointer(), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [pointer, int32, int32, int32])

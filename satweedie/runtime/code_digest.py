@@ -16,7 +16,7 @@ _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 
 def code_digest(dispatcher: Any) -> str:
-    """Code outside the function's own package is known by its name alone."""
+    """Hash a numba function and all that it uses. Code outside its package counts by name alone."""
     described = _Description(dispatcher.__module__.partition(".")[0]).of(dispatcher)
     return hashlib.sha256(ascii(list(described)).encode()).hexdigest()[:16]
 
@@ -70,7 +70,7 @@ class _Description:
         return [*parts, [v for v in found if getattr(v, "__module__", None) == defined.__module__]]
 
     def _referred_to(self, function: FunctionType) -> list[Any]:
-        """Its globals, and what it may take from those that are modules of the package."""
+        """Return the globals that a function names, and what it may take from our own modules."""
         names = sorted(set(_names_in(function.__code__)))
         scopes, found = [function.__globals__], []
         for scope in scopes:

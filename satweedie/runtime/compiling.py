@@ -26,7 +26,7 @@ def compiled(**options: Any) -> Any:
 
 
 class _CompileWatch(event.Listener):
-    """Stops the clock while one of our loops compiles. It hears of the calling program's too."""
+    """A listener that stops the clock while our loops compile, but not the calling program's."""
 
     def on_start(self, compilation: Any) -> None:
         if compilation.data["dispatcher"] in _OUR_LOOPS:

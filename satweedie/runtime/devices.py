@@ -25,7 +25,7 @@ _BELOW_BFLOAT16 = re.compile(r"SSE41|AVX|AVX2\w*|AVX512_CORE(_VNNI)?", re.IGNORE
 
 
 def choose_device(name: str, local_rank: int = 0) -> "torch.device":
-    """The device is tried first. `auto` is a GPU if one works, and otherwise the CPU."""
+    """Return the named device, after testing it. `auto` is a GPU if one works, or else the CPU."""
     import torch
 
     is_open = name == "auto"
@@ -51,18 +51,19 @@ def choose_device(name: str, local_rank: int = 0) -> "torch.device":
 
 
 def import_torch_meanwhile() -> None:
-    """That takes seconds, which can pass while this thread waits for the disk."""
+    """Start importing torch in a thread, so that its seconds pass while this one waits for disk."""
     if "torch" not in sys.modules:
         threading.Thread(target=importlib.import_module, args=["torch"]).start()
 
 
 def may_have_a_gpu() -> bool:
-    """Told without importing torch, which takes seconds and hundreds of megabytes."""
+    """Tell whether there may be a GPU, without importing torch (seconds, and hundreds of MB)."""
     return "torch" in sys.modules or any(map(shutil.which, ("nvidia-smi", "rocm-smi")))
 
 
 @contextmanager
 def explaining_a_full_device() -> Iterator[None]:
+    """Turn a GPU's out-of-memory error into one that says what to do."""
     import torch
 
     try:
@@ -78,7 +79,7 @@ def explaining_a_full_device() -> Iterator[None]:
 
 
 def processor_features() -> set[str]:
-    """As LLVM names them."""
+    """Return the processor's instruction-set features, as LLVM names them."""
     from llvmlite.binding import get_host_cpu_features
 
     try:
@@ -88,12 +89,12 @@ def processor_features() -> set[str]:
 
 
 def has_fast_int16() -> bool:
-    """Whether one instruction multiplies pairs of int16 and adds them, as on any x86."""
+    """Tell whether one instruction multiplies pairs of int16 and adds them, as on any x86."""
     return "sse2" in processor_features()
 
 
 def has_bfloat16() -> bool:
-    """Whether torch multiplies bfloat16 natively here. Emulated, it is slower than float32."""
+    """Tell whether torch multiplies bfloat16 natively. Emulated, it is slower than float32."""
     import torch
 
     # torch leaves these products to oneDNN, whose own test also passes where it emulates them.
@@ -120,7 +121,7 @@ def torch_threads(count: int) -> Iterator[None]:
 
 
 def join_torch() -> None:
-    """A new thread's products would take every core, until it has asked how many it may."""
+    """Make a new thread obey torch's thread limit. Until it asks, its products take every core."""
     import torch
 
     torch.get_num_threads()

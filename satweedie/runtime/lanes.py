@@ -1,4 +1,4 @@
-"""Sixteen float32 or 64 bytes at a time, for loops that the compiler cannot vectorise itself.
+"""SIMD vectors of 16 float32 or 64 bytes, for loops that the compiler cannot vectorise itself.
 
 LLVM maps them onto whatever vector registers the processor has. Lanes can be added, subtracted,
 multiplied and divided, and a plain number beside them stands in every lane. Arrays are taken as
@@ -17,9 +17,9 @@ LANES = 16
 FLOATS, WORDS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
 Lanes = Any
 ROUNDER = 1.5 * 2**23
-"""Adding this rounds a float32 to a whole number, and leaves that in its low bits."""
+"""The number whose addition rounds a float32 to a whole number, and leaves that in its low bits."""
 IN_ORDER = ["contract"]
-"""An instruction without flags would get its function's, which may let sums be reordered."""
+"""Flags that keep sums in order. An instruction with none gets its function's, which may not."""
 
 _INSTRUCTIONS = {
     "fadd": (operator.add, operator.iadd),
@@ -46,13 +46,13 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def address(context: Any, builder: Any, kind: Any, array: Any, at: Any, *, of: Any = FLOATS) -> Any:
-    """For intrinsics: a pointer to an array's entry `at`, where a value `of` some type lies."""
+    """Emit a pointer to an array's entry `at`, as a value `of` some type. For intrinsics."""
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [at]), of.as_pointer())
 
 
 def in_every_lane(builder: Any, value: Any) -> Any:
-    """For intrinsics."""
+    """Emit a vector with `value` in every lane. For intrinsics."""
     empty = ir.VectorType(value.type, LANES)(ir.Undefined)
     first = builder.insert_element(empty, value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, WORDS(0))
@@ -87,6 +87,8 @@ for _instruction, _functions in _INSTRUCTIONS.items():
 
 @intrinsic
 def read(typing_context: Any, array: Any, at: Any) -> Any:
+    """Load 16 float32 from a contiguous array, starting at entry `at`."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(address(context, builder, array, *arguments), align=4)
 
@@ -95,6 +97,8 @@ def read(typing_context: Any, array: Any, at: Any) -> Any:
 
 @intrinsic
 def write(typing_context: Any, array: Any, at: Any, values: Any) -> Any:
+    """Store 16 float32 in a contiguous array, starting at entry `at`."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], address(context, builder, array, *arguments[:2]), align=4)
 
@@ -107,6 +111,8 @@ def _holds_floats(array: Any) -> bool:
 
 @intrinsic
 def repeated(typing_context: Any, value: Any) -> Any:
+    """Return lanes that all hold `value`."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return in_every_lane(builder, arguments[0])
 
@@ -115,6 +121,8 @@ def repeated(typing_context: Any, value: Any) -> Any:
 
 @intrinsic
 def larger(typing_context: Any, left: Any, right: Any) -> Any:
+    """Return the larger of the two in each lane."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _choose(builder, ">", *_operands(context, builder, signature, arguments))
 
@@ -136,7 +144,7 @@ def magnitude(typing_context: Any, values: Any) -> Any:
 
 @intrinsic
 def exp2(typing_context: Any, exponents: Any) -> Any:
-    """Within 3e-7 of 2^x, relatively, for |x| <= 100, and constant beyond."""
+    """Return 2^x in each lane, to a relative 3e-7 for |x| <= 100. It is constant beyond."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         x = _choose(builder, ">", arguments[0], FLOATS(-float(_LARGEST_EXPONENT)))
@@ -167,7 +175,7 @@ def summed(typing_context: Any, values: Any) -> Any:
 
 @intrinsic
 def nonzero_bytes(typing_context: Any, array: Any, at: Any) -> Any:
-    """A bit for each of the next 64 bytes, the first being the lowest."""
+    """Return a bit for each of the 64 bytes from `at`, lowest first, set if it is nonzero."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.VectorType(ir.IntType(8), 64)
@@ -179,7 +187,7 @@ def nonzero_bytes(typing_context: Any, array: Any, at: Any) -> Any:
 
 @intrinsic
 def eight_bytes(typing_context: Any, array: Any, at: Any) -> Any:
-    """As one little-endian number."""
+    """Read the eight bytes from `at` as one little-endian number."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(

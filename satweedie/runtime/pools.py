@@ -16,7 +16,10 @@ _started_sizes: list[int] = []
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """NumPy's and numba's products are small, and must not round by the number of threads."""
+    """Limit BLAS to one thread.
+
+    NumPy's and numba's products are small, and their rounding must not vary with the threads.
+    """
     import scipy.linalg  # noqa: F401  It loads numba's BLAS, for the controller to find.
 
     with _blas_pools().limit(limits=1, user_api="blas"):
@@ -25,7 +28,10 @@ def one_blas_thread() -> Iterator[None]:
 
 @contextmanager
 def tokenizer_threads(requested: int | None) -> Iterator[None]:
-    """The tokenizers library sizes its one pool at first use. One that is too large stays idle."""
+    """Keep the tokenizers library within the requested number of threads.
+
+    It sizes its one pool at first use. A pool that is too large is left idle.
+    """
     from loky import cpu_count
 
     threads, named = thread_count(requested), os.environ.get(_POOL_SIZE, "")
@@ -40,7 +46,7 @@ def tokenizer_threads(requested: int | None) -> Iterator[None]:
 
 
 def _starts_the_pool(threads: int) -> bool:
-    """False if the calling program has started it, or has turned it off."""
+    """Start the tokenizers pool. Returns False if the calling program started or disabled it."""
     from psutil import Process
     from tokenizers import Tokenizer, models
 

@@ -13,7 +13,7 @@ from satweedie.runtime.threads import Item, Result, ordered_map
 def process_map(
     work: Callable[[Item], Result], items: Iterable[Item], workers: int
 ) -> Iterator[Result]:
-    """`map`, in order, in `workers` processes. They start only if there is an item."""
+    """Map `work` over `items`, in order, in `workers` processes. They start only for an item."""
     if workers == 1:
         yield from map(work, items)
         return
@@ -29,7 +29,10 @@ def process_map(
 
 
 def _exit_with(parent: int) -> None:
-    """A worker whose parent is killed outright would otherwise wait for work for ever."""
+    """Make this worker ignore Ctrl-C, and exit when its parent is gone.
+
+    A worker whose parent is killed outright would otherwise wait for work for ever.
+    """
     import signal
 
     import psutil

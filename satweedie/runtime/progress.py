@@ -4,13 +4,13 @@ from collections.abc import Callable
 from enum import StrEnum
 
 Progress = Callable[[str, float, float | None], None]
-"""Called with a stage's name, the work done, and the total if known."""
+"""A callback that takes a stage's name, the work done, and the total if known."""
 WHOLE_JOB = "Whole job"
-"""Reported beside the stages of `train` and `update`, in seconds."""
+"""The label for all of `train` or `update`, reported in seconds beside their stages."""
 
 
 class Stage(StrEnum):
-    """The label that progress shows, and the phase of a run that its time is charged to."""
+    """A stage of work: its label in progress reports, and the phase that its time is charged to."""
 
     phase: str
 
@@ -41,7 +41,7 @@ def silent(stage: str, done: float, total: float | None) -> None:
 
 
 class Meter:
-    """Adds up one stage's work, as it is reported in small amounts."""
+    """A running total of one stage's work, which reports progress as it grows."""
 
     def __init__(self, stage: str) -> None:
         self._stage, self._done, self._total = stage, 0.0, 0.0

@@ -12,7 +12,7 @@ from satweedie.runtime.progress import WHOLE_JOB, Progress, silent
 from satweedie.runtime.working_time import working_time
 
 ShownProgress = Progress | bool | None
-"""A function to call, or whether to show progress. None shows long work to a watcher."""
+"""A callback, or whether to show progress. None shows long work in a terminal or a notebook."""
 
 _SECONDS_BETWEEN_LOG_LINES = 10
 _SECONDS_BETWEEN_REDRAWS = 0.25
@@ -23,6 +23,7 @@ _open_displays: list[Progress] = []
 
 @contextmanager
 def shown(progress: ShownProgress) -> Iterator[Progress]:
+    """Turn a caller's `progress` argument into a callback, opening a display if one is due."""
     if callable(progress):
         yield progress
     elif progress:
@@ -37,7 +38,7 @@ def shown(progress: ShownProgress) -> Iterator[Progress]:
 
 @contextmanager
 def progress_display() -> Iterator[Progress]:
-    """Bars with time remaining in a terminal or a notebook; an occasional line in a log."""
+    """Show bars with time remaining in a terminal or a notebook, or occasional lines in a log."""
     with ExitStack() as stack:
         display: Progress = _LogLines()
         if _is_notebook():
@@ -51,7 +52,7 @@ def progress_display() -> Iterator[Progress]:
 
 
 class _OnceSlow:
-    """Opens a display only when the work proves long, so that a loop of quick calls stays quiet."""
+    """A display that opens only if the work proves long, so that quick calls stay quiet."""
 
     def __init__(self, stack: ExitStack) -> None:
         self._stack, self._started, self._lock = stack, time.monotonic(), threading.Lock()
@@ -70,7 +71,7 @@ def _is_terminal() -> bool:
 
 
 def _is_notebook() -> bool:
-    """Jupyter, Colab and editors all run code in an IPython kernel."""
+    """Tell whether this is an IPython kernel, as in Jupyter, Colab and editors' notebooks."""
     ipython = sys.modules.get("IPython")
     return hasattr(ipython and ipython.get_ipython(), "kernel")
 
@@ -143,7 +144,7 @@ class _LogLines:
 
 
 class _NotebookBars:
-    """Plain HTML, redrawn in place. rich's own notebook display needs the ipywidgets extension."""
+    """Bars in plain HTML, redrawn in place. rich's notebook display would need ipywidgets."""
 
     def __init__(self) -> None:
         from IPython.display import HTML, display

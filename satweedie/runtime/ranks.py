@@ -19,6 +19,11 @@ _PATIENCE = timedelta(days=7)
 
 
 class Cluster:
+    """The ranks (processes) that torchrun started, and the ways in which they communicate.
+
+    Rank 0 is the leader. Without torchrun, or with `join=False`, this process is the only rank.
+    """
+
     def __init__(self, join: bool = True) -> None:
         launched = join and "RANK" in os.environ and "MASTER_ADDR" in os.environ
         self.size = int(os.environ.get("WORLD_SIZE", "1")) if launched else 1
@@ -38,7 +43,7 @@ class Cluster:
         return held[0]  # type: ignore[return-value]
 
     def gather(self, value: Result) -> list[Result]:
-        """Every rank's `value`, in order of rank."""
+        """Return every rank's `value`, in order of rank."""
         held = [value] * self.size
         if self.size > 1:
             with self._talking() as distributed:
@@ -46,7 +51,10 @@ class Cluster:
         return held
 
     def use_device(self, device: "torch.device") -> None:
-        """Every rank names its device. NCCL joins them if each has a GPU to itself."""
+        """Declare this rank's device. All ranks must call it; NCCL joins them if each has a GPU.
+
+        Ranks that would share a GPU are refused.
+        """
         if self.size == 1:
             return
         import torch

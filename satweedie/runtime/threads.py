@@ -11,7 +11,7 @@ Result = TypeVar("Result")
 
 
 def thread_count(requested: int | None) -> int:
-    """The number asked for, or this process's part of the cores, within any CPU quota."""
+    """Return the number asked for, or this process's share of the cores, within any CPU quota."""
     if requested is not None:
         return requested
     from loky import cpu_count
@@ -22,7 +22,7 @@ def thread_count(requested: int | None) -> int:
 def ordered_map(
     pool: Executor, work: Callable[[Item], Result], items: Iterable[Item], ahead: int
 ) -> Generator[Result, None, None]:
-    """Like `pool.map`, but never more than `ahead` items past the consumer."""
+    """Map as `pool.map` does, but never more than `ahead` items past the consumer."""
     pending: deque[Future[Result]] = deque()
     try:
         for item in items:
@@ -42,6 +42,7 @@ def threaded_map(
     threads: int,
     prepare_thread: Callable[[], None] | None = None,
 ) -> Generator[Result, None, None]:
+    """Map `work` over `items` in threads, in order, and only a few items past the consumer."""
     with ThreadPoolExecutor(threads, initializer=prepare_thread) as pool:
         # A lead of several tasks keeps the threads busy while the consumer holds the interpreter.
         yield from ordered_map(pool, work, items, ahead=2 * threads + 4)

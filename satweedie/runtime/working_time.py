@@ -10,7 +10,7 @@ _QUIET_SECONDS = 2
 
 
 class WorkingClock:
-    """Compilations nest, but never run side by side."""
+    """A clock in seconds that leaves out compiling. Compilations nest, but never side by side."""
 
     def __init__(self) -> None:
         self._depth, self._has_spoken = 0, False
