@@ -94,6 +94,13 @@ def test_every_export_gives_the_same_sentences(read, caplog, shape):
     assert shape == "dataturks" or not caplog.text
 
 
+def test_label_studios_drafts_and_predictions_are_no_labels(read, caplog):
+    unfinished = [{"result": task(TEXT, SPANS[:1])["annotations"][0]["result"]}]
+    others = {"drafts": unfinished, "predictions": unfinished}
+    assert read(json.dumps([others | task(TEXT, SPANS), task(BARE, [])])) == EXPECTED
+    assert "hold spans" not in caplog.text
+
+
 def test_label_studios_table(read):
     text = io.StringIO()
     rows = [["id", "label", "text"], [1, json.dumps(values(TEXT, SPANS)), TEXT], [2, "", BARE]]
