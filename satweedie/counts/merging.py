@@ -50,11 +50,19 @@ def merge(
     )
     with ExitStack() as stack:
 
-        def begin() -> None:
-            stack.enter_context(output).begin(job)
+        def is_due() -> bool:
+            stack.enter_context(output)
+            if overwrite or job_of(output.path) != job.record():
+                output.begin(job)
+                return True
+            log.info("%s already holds this sum", output.path)
+            earlier = output.unfinished_job()
+            if not earlier or not job.differences(earlier):
+                output.finish()
+            return False
 
-        cluster.on_leader(begin)
-        _merge(files, output, meta, resources, cluster, stack.enter_context(shown(progress)))
+        if cluster.on_leader(is_due):
+            _merge(files, output, meta, resources, cluster, stack.enter_context(shown(progress)))
 
 
 def merge_within(
@@ -127,4 +135,4 @@ def _require_alike(first: Store, other: Store) -> None:
         # Shards that were counted by one command, before and after an upgrade, have always merged.
         if key != "text_rules":
             raise SatweedieError(difference)
-        log.warning("%s. As it is, a few words are split in two ways", difference)
+        log.warning("%s. Merging anyway, though a few words are split in two ways", difference)

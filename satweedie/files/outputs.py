@@ -2,6 +2,7 @@
 
 import json
 import os
+import secrets
 import shutil
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -16,11 +17,13 @@ from satweedie.files.jobs import TOOL, Job
 from satweedie.files.json_text import parse_json_object
 
 _LOCK, _JOB, _PUBLISHING = "lock", "job.json", "publishing"
+# Ranks in containers of their own may all have one process id.
+_OWN_MARK = secrets.token_hex(4)
 
 
 def temporary_for(path: Path) -> Path:
     """Return a hidden path beside `path`, for this process to write first."""
-    return path.with_name(f".{os.getpid()}.tmp.{path.name}")
+    return path.with_name(f".{os.getpid()}-{_OWN_MARK}.tmp.{path.name}")
 
 
 def commit_file(temporary: Path, path: Path) -> None:

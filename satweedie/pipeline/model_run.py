@@ -29,7 +29,13 @@ from satweedie.vectors.contents import ModelContents
 from satweedie.vectors.given import GivenVectors
 from satweedie.vectors.loading import load
 from satweedie.vectors.model import Model
-from satweedie.vectors.model_folder import COUNTS, read_manifest, write_model
+from satweedie.vectors.model_folder import (
+    COUNTS,
+    read_manifest,
+    read_model,
+    restore_files_for_gensim,
+    write_model,
+)
 
 log = logging.getLogger(__name__)
 
@@ -82,8 +88,10 @@ class ModelRun:
         path = self.output.path
         with suppress(SatweedieError):
             if not self._overwrite and request.made(read_manifest(path).get("job"), path):
-                was_sampled = load(path).settings.get("zeros") == "sampled"
+                finished = read_model(path)
+                was_sampled = finished.settings.get("zeros") == "sampled"
                 log.info("%s already holds this model", path)
+                restore_files_for_gensim(finished, path)
                 if was_sampled and self._settings.has_own_tol and self._settings.zeros == "auto":
                     log.warning("its zeros were sampled, so --tol was not used; pass --overwrite")
                 request.tidy_up(self.output)

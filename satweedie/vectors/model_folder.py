@@ -1,6 +1,7 @@
 """Reading and writing model folders. Loading runs no code: it reads JSON and safetensors."""
 
 import json
+import logging
 from collections.abc import Iterator, Sized
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -27,6 +28,8 @@ from satweedie.vectors.contents import FeatureColumns, GivenWords, ModelContents
 from satweedie.vectors.export import write_vectors
 from satweedie.vectors.families import Families
 from satweedie.vectors.spelling import Spelling
+
+log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 3
 MANIFEST, COUNTS = "model.json", "counts.db"
@@ -94,6 +97,18 @@ def write_model(contents: ModelContents, output: Output, source: Path | None = N
     write_text(folder / MANIFEST, json.dumps(manifest, indent=1) + "\n")
     _remove_the_earlier_models_files(output, contents, source)
     output.publish_folder(last=MANIFEST)
+
+
+def restore_files_for_gensim(contents: ModelContents, folder: Path) -> None:
+    """Write again those of a model's .bin files that are missing or cut short."""
+    for name, keys, vectors in _tables_for_gensim(contents):
+        header, path = b"%d %d\n" % vectors.shape, folder / name
+        # A space follows each key, and a line break each vector.
+        size = len(header) + len("".join(keys).encode()) + len(keys) * (4 * vectors.shape[1] + 2)
+        if not path.exists() or path.stat().st_size < size:
+            log.info("%s was missing or cut short, and is written again", path)
+            with atomic_write(path) as temporary:
+                write_vectors(temporary, keys, vectors, "word2vec-binary")
 
 
 def _tables_for_gensim(contents: ModelContents) -> Iterator[tuple[str, list[str], np.ndarray]]:

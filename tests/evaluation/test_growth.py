@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from gensim.models import KeyedVectors
 
+import satweedie
 from evaluation.cost.footprint.disk_watch import DiskWatch
 from evaluation.cost.growth import benchmark
 from evaluation.cost.growth.language import KINDS, TOPICS, kind_of, made_up_text, rank_of, topic_of
@@ -110,3 +111,8 @@ def test_a_killed_training_carries_on_and_more_sizes_join(cli, tmp_path, monkeyp
     assert small["nonzeros"] < large["nonzeros"]
     assert large["peak_bytes"] > large["bytes"] > large["distinct_words"] > large["vectors"]
     assert (tmp_path / "out" / "chart.svg").exists()
+    made_by = satweedie.__version__
+    assert "measured by" not in result.err + result.out
+    monkeypatch.setattr(satweedie, "__version__", "9.0.0")
+    later = cli(*command, "--words", "20k")
+    assert f"20,000 words were measured by satweedie {made_by}" in later.err + later.out

@@ -1,6 +1,7 @@
 """The cost of `satweedie train` on more and more synthetic text."""
 
 import json
+import logging
 import shutil
 import sys
 import tempfile
@@ -10,6 +11,7 @@ from typing import Any
 
 from gensim.models import KeyedVectors
 
+import satweedie
 from evaluation.cost.footprint.benchmark import counts_facts
 from evaluation.cost.footprint.disk_watch import DiskWatch
 from evaluation.cost.growth.recovery import recovered
@@ -20,6 +22,8 @@ from evaluation.cost.speed.settings import SpeedSettings
 from evaluation.cost.speed.stopwatch import Usage, measure
 from evaluation.cost.speed.systems import Bench, System
 from satweedie.toolkit import Output, Progress, has_bfloat16, silent, thread_count, write_text
+
+log = logging.getLogger(__name__)
 
 Results = dict[str, Any]
 _Work = Callable[[list[Path], Path, GrowthSettings], Results]
@@ -47,8 +51,16 @@ def run_growth(
         record = records / f"{name}-{words}-dim{settings.dim}-seed{settings.seed}.json"
         if overwrite or not record.exists():
             text = write_shards(out / "text", words, settings.seed, progress)
-            write_text(record, json.dumps({"words": words} | work(text, out, settings)))
-        return dict(json.loads(record.read_text("utf-8")))
+            run = {"words": words, "made_by": satweedie.__version__} | work(text, out, settings)
+            write_text(record, json.dumps(run))
+        run = {"made_by": "0.4.0 or earlier"} | json.loads(record.read_text("utf-8"))
+        if run["made_by"] != satweedie.__version__ and name == "satweedie":
+            log.warning(
+                "%s words were measured by satweedie %s; pass --overwrite to measure them again",
+                f"{words:,}",
+                run["made_by"],
+            )
+        return dict(run)
 
     with Output(out, overwrite, folder=True) as output:
         if not (records / _OWN_MARK).exists():

@@ -35,13 +35,14 @@ def growth_tables(results: Results) -> list[Table]:
 
     costs = Table(
         "Training on made-up text",
-        "The text's making and room are left out. CBOW's time is scaled from the smallest text.",
-        ["Words", *_MEASURES, "Kills", "Seconds to load", "CBOW's minutes"],
+        "Generating the text is not included. CBOW's time is scaled from the smallest text.",
+        ["Words", *_MEASURES, "Kills", "Seconds to load", "CBOW's minutes", "Release"],
         [
             [
                 f"{run['words']:,}",
                 *(shown(of(run)) for of in _MEASURES.values()),
                 *(str(run["kills"]), shown(run["load_seconds"], 2), shown(scaled_cbow(run))),
+                run["made_by"],
             ]
             for run in runs
         ],
