@@ -175,11 +175,11 @@ def factorize(
     Word vectors:
         max_words: The most words that get a vector beside the pieces. With 0, only pieces
             do.
-        core_rows: How many of the most frequent words alternate with the columns. The rest
-            are folded in afterwards.
-        spelling: How strongly a word draws toward its family and its letters, where its
-            counts agree with them. With 0, spelling is not used, even for unseen words.
-            Default: 100.
+        core_rows: How many of the most frequent words are fitted jointly with the columns.
+            The rest are fitted afterwards, with the columns fixed.
+        spelling: How strongly a word's vector is pulled toward its related forms and its
+            character n-grams, where its counts agree with them. With 0, spelling is not
+            used, even for unseen words. Default: 100.
         list_mates: How far words draw toward those that they are listed with, as in "cats
             and dogs". With 0, they do not.
         whiten: How far to even out the directions of word vectors, from 0, which leaves
@@ -312,11 +312,11 @@ def fit_counts(
     Word vectors:
         max_words: The most words that get a vector beside the pieces. With 0, only pieces
             do.
-        core_rows: How many of the most frequent words alternate with the columns. The rest
-            are folded in afterwards.
-        spelling: How strongly a word draws toward its family and its letters, where its
-            counts agree with them. With 0, spelling is not used, even for unseen words.
-            Default: 100.
+        core_rows: How many of the most frequent words are fitted jointly with the columns.
+            The rest are fitted afterwards, with the columns fixed.
+        spelling: How strongly a word's vector is pulled toward its related forms and its
+            character n-grams, where its counts agree with them. With 0, spelling is not
+            used, even for unseen words. Default: 100.
         list_mates: How far words draw toward those that they are listed with, as in "cats
             and dogs". With 0, they do not.
         whiten: How far to even out the directions of word vectors, from 0, which leaves
@@ -558,11 +558,11 @@ def train(
     Word vectors:
         max_words: The most words that get a vector beside the pieces. With 0, only pieces
             do.
-        core_rows: How many of the most frequent words alternate with the columns. The rest
-            are folded in afterwards.
-        spelling: How strongly a word draws toward its family and its letters, where its
-            counts agree with them. With 0, spelling is not used, even for unseen words.
-            Default: 100.
+        core_rows: How many of the most frequent words are fitted jointly with the columns.
+            The rest are fitted afterwards, with the columns fixed.
+        spelling: How strongly a word's vector is pulled toward its related forms and its
+            character n-grams, where its counts agree with them. With 0, spelling is not
+            used, even for unseen words. Default: 100.
         list_mates: How far words draw toward those that they are listed with, as in "cats
             and dogs". With 0, they do not.
         whiten: How far to even out the directions of word vectors, from 0, which leaves
@@ -713,11 +713,11 @@ def update(
     Word vectors:
         max_words: The most words that get a vector beside the pieces. With 0, only pieces
             do.
-        core_rows: How many of the most frequent words alternate with the columns. The rest
-            are folded in afterwards.
-        spelling: How strongly a word draws toward its family and its letters, where its
-            counts agree with them. With 0, spelling is not used, even for unseen words.
-            Default: 100.
+        core_rows: How many of the most frequent words are fitted jointly with the columns.
+            The rest are fitted afterwards, with the columns fixed.
+        spelling: How strongly a word's vector is pulled toward its related forms and its
+            character n-grams, where its counts agree with them. With 0, spelling is not
+            used, even for unseen words. Default: 100.
         list_mates: How far words draw toward those that they are listed with, as in "cats
             and dogs". With 0, they do not.
         whiten: How far to even out the directions of word vectors, from 0, which leaves

@@ -55,7 +55,9 @@ def words(
         str | None,
         typer.Option(help="Other vectors, such as GloVe's, by which to judge words' neighbours."),
     ] = None,
-    whole_words: Annotated[bool, typer.Option(help="Count a model's folded-in words.")] = True,
+    whole_words: Annotated[
+        bool, typer.Option(help="Score a model's whole words too, and not only its pieces.")
+    ] = True,
     encoding: Encoding = None,
     as_json: Json = False,
 ) -> None:

@@ -49,7 +49,7 @@ def find_sources(
     for name in given:
         path = os.path.expanduser(name)
         if name == "-" or (os.path.exists(path) and Path(path).is_fifo()):
-            found.append(_spool(name, scratch / f"stdin-{len(found)}", settings))
+            found.append(_spool(path, scratch / f"stdin-{len(found)}", settings))
         elif is_hub_name(name) and not os.path.exists(path):
             found.append(DatasetSource(name.removeprefix("hf:"), settings))
         else:

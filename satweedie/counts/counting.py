@@ -197,7 +197,7 @@ def _publish(output: Output, inputs: CountInputs, progress: Progress) -> None:
             if uncounted == 1 and inputs.given and not settings["script"]
             else "the corpus is empty: no article text or no known token was found"
             if not tokens
-            else "no two tokens share a sentence; is there one word on each line?"
+            else "no two tokens share a window; is there one word on each line?"
             if not pairs
             else f"no token occurs {settings['min_count']} times; lower --min-count or add text"
         )

@@ -19,7 +19,9 @@ def check_hardware(settings: FitSettings, cluster: Cluster) -> FitSettings:
     If it had to try the device, they come back as from `with_usable_device`.
     """
     if settings.solver == "paper" and cluster.size > 1:
-        raise SatweedieError("--solver paper updates one row after another and cannot use ranks")
+        raise SatweedieError(
+            "--solver paper updates one row after another; run it without torchrun"
+        )
     # Nothing below can fail for these, and torch need not take up memory during the count.
     on_cpu = settings.device == "cpu" or (settings.device == "auto" and not may_have_a_gpu())
     if cluster.size == 1 and on_cpu and settings.precision == "auto":

@@ -194,7 +194,7 @@ class Steps:
         if not self.settings.list_mates:
             return model
         if not lists:
-            log.info("The counts have no list-mates, being older or made with --neighbours 0")
+            log.info("Skipping --list-mates: the counts are older, or made with --neighbours 0")
             return model
         vectors = model.as_looked_up(slice(None))
         self._fitter.progress(Stage.MATES, 0, 1)

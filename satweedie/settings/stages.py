@@ -273,15 +273,16 @@ class FitSettings(StageSettings):
     core_rows: int = Field(
         16_384,
         ge=1,
-        description="How many of the most frequent words alternate with the columns. The rest are "
-        "folded in afterwards.",
+        description="How many of the most frequent words are fitted jointly with the columns. The "
+        "rest are fitted afterwards, with the columns fixed.",
     )
     spelling: float | None = Field(
         None,
         ge=0,
         le=1e9,
-        description="How strongly a word draws toward its family and its letters, where its counts "
-        "agree with them. With 0, spelling is not used, even for unseen words. Default: 100.",
+        description="How strongly a word's vector is pulled toward its related forms and its "
+        "character n-grams, where its counts agree with them. "
+        "With 0, spelling is not used, even for unseen words. Default: 100.",
     )
     list_mates: float = Field(
         1,

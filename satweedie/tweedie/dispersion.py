@@ -40,7 +40,7 @@ def dispersion_table(means: np.ndarray, variances: np.ndarray) -> list[Interval]
     x, y = np.log(means[usable]), np.log(variances[usable])
     if len(x) < 3 or np.ptp(x) < 1e-9:
         raise SatweedieError(
-            "estimating p and phi needs three or more rows with differing means; "
+            "--power table needs three or more rows with differing means; "
             "give --power a number instead"
         )
     edges = [np.floor(x.min())]

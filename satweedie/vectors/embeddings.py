@@ -241,7 +241,9 @@ class Embeddings:
     def _vectors_of(self, terms: list[Term], compose: Composition) -> np.ndarray:
         for term in terms:
             if isinstance(term, str) and not self.covers([term])[0]:
-                raise UnknownWordError(f"{quoted(term)} is unknown, and so is every piece of it")
+                raise UnknownWordError(
+                    f"{quoted(term)} is unknown, and no vector can be guessed for it"
+                )
         rows = [self.embed([t], compose)[0] if isinstance(t, str) else t for t in terms]
         return np.array(rows, np.float32).reshape(len(terms), self.dim)
 

@@ -54,7 +54,7 @@ def load_vectors(
             raise SatweedieError(f"{path}: a model folder brings its own tokenizer")
         return load(path, side=side, whole_words=whole_words)
     if side:
-        raise SatweedieError(f"{path}: a vector file has no sides; pass the model folder")
+        raise SatweedieError(f"{path}: --side needs a model folder; a vector file has one table")
     file = InputFile(path, encoding)
     counts: np.ndarray | None
     if is_fasttext(file):

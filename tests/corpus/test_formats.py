@@ -135,7 +135,7 @@ def test_a_truncated_archive_is_refused(count_of, write, tmp_path, compress):
     [
         ("", "empty"),
         (as_dump([]), "empty"),
-        ("cat\ndog\n", "share a sentence"),
+        ("cat\ndog\n", "share a window"),
         (as_dump(["cat dog"])[:-20], "line 4: the XML is truncated"),
         (as_docs(["cat dog"])[:-8], "line 1: this <doc> is never closed"),
         (as_parquet(["cat dog"])[:-9], "Parquet file is truncated"),

@@ -57,7 +57,7 @@ def test_only_ranks_on_gpus_use_nccl(ranks, device, backends):
     ("options", "message"),
     [
         ({}, "2 ranks would share 1 GPUs"),
-        ({"solver": "paper"}, "cannot use ranks"),
+        ({"solver": "paper"}, "without torchrun"),
         ({"device": "cpu", "precision": "bfloat16", "power": 1.005}, "at least 1.01"),
     ],
 )

@@ -47,7 +47,7 @@ def speed_tables(results: Results) -> list[Table]:
     )
     by_stage = Table(
         "Seconds by stage",
-        "Other is start-up and saving. gensim counts as it fits.",
+        "Other is start-up and saving. gensim has no separate stage of counting.",
         ["System", *stages],
         [[run["system"], *(shown(run["stages"].get(stage)) for stage in stages)] for run in runs],
     )
