@@ -13,6 +13,7 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 
+from satweedie.files.checksums import checksum
 from satweedie.files.outputs import atomic_write
 
 FORMAT_VERSION = 1
@@ -104,7 +105,9 @@ class _Files:
         self._folder.mkdir(parents=True, exist_ok=True)
         path = self._folder / f"{uuid.uuid4().hex}.safetensors"
         with atomic_write(path) as temporary:
-            temporary.write_bytes(safetensors.numpy.save(self._unwritten, self._header))
+            total = checksum(self._unwritten[name] for name in sorted(self._unwritten))
+            header = self._header | {"checksum": str(total)}
+            temporary.write_bytes(safetensors.numpy.save(self._unwritten, header))
         self._file_of |= dict.fromkeys(self._unwritten, path)
         self._unwritten, self._written_at = {}, time.monotonic()
 
@@ -117,6 +120,8 @@ class _Files:
             suppress(safetensors.SafetensorError, FileNotFoundError),
             safetensors.safe_open(path, "numpy") as file,
         ):
-            if file.metadata() == self._header:
-                return list(file.keys())
+            names, header = sorted(file.keys()), dict(file.metadata() or {})
+            wanted = header.pop("checksum", None)
+            if header == self._header and wanted == str(checksum(map(file.get_tensor, names))):
+                return names
         return []

@@ -100,6 +100,10 @@ class ModelRun:
         earlier = self.output.unfinished_job()
         if earlier and earlier.settings.get("rows", "pieces") == "pieces":
             may_change |= _CHOOSING_WORDS
+        if self._overwrite and self._checkpoint.exists():
+            from satweedie.fit.checkpoint import remove_if_damaged
+
+            remove_if_damaged(self._checkpoint)
         if not self._checkpoint.exists():
             may_change |= FitSettings.model_fields.keys() - CountSettings.model_fields.keys()
         return request.begin(self.output, may_change)
