@@ -1,7 +1,7 @@
 """Rules that turn one word into another, such as "ies" for "y". They look only at the letters."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
@@ -10,6 +10,8 @@ import scipy
 Place = Literal["ending", "beginning", "case"]
 PlaceOf = Callable[[str], int | None]
 """A function that gives a key's row in a table, or None."""
+_Stems = dict[str, dict[str, int]]
+"""For each affix, the stems that it is found on, each with the number of that word."""
 CASINGS: dict[str, Callable[[str], str]] = {
     "lower": str.lower,
     "title": str.title,
@@ -40,7 +42,7 @@ class Rule(NamedTuple):
     def inverse(self) -> "Rule":
         return Rule(self.place, self.new, self.old)
 
-    def apply_to(self, stems: Sequence[str]) -> list[str]:
+    def apply_to(self, stems: Iterable[str]) -> list[str]:
         """Return the word that each stem makes with the new affix."""
         if self.place == "case":
             return list(map(CASINGS[self.new], stems))
@@ -64,54 +66,57 @@ def common_rules(words: Sequence[str]) -> list[Rule]:
     Of a rule and its inverse, only the one that shortens a word is listed. Digits are never
     swapped, since one number or code is no form of another.
     """
-    stems_with: dict[Place, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    for place, cuts in _cuts(words):
-        stems_here = stems_with[place]
-        for _, stem, affix in cuts:
-            stems_here[affix].append(stem)
-    counted = [rule for place, own in stems_with.items() for rule in _counted_rules(place, own)]
+    counted = [
+        rule for place in get_args(Place) for rule in _counted_rules(place, _cut(words, place))
+    ]
     return [rule for _, rule in sorted(counted, reverse=True)[:_MOST_RULES]]
 
 
 def rule_pairs(rules: Sequence[Rule], words: Sequence[str], place_of: PlaceOf) -> RulePairs:
-    """Apply each rule to each word that it fits, and keep the results that `place_of` finds."""
-    fitting: dict[Place, dict[str, tuple[list[int], list[str]]]] = defaultdict(dict)
-    for rule in rules:
-        fitting[rule.place][rule.old] = [], []
-    for place, cuts in _cuts(words):
-        if wanted := fitting[place]:
-            for word, stem, affix in cuts:
-                if affix in wanted:
-                    wanted[affix][0].append(word)
-                    wanted[affix][1].append(stem)
+    """Apply each rule to each word that it fits, and keep the results that `place_of` finds.
+
+    The words must be distinct.
+    """
+    fitting = {
+        place: _cut(words, place, {rule.old for rule in rules if rule.place == place})
+        for place in {rule.place for rule in rules}
+    }
     found: list[tuple[int, int, int]] = []
     for number, rule in enumerate(rules):
-        fitted, stems = fitting[rule.place][rule.old]
-        relatives = zip(fitted, map(place_of, rule.apply_to(stems)), strict=True)
+        stems = fitting[rule.place].get(rule.old, {})
+        relatives = zip(stems.values(), map(place_of, rule.apply_to(stems)), strict=True)
         found += [(word, number, relative) for word, relative in relatives if relative is not None]
     return RulePairs(*np.array(found, np.int64).reshape(-1, 3).T)
 
 
-def _cuts(words: Sequence[str]) -> Iterator[tuple[Place, Iterator[tuple[int, str, str]]]]:
-    """Yield each way to cut, with the number, stem and affix of the words that it fits."""
-    for size in range(_LONGEST_AFFIX + 1):
-        long = [(n, word) for n, word in enumerate(words) if len(word) >= size + _SHORTEST_STEM]
-        cut = -size or None
-        yield "ending", ((n, word[:cut], word[cut:] if cut else "") for n, word in long)
-        yield "beginning", ((n, word[size:], word[:size]) for n, word in long)
-    yield "case", _casings(words)
+def _cut(words: Sequence[str], place: Place, wanted: set[str] | None = None) -> _Stems:
+    """Cut the words in each way that leaves a long enough stem, and a `wanted` affix if given."""
+    if place == "case":
+        return _by_casing(words)
+    stems: _Stems = defaultdict(dict)
+    for size in range(_LONGEST_AFFIX + 1) if wanted is None else set(map(len, wanted)):
+        is_at_end = place == "ending" and size > 0
+        affix = slice(-size, None) if is_at_end else slice(size)
+        stem = slice(-size) if is_at_end else slice(size, None)
+        for number, word in enumerate(words):
+            if (wanted is None or word[affix] in wanted) and len(word) >= size + _SHORTEST_STEM:
+                stems[word[affix]][word[stem]] = number
+    return stems
 
 
-def _casings(words: Sequence[str]) -> Iterator[tuple[int, str, str]]:
+def _by_casing(words: Sequence[str]) -> _Stems:
+    """Group the words by their casing. A word's stem is its lower case."""
+    stems: _Stems = defaultdict(dict)
     for number, word in enumerate(words):
         lower = word.lower()
         for name, casing in CASINGS.items():
             if casing(lower) == word:
-                yield number, lower, name
+                stems[name][lower] = number
                 break
+    return stems
 
 
-def _counted_rules(place: Place, stems_with: dict[str, list[str]]) -> Iterator[tuple[int, Rule]]:
+def _counted_rules(place: Place, stems_with: _Stems) -> Iterator[tuple[int, Rule]]:
     """Yield (shared stems, rule) for each rule whose two affixes share enough stems."""
     affixes = [
         affix
