@@ -1,5 +1,6 @@
 """Commands that use a trained model."""
 
+import logging
 import re
 from pathlib import Path
 from typing import Annotated, Literal
@@ -11,6 +12,8 @@ from satweedie.errors import SatweedieError, quoted
 from satweedie.files.decoding import InputFile
 from satweedie.settings.stages import VectorSide
 from satweedie.terminal import Encoding, Overwrite, print_table, say
+
+log = logging.getLogger(__name__)
 
 ModelFolder = Annotated[Path, typer.Argument(help="A model folder.")]
 AnyVectors = Annotated[str, typer.Argument(help="A model folder, a vector file, or hf:NAME.")]
@@ -92,8 +95,9 @@ def similar(
         added, subtracted = ([query], []) if query in loaded else _parse_sum(query)
         nearest = loaded.similar(added, top, compose, negative=subtracted, forms=forms)
         guessed = [word for word in added + subtracted if word not in loaded]
-        note = f" (a guess: no vector of its own for {', '.join(guessed)})" * bool(guessed)
-        _show_ranking(query + note, "Cosine", nearest)
+        for word in guessed:
+            log.warning("%s has no vector of its own, so these rest on a guess", quoted(word))
+        _show_ranking(query, "Cosine", nearest)
         label = query + " (a guess)" * bool(guessed)
         answers.append((label, loaded._sum_of([*added], [*subtracted], compose), dict(nearest)))
     if plot:

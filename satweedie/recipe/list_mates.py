@@ -14,8 +14,8 @@ from satweedie.counts.store.pair_columns import candidate_connectors
 from satweedie.counts.store.reader import Store
 from satweedie.recipe.pairs import PairCounts, PairReader
 from satweedie.recipe.rows import TextRows
-from satweedie.vectors.batches import in_batches, paired_dots
-from satweedie.vectors.spelling import lengths_of, unit
+from satweedie.vectors.batches import in_batches
+from satweedie.vectors.spelling import lengths_of, paired_dots, unit
 
 log = logging.getLogger(__name__)
 

@@ -11,8 +11,7 @@ import numpy as np
 import scipy
 
 from satweedie.vectors.affix_rules import PlaceOf, Rule, RulePairs, common_rules, rule_pairs
-from satweedie.vectors.batches import paired_dots
-from satweedie.vectors.spelling import trust_in, unit
+from satweedie.vectors.spelling import paired_dots, trust_in, unit
 
 TEACHING_WORDS = 30_000
 """Rules are learned from so many of the most frequent words."""

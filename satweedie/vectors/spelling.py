@@ -12,6 +12,7 @@ from satweedie.vectors.array_files import checked_rows
 
 _FEWEST_WORDS_FOR_AN_NGRAM = 3
 _HALF_TRUSTED = 20
+_PAIRS_AT_ONCE = 2**13
 
 
 @dataclass(frozen=True)
@@ -84,3 +85,14 @@ def lengths_of(vectors: np.ndarray) -> np.ndarray:
 def unit(vectors: np.ndarray) -> np.ndarray:
     """Return the rows scaled to length 1. A row of zeros stays zero."""
     return vectors / np.maximum(lengths_of(vectors), 1e-30)
+
+
+def paired_dots(
+    table: np.ndarray, rows: np.ndarray, other_table: np.ndarray, other_rows: np.ndarray
+) -> np.ndarray:
+    """Return the dot product of `table[rows[k]]` and `other_table[other_rows[k]]`, for each k."""
+    dots = np.empty(len(rows), table.dtype)
+    for start in range(0, len(rows), _PAIRS_AT_ONCE):
+        some = slice(start, start + _PAIRS_AT_ONCE)
+        dots[some] = np.einsum("ij,ij->i", table[rows[some]], other_table[other_rows[some]])
+    return dots

@@ -140,18 +140,16 @@ def test_counts_come_from_other_peoples_files_and_are_never_made_up(tmp_path):
 
 
 def test_the_command_adds_and_subtracts_in_anyones_file(cli, file, keyed):
-    shown = cli("satweedie", "similar", file, "king - man + woman", "new - york", "--top", 1).out
+    shown = cli("satweedie", "similar", file, "king - man + woman", "new - york", "--top", 1)
     [(best, cosine)] = keyed.most_similar(["king", "woman"], ["man"], topn=1)
-    assert re.search(rf"{best} +{cosine:.3f}", shown)
-    assert keyed.most_similar("new - york")[0][0] in shown
-    assert "guess" not in shown
+    assert re.search(rf"{best} +{cosine:.3f}", shown.out)
+    assert keyed.most_similar("new - york")[0][0] in shown.out
+    assert "guess" not in shown.err
 
 
 def test_the_commands_say_when_a_word_is_a_guess(cli, model_folder, write, tmp_path):
-    shown = cli("satweedie", "similar", model_folder, "cat", "dog + catty", "--no-forms").out
-    assert re.findall(r".*guess.*", shown) == [
-        "dog + catty (a guess: no vector of its own for catty)"
-    ]
+    said = cli("satweedie", "similar", model_folder, "cat", "dog + catty", "--no-forms")
+    assert re.findall(r"'(.*)' has no vector of its own.*guess", said.err) == ["catty"]
     words = write("words.txt", "cat\ncatty\n")
     said = cli("satweedie", "export", model_folder, "--words", words, "--out", tmp_path / "v.txt")
     assert "1 of the words, such as 'catty', got a guess" in said.err
