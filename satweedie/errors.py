@@ -1,5 +1,7 @@
 """The errors that satweedie raises on purpose."""
 
+from pathlib import Path
+
 
 class SatweedieError(ValueError):
     """A problem with an input, a setting or an output, in words a user can act on."""
@@ -10,6 +12,18 @@ class UnknownWordError(SatweedieError, KeyError):
 
     # KeyError's own would put the message in quotes.
     __str__ = SatweedieError.__str__
+
+
+class DamagedFileError(SatweedieError):
+    """The file or folder `path` has been damaged. If it is a checkpoint, its work can be redone."""
+
+    def __init__(self, message: str, path: Path = Path()) -> None:
+        super().__init__(message)
+        self.path = path
+
+
+class FailedCheckError(DamagedFileError):
+    """A result is found damaged just before it would be published, and has to be made again."""
 
 
 def first_line(error: BaseException) -> str:

@@ -1,11 +1,12 @@
 """The plumbing that `satweedie-eval` shares with `satweedie`, for tools built on the library."""
 
 from satweedie.errors import first_line, quoted
+from satweedie.files.atomic import write_text
 from satweedie.files.decoding import InputFile
 from satweedie.files.identity import file_identity
-from satweedie.files.jobs import Job, changed_keys, fingerprint
-from satweedie.files.outputs import Output, write_text
 from satweedie.files.tables import Table
+from satweedie.jobs.outputs import Output
+from satweedie.jobs.records import Job, changed_keys, fingerprint
 from satweedie.runtime.devices import choose_device, has_bfloat16
 from satweedie.runtime.processes import process_map
 from satweedie.runtime.progress import Progress, silent

@@ -12,8 +12,8 @@ import satweedie
 ROOT = Path(__file__).parents[1]
 # A folder imports only those before it here. So a subfolder never imports its parent.
 LAYERS = [
-    *["version", "errors", "runtime", "files", "settings", "tokens", "corpus.wiki", "corpus"],
-    *["matrices", "legacy", "counts.store", "counts", "tweedie"],
+    *["version", "errors", "runtime", "files", "settings", "jobs", "tokens"],
+    *["corpus.wiki", "corpus", "matrices", "legacy", "counts.store", "counts", "tweedie"],
     *["fit.regression", "fit.paper", "fit.fast", "fit"],
     *["vectors.formats", "vectors", "recipe.extending", "recipe"],
     *["tasks.labelled", "tasks.tagging", "tasks", "pipeline", "terminal"],

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from satweedie.files.outputs import Output
+from satweedie.jobs.outputs import Output
 from satweedie.settings.choices import Transform
 from satweedie.terminal import Encoding, Json, Overwrite, print_table, say
 

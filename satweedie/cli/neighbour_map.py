@@ -16,7 +16,7 @@ from sklearn.decomposition import PCA
 from sklearn.manifold import smacof
 
 from satweedie.errors import SatweedieError, printable
-from satweedie.files.outputs import Output
+from satweedie.jobs.outputs import Output
 from satweedie.vectors.spelling import unit
 
 log = logging.getLogger(__name__)

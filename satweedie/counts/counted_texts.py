@@ -10,7 +10,7 @@ from pathlib import Path
 from satweedie.corpus.stretches import Source
 from satweedie.counts.store.reader import Store
 from satweedie.errors import SatweedieError
-from satweedie.files.jobs import fingerprint
+from satweedie.jobs.records import fingerprint
 
 log = logging.getLogger(__name__)
 

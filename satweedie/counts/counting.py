@@ -2,8 +2,6 @@
 
 import logging
 import os
-from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,19 +15,18 @@ from satweedie.counts.inputs import CountInputs
 from satweedie.counts.ledger import Ledger, ledger_path
 from satweedie.counts.plan import for_tokenizer
 from satweedie.counts.rank_counter import CountJob, RankCounter
+from satweedie.counts.store.assembling import assemble
 from satweedie.counts.store.reader import Store, job_of
 from satweedie.counts.store.segments import is_whole
 from satweedie.counts.store.weights import weight_scale
-from satweedie.counts.store.writer import assemble
 from satweedie.errors import SatweedieError
-from satweedie.files.decoding import PathLike
-from satweedie.files.jobs import Job
 from satweedie.files.limits import require_disk
-from satweedie.files.outputs import Output
+from satweedie.jobs.records import Job
+from satweedie.jobs.requests import Request, under_its_rules
+from satweedie.jobs.runner import Claim, ResultKind, Runner
 from satweedie.runtime.devices import import_torch_meanwhile
 from satweedie.runtime.progress import Progress, Stage
 from satweedie.runtime.ranks import Cluster
-from satweedie.settings.requests import Request, under_its_rules
 from satweedie.settings.stages import CountSettings
 from satweedie.tokens.wordpiece import WordPiece
 
@@ -37,95 +34,71 @@ log = logging.getLogger(__name__)
 
 _LARGE_SHARE = 0.05
 _WHOLE = "whole"
+COUNTS_FILE = ResultKind("these counts", job_of)
+_CountClaim = Claim[Request[CountSettings], CountInputs]
 
 
 def count_corpus(
-    corpus: Given,
-    out: PathLike,
-    settings: CountSettings,
-    overwrite: bool,
-    cluster: Cluster,
-    progress: Progress,
+    corpus: Given, runner: Runner, settings: CountSettings, progress: Progress
 ) -> None:
-    """Count as a job of its own, which locks `out` and carries on from its checkpoints."""
-    output = Output(out, overwrite)
-    with ExitStack() as stack:
+    """Count a corpus into the runner's output, as a job of its own."""
 
-        def begin() -> tuple[CountInputs, Request[CountSettings]] | None:
-            stack.enter_context(output)
-            finished = None if overwrite else job_of(output.path)
-            asked = under_its_rules(settings, output, finished)
-            inputs = CountInputs(corpus, asked, output.work, progress)
-            request = Request("count", inputs.identity, asked)
-            if request.made(finished, output.path):
-                log.info("%s already holds these counts", output.path)
-                request.tidy_up(output)
-                return None
-            # Checkpoints depend on the number of ranks, and the result does not.
-            begun = replace(request, data=request.data | {"ranks": cluster.size}).begin(output)
-            output.require_apart_from(source.name for source in inputs.sources)
-            return inputs, replace(begun, data=request.data)
+    def ask(finished: object) -> _CountClaim:
+        asked = under_its_rules(settings, runner.output, finished)
+        inputs = CountInputs(corpus, asked, runner.output.work, progress)
+        runner.output.require_apart_from(source.name for source in inputs.sources)
+        return _claim_of(inputs, asked)
 
-        if begun := cluster.on_leader(begin):
-            inputs, request = begun
-            _count(output, inputs, request.settings, request.job, cluster, progress)
-            cluster.on_leader(lambda: _publish(output, inputs, progress))
+    if claim := runner.claim(COUNTS_FILE, ask):
+        runner.complete(
+            lambda: _count(runner, claim, progress),
+            lambda _: _publish(runner, claim.inputs, progress),
+        )
 
 
-def count_within(
-    work: Output,
-    name: str,
+def count_as_stage(
+    runner: Runner,
     inputs: CountInputs,
     settings: CountSettings,
-    cluster: Cluster,
     progress: Progress,
     later_bytes: float,
 ) -> Path:
-    """Count as the first stage of a larger job, and return the file in that job's work folder.
+    """Count as the first stage of training, and return the counts file.
 
-    `later_bytes` is the disk that the job's other stages need.
+    `later_bytes` is the disk that the other stages need.
     """
-    output, request = work.stage(name), Request("count", inputs.identity, settings)
 
-    def is_due() -> bool:
-        if request.made(job_of(output.path), output.path):
-            return False
-        output.begin_stage(replace(request.job, data=request.data | {"ranks": cluster.size}))
-        return True
-
-    if cluster.on_leader(is_due):
-        _count(output, inputs, settings, request.job, cluster, progress, later_bytes)
+    def publish(_: None) -> None:
         import_torch_meanwhile()
-        cluster.on_leader(lambda: _publish(output, inputs, progress))
-    return output.path
+        _publish(runner, inputs, progress)
+
+    if claim := runner.claim(COUNTS_FILE, lambda _: _claim_of(inputs, settings)):
+        runner.complete(lambda: _count(runner, claim, progress, later_bytes), publish)
+    return runner.output.path
 
 
-def _count(
-    output: Output,
-    inputs: CountInputs,
-    settings: CountSettings,
-    job: Job,
-    cluster: Cluster,
-    progress: Progress,
-    later_bytes: float = 0,
-) -> None:
-    """Count into the checkpoints of an output that the caller has claimed for `job`."""
-    folder, whole = output.checkpoints, output.checkpoints / _WHOLE
-    if cluster.on_leader(lambda: is_whole(whole)):
+def _claim_of(inputs: CountInputs, settings: CountSettings) -> _CountClaim:
+    return Claim(Request("count", inputs.identity, settings), inputs, depends_on_ranks=True)
+
+
+def _count(runner: Runner, claim: _CountClaim, progress: Progress, later_bytes: float = 0) -> None:
+    """Count into the runner's checkpoints, carrying on from what they hold."""
+    cluster, folder, request = runner.cluster, runner.output.checkpoints, claim.request
+    if cluster.on_leader(lambda: is_whole(folder / _WHOLE)):
         log.info("Carrying on from a checkpoint of the count")
-    else:
-        forecast = DiskForecast(folder, later_bytes)
-        counting = cluster.on_leader(
-            lambda: _prepare(folder, inputs, settings, job, forecast, progress)
-        )
+        return
+    forecast = DiskForecast(folder, later_bytes)
+    counting = cluster.on_leader(
+        lambda: _prepare(folder, claim.inputs, request.settings, request.job, forecast, progress)
+    )
 
-        def on_part(size: float, share: float) -> None:
-            if cluster.is_leader:
-                forecast.from_counts(size, share / cluster.size)
+    def on_part(size: float, share: float) -> None:
+        if cluster.is_leader:
+            forecast.from_counts(size, share / cluster.size)
 
-        RankCounter(counting, cluster, progress, on_part).run()
-        cluster.barrier()
-        _join_parts(counting, whole, cluster, progress)
+    RankCounter(counting, cluster, progress, on_part).run()
+    cluster.barrier()
+    _join_parts(counting, folder / _WHOLE, cluster, progress)
 
 
 def _prepare(
@@ -182,9 +155,10 @@ def _join_parts(job: CountJob, whole: Path, cluster: Cluster, progress: Progress
     ).add(parts, whole)
 
 
-def _publish(output: Output, inputs: CountInputs, progress: Progress) -> None:
+def _publish(runner: Runner, inputs: CountInputs, progress: Progress) -> None:
     """Assemble the counts file and move it into place, or explain why the counts are empty."""
-    whole = assemble(output.checkpoints / _WHOLE, lambda done: progress(Stage.WRITING, done, 1))
+    output = runner.output
+    whole = assemble(output.checkpoints / _WHOLE, progress, reread=runner.has_resumed)
     with Store(whole) as store:
         tokens, pairs = len(store.vocabulary), store.nonzeros
         uncounted = store.uncounted / max(store.seen, 1)

@@ -15,7 +15,7 @@ from satweedie.counts.counted_texts import joint_id
 from satweedie.counts.plan import counts_file
 from satweedie.counts.store.reader import Store
 from satweedie.errors import SatweedieError
-from satweedie.files.jobs import fingerprint
+from satweedie.jobs.records import fingerprint
 from satweedie.runtime.progress import Progress, silent
 from satweedie.runtime.threads import prefetch
 from satweedie.settings.stages import CountSettings

@@ -9,9 +9,9 @@ from typing import Any
 from satweedie.corpus.blocks import Position
 from satweedie.corpus.dealing import deal
 from satweedie.corpus.stretches import Source, Stretch
-from satweedie.errors import SatweedieError, first_line
+from satweedie.errors import DamagedFileError, first_line
+from satweedie.files.atomic import write_text
 from satweedie.files.json_text import parse_json_object
-from satweedie.files.outputs import write_text
 from satweedie.files.versions import require_known_version
 from satweedie.legacy.dealing import deal_whole_files
 
@@ -53,17 +53,15 @@ class Ledger:
         """Read a ledger of any known version, or return an empty one if there is no file."""
         if not path.exists():
             return cls()
-        saved = parse_json_object(path.read_text("utf-8"), path)
-        version = require_known_version(saved.pop("format_version", None), FORMAT_VERSION, path)
         try:
+            saved = parse_json_object(path.read_text("utf-8"), path)
+            version = require_known_version(saved.pop("format_version", None), FORMAT_VERSION, path)
             saved = _from_version_1(saved) if version == 1 else saved
             saved = _from_version_2(saved) if version <= 2 else saved
             return cls(position=Position(**saved.pop("position")), **saved)
         except (KeyError, TypeError, ValueError) as error:
-            raise SatweedieError(
-                f"{path}: the checkpoint is damaged ({first_line(error)}); "
-                "delete its .partial folder and count again"
-            ) from error
+            cause = first_line(error).removeprefix(f"{path}: ")
+            raise DamagedFileError(f"{path}: the checkpoint is damaged ({cause})", path) from error
 
     @classmethod
     def of_rank(cls, folder: Path, rank: int, ranks: int) -> "Ledger":

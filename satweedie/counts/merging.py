@@ -2,20 +2,21 @@
 
 import logging
 from collections.abc import Sequence
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from satweedie.counts.adding import Adder
 from satweedie.counts.counted_texts import texts_in
+from satweedie.counts.counting import COUNTS_FILE
 from satweedie.counts.disk import require_room_to_merge
-from satweedie.counts.store.reader import Store, job_of
-from satweedie.counts.store.writer import assemble
+from satweedie.counts.store.assembling import assemble
+from satweedie.counts.store.reader import Store
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import PathLike
 from satweedie.files.identity import file_identity
-from satweedie.files.jobs import Job
-from satweedie.files.outputs import Output
+from satweedie.jobs.records import Job
+from satweedie.jobs.requests import FixedRequest
+from satweedie.jobs.runner import Claim, Runner
 from satweedie.runtime.progress import Progress, Stage
 from satweedie.runtime.progress_bars import ShownProgress, shown
 from satweedie.runtime.ranks import Cluster
@@ -43,48 +44,30 @@ def merge(
     if not files or len({file.resolve() for file in files}) < len(files):
         raise SatweedieError("merge takes one or more counts files, each named once")
     resources = StageSettings.load(None, threads=threads, **({"memory": memory} if memory else {}))
-    output, cluster, (job, meta) = (
-        Output(out, overwrite),
-        Cluster(),
-        _job_and_meta(files, min_count),
-    )
-    with ExitStack() as stack:
-
-        def is_due() -> bool:
-            stack.enter_context(output)
-            if overwrite or job_of(output.path) != job.record():
-                output.begin(job)
-                return True
-            log.info("%s already holds this sum", output.path)
-            earlier = output.unfinished_job()
-            if not earlier or not job.differences(earlier):
-                output.finish()
-            return False
-
-        if cluster.on_leader(is_due):
-            _merge(files, output, meta, resources, cluster, stack.enter_context(shown(progress)))
+    with Runner(out, overwrite, Cluster()) as runner, shown(progress) as report:
+        merge_into(runner, files, min_count, resources, report)
 
 
-def merge_within(
-    work: Output,
-    name: str,
+def merge_into(
+    runner: Runner,
     files: list[Path],
-    settings: CountSettings,
-    cluster: Cluster,
+    min_count: int | None,
+    resources: StageSettings,
     progress: Progress,
 ) -> Path:
-    """Merge as a stage of a larger job, and return the file in that job's work folder."""
-    output, (job, meta) = work.stage(name), _job_and_meta(files, settings.min_count)
+    """Sum the files into the runner's output, and return its path."""
+    (job, meta), output = _job_and_meta(files, min_count), runner.output
+    total, cluster = output.checkpoints / "sum", runner.cluster
 
-    def is_due() -> bool:
-        if job_of(output.path) == job.record():
-            return False
-        output.path.unlink(missing_ok=True)
-        output.begin_stage(job)
-        return True
+    def add() -> None:
+        cluster.on_leader(lambda: require_room_to_merge(files, output.checkpoints))
+        adder = Adder(meta, resources, cluster, lambda done: progress(Stage.MERGING, done, 1))
+        adder.add(files, total)
 
-    if cluster.on_leader(is_due):
-        _merge(files, output, meta, settings, cluster, progress)
+    if runner.claim(COUNTS_FILE, lambda _: Claim(FixedRequest(job), None)):
+        runner.complete(
+            add, lambda _: output.publish_file(assemble(total, progress, reread=runner.has_resumed))
+        )
     return output.path
 
 
@@ -100,22 +83,6 @@ def _job_and_meta(files: list[Path], min_count: int | None) -> tuple[Job, dict[s
         job = Job("merge", {"counts": list(map(file_identity, files))}, settings)
         meta = {key: first.meta[key] for key in ("tokenizer", "scale")}
         return job, meta | {"settings": settings, "texts": sorted(texts), "job": job.record()}
-
-
-def _merge(
-    files: list[Path],
-    output: Output,
-    meta: dict[str, Any],
-    resources: StageSettings,
-    cluster: Cluster,
-    progress: Progress,
-) -> None:
-    total = output.checkpoints / "sum"
-    cluster.on_leader(lambda: require_room_to_merge(files, output.checkpoints))
-    Adder(meta, resources, cluster, lambda done: progress(Stage.MERGING, done, 1)).add(files, total)
-    cluster.on_leader(
-        lambda: output.publish_file(assemble(total, lambda done: progress(Stage.WRITING, done, 1)))
-    )
 
 
 def _require_alike(first: Store, other: Store) -> None:

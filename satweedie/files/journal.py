@@ -13,8 +13,8 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 
+from satweedie.files.atomic import atomic_write
 from satweedie.files.checksums import checksum
-from satweedie.files.outputs import atomic_write
 
 FORMAT_VERSION = 1
 _SECONDS_BETWEEN_WRITES, _MOST_UNWRITTEN_BYTES = 20, 2**28

@@ -10,9 +10,9 @@ from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 from torch import Tensor
 
-from satweedie.errors import SatweedieError, first_line
+from satweedie.errors import DamagedFileError, SatweedieError, first_line
+from satweedie.files.atomic import atomic_write
 from satweedie.files.checksums import checksum
-from satweedie.files.outputs import atomic_write
 from satweedie.files.versions import require_known_version
 from satweedie.fit.stopping import History
 
@@ -44,19 +44,7 @@ def restore_checkpoint(path: Path, tensors: dict[str, Tensor]) -> tuple[History,
     except SatweedieError:
         raise
     except (SafetensorError, AttributeError, LookupError, TypeError, ValueError, RuntimeError) as e:
-        raise SatweedieError(
-            f"{path}: cannot use this checkpoint ({first_line(e)}); "
-            "delete it or pass --overwrite, to fit again"
-        ) from e
-
-
-def remove_if_damaged(path: Path) -> None:
-    """Delete a checkpoint that cannot be read or fails its checksum."""
-    try:
-        with safe_open(path, "pt") as saved:
-            _require_sound(saved)
-    except (OSError, SafetensorError, AttributeError, ValueError):
-        path.unlink(missing_ok=True)
+        raise DamagedFileError(f"{path}: cannot use this checkpoint ({first_line(e)})", path) from e
 
 
 def was_sampling(path: Path) -> bool:

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from satweedie.files.jobs import fingerprint
 from satweedie.files.journal import Journal
 from satweedie.fit.hardware import with_usable_device
 from satweedie.fit.notices import idle_options, warn_of_an_unclean_stop
 from satweedie.fit.plan import TextKind, ends_on_rows, for_counts
 from satweedie.fit.regression.factors import Factors, StartingRows
 from satweedie.fit.variance import resolve_variance
+from satweedie.jobs.records import fingerprint
 from satweedie.matrices.matrix import Matrix
 from satweedie.runtime.pools import one_blas_thread
 from satweedie.runtime.progress import Progress

@@ -11,13 +11,14 @@ from satweedie.counts.store.reader import Store, is_sqlite
 from satweedie.files.decoding import PathLike
 from satweedie.files.identity import file_identity
 from satweedie.fit.plan import for_min_count, with_implied
+from satweedie.jobs.requests import Request
+from satweedie.jobs.runner import Runner
 from satweedie.pipeline.model_run import ModelRun
 from satweedie.pipeline.starting import vectors_to_extend
 from satweedie.pipeline.training import train_model
 from satweedie.runtime.progress_bars import ShownProgress, shown
 from satweedie.runtime.ranks import Cluster
 from satweedie.settings.keywords import with_keywords
-from satweedie.settings.requests import Request
 from satweedie.settings.stages import ONLY_FOR_TABLES, CountSettings, FitSettings, TrainSettings
 from satweedie.vectors.loading import load
 from satweedie.vectors.model import Model
@@ -35,8 +36,8 @@ def count(
 ) -> Counts:
     """Count a corpus, as `train` takes it, into an SQLite file."""
     given, settings = corpus_and_settings(corpus, CountSettings, config, options)
-    with shown(progress) as report:
-        count_corpus(given, out, settings, overwrite, Cluster(), report)
+    with shown(progress) as report, Runner(out, overwrite, Cluster()) as runner:
+        count_corpus(given, runner, settings, report)
     return Counts(out)
 
 
@@ -58,12 +59,10 @@ def fit_counts(
         with Store(path) as store:
             settings = for_min_count(settings, store.settings["min_count"], was_given=False)
     with shown(progress) as report, ModelRun(out, settings, overwrite, report, extended) as run:
-        request = run.cluster.on_leader(
-            lambda: run.begin(Request("fit", {"counts": file_identity(path)}, settings))
+        claim = run.claim(
+            lambda _: (Request("fit", {"counts": file_identity(path)}, settings), None)
         )
-        if request is None:
-            return load(out)
-        return run.fit(request, path)
+        return run.fit(claim.request, path) if claim else load(out)
 
 
 @with_keywords(TrainSettings, omit=ONLY_FOR_TABLES)

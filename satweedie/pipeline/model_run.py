@@ -1,6 +1,7 @@
-"""The life of a model folder during a run: lock, resume, publish."""
+"""The job of fitting a model into a folder, which `fit`, `train` and `update` end in."""
 
 import logging
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import cached_property
@@ -9,12 +10,14 @@ from typing import Any, Self
 
 from satweedie.counts.store.reader import Store, is_sqlite
 from satweedie.errors import SatweedieError
+from satweedie.files.atomic import link_or_move
 from satweedie.files.decoding import PathLike
-from satweedie.files.jobs import fingerprint
 from satweedie.files.limits import require_disk
-from satweedie.files.outputs import Output, link_or_move
 from satweedie.fit.fitter import Fitter
 from satweedie.fit.hardware import check_hardware
+from satweedie.jobs.records import fingerprint
+from satweedie.jobs.requests import Request
+from satweedie.jobs.runner import Claim, Inputs, ResultKind, Runner
 from satweedie.matrices.files import read_matrix
 from satweedie.pipeline.clock import StageClock
 from satweedie.pipeline.matrix_fitting import fit_labelled
@@ -23,7 +26,6 @@ from satweedie.recipe.recipes import fit_text
 from satweedie.runtime.pools import one_blas_thread, tokenizer_threads
 from satweedie.runtime.progress import Progress
 from satweedie.runtime.ranks import Cluster
-from satweedie.settings.requests import Request
 from satweedie.settings.stages import CountSettings, FitSettings
 from satweedie.vectors.contents import ModelContents
 from satweedie.vectors.given import GivenVectors
@@ -45,7 +47,7 @@ _CHOOSING_WORDS = {"max_words", "word_min_count"}
 
 
 class ModelRun:
-    """A run that fits a model into a folder. Only rank 0 holds the lock and writes.
+    """A run that fits a model into a folder.
 
     `given` holds the pretrained vectors to extend, if any.
     """
@@ -59,67 +61,71 @@ class ModelRun:
         given: GivenVectors | None,
     ) -> None:
         self._given = given
-        self.cluster = Cluster()
-        self.output = Output(out, overwrite, folder=True)
+        self.runner = Runner(out, overwrite, Cluster(), folder=True)
+        self.cluster, self.output = self.runner.cluster, self.runner.output
         self.progress = StageClock(progress)
-        self._settings, self._overwrite, self._stack = settings, overwrite, ExitStack()
+        self._settings, self._stack = settings, ExitStack()
         self._checkpoint = self.output.checkpoints / "fit.safetensors"
 
     def __enter__(self) -> Self:
         # Checked now, because counting may take hours before the fit would notice.
         self._device = check_hardware(self._settings, self.cluster).device
-        if self.cluster.is_leader:
-            self._stack.enter_context(self.output)
+        self._stack.enter_context(self.runner)
         self._stack.enter_context(tokenizer_threads(self._settings.threads))
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def begin(self, request: Request[Any]) -> Request[Any] | None:
-        """Claim the folder, and return the request to carry out. Call it on rank 0 only.
+    def claim(
+        self, ask: Callable[[object], tuple[Request[Any], Inputs]]
+    ) -> Claim[Request[Any], Inputs] | None:
+        """Claim the folder for the request that `ask` makes. See `Runner.claim`."""
 
-        Return None if the folder already holds this very model.
-        """
-        start = self._start
-        start_from = start and fingerprint({"job": start.job, "history": start.history})
-        start_from = self._given.digest if self._given else start_from
-        request = replace(request, data=request.data | {"start_from": start_from})
-        path = self.output.path
-        with suppress(SatweedieError):
-            if not self._overwrite and request.made(read_manifest(path).get("job"), path):
-                finished = read_model(path)
-                was_sampled = finished.settings.get("zeros") == "sampled"
-                log.info("%s already holds this model", path)
-                restore_files_for_gensim(finished, path)
-                if was_sampled and self._settings.has_own_tol and self._settings.zeros == "auto":
-                    log.warning("its zeros were sampled, so --tol was not used; pass --overwrite")
-                request.tidy_up(self.output)
-                return None
-        may_change = set(_APPLIED_AFTER_THE_FIT)
-        earlier = self.output.unfinished_job()
-        if earlier and earlier.settings.get("rows", "pieces") == "pieces":
-            may_change |= _CHOOSING_WORDS
-        if self._overwrite and self._checkpoint.exists():
-            from satweedie.fit.checkpoint import remove_if_damaged
+        def claim_of(finished: object) -> Claim[Request[Any], Inputs]:
+            (request, inputs), start = ask(finished), self._start
+            start_from = start and fingerprint({"job": start.job, "history": start.history})
+            start_from = self._given.digest if self._given else start_from
+            request = replace(request, data=request.data | {"start_from": start_from})
+            return Claim(request, inputs, self._may_change())
 
-            remove_if_damaged(self._checkpoint)
-        if not self._checkpoint.exists():
-            may_change |= FitSettings.model_fields.keys() - CountSettings.model_fields.keys()
-        return request.begin(self.output, may_change)
+        return self.runner.claim(ResultKind("this model", _job_of, self._mend), claim_of)
 
     def fit(self, request: Request[Any], counts: Path) -> Model:
         """Fit a counts file or a matrix file, and publish the model."""
-        settings, model = request.settings.model_copy(update={"device": self._device}), None
-        with one_blas_thread():
+        settings = request.settings.model_copy(update={"device": self._device})
+
+        def work() -> ModelContents | None:
             contents = self._fitted(settings, counts)
             # Publishing may replace the files that the earlier model maps, and moves the counts.
             del self._start
-            self.cluster.barrier()
-            if contents and self.cluster.is_leader:
-                model = Model(self._publish(contents, request, counts))
-        self.cluster.barrier()
-        return model or load(self.output.path)
+            return contents
+
+        def publish(contents: ModelContents | None) -> Model:
+            assert contents, "rank 0 always gets the model"
+            return Model(self._publish(contents, request, counts))
+
+        with one_blas_thread():
+            model = self.runner.complete(work, publish)
+        return load(self.output.path) if model is None else model
+
+    def _may_change(self) -> set[str]:
+        """Return the settings that the work so far does not depend on."""
+        may_change, earlier = set(_APPLIED_AFTER_THE_FIT), self.output.unfinished_job()
+        if earlier and earlier.settings.get("rows", "pieces") == "pieces":
+            may_change |= _CHOOSING_WORDS
+        if not self._checkpoint.exists():
+            may_change |= FitSettings.model_fields.keys() - CountSettings.model_fields.keys()
+        return may_change
+
+    def _mend(self, folder: Path) -> None:
+        finished, asked = read_model(folder), self._settings
+        restore_files_for_gensim(finished, folder)
+        was_sampled = finished.settings.get("zeros") == "sampled"
+        if was_sampled and asked.has_own_tol and asked.zeros == "auto":
+            log.warning(
+                "%s: its zeros were sampled, so --tol was not used; pass --overwrite", folder
+            )
 
     def _fitted(self, settings: FitSettings, counts: Path) -> ModelContents | None:
         fitter = Fitter(settings, self.cluster, self.progress, self._checkpoint, self.output.work)
@@ -153,3 +159,9 @@ class ModelRun:
             link_or_move(counts, self.output.staging / COUNTS)
         write_model(contents, self.output, counts)
         return replace(contents, folder=self.output.path.absolute())
+
+
+def _job_of(folder: Path) -> object:
+    with suppress(SatweedieError):
+        return read_manifest(folder).get("job")
+    return None

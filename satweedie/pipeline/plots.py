@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.figure import Figure
 
-from satweedie.files.jobs import Job
-from satweedie.files.outputs import Output
+from satweedie.jobs.outputs import Output
+from satweedie.jobs.records import Job
 from satweedie.pipeline.inspection import CountDiagnostics, Inspection
 
 

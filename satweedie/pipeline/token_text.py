@@ -12,7 +12,7 @@ from satweedie.counts.plan import with_implied
 from satweedie.counts.store.vocabulary import countable_pieces
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import PathLike
-from satweedie.files.outputs import Output
+from satweedie.jobs.outputs import Output
 from satweedie.runtime.progress_bars import ShownProgress, shown
 from satweedie.runtime.threads import prefetch
 from satweedie.settings.keywords import with_keywords

@@ -1,30 +1,29 @@
 """From text to a model folder: the steps that `train` and `update` share."""
 
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 from satweedie.corpus.objects import Given
 from satweedie.counts.counted_texts import new_sources, texts_of_job
-from satweedie.counts.counting import count_within
+from satweedie.counts.counting import count_as_stage
 from satweedie.counts.inputs import CountInputs
-from satweedie.counts.merging import merge_within
+from satweedie.counts.merging import merge_into
 from satweedie.counts.store.reader import Store
-from satweedie.errors import SatweedieError
 from satweedie.files.decoding import PathLike
 from satweedie.files.identity import file_identity
+from satweedie.jobs.requests import Request, under_its_rules
 from satweedie.pipeline.forecast import likely_model_bytes, likely_seconds
 from satweedie.pipeline.job_progress import JobProgress
 from satweedie.pipeline.model_run import ModelRun
 from satweedie.pipeline.warming_up import compiling_the_fit
 from satweedie.runtime.progress_bars import ShownProgress, shown
-from satweedie.settings.requests import Request, under_its_rules
 from satweedie.settings.stages import TrainSettings
 from satweedie.vectors.given import GivenVectors
 from satweedie.vectors.loading import load
 from satweedie.vectors.model import Model
-from satweedie.vectors.model_folder import COUNTS, read_manifest
+from satweedie.vectors.model_folder import COUNTS
 
 _ADDED_COUNTS = "added.db"
 _BYTES_PER_PIECE = 4.5
@@ -56,11 +55,10 @@ def train_model(
         ModelRun(out, settings, overwrite, whole_job := JobProgress(report), extended) as run,
         ExitStack() as meanwhile,
     ):
-        inputs, request = run.cluster.on_leader(
-            lambda: _begin(run, corpus, settings, earlier, overwrite)
-        )
-        if request is None:
+        claim = run.claim(partial(_request, run, corpus, settings, earlier))
+        if claim is None:
             return load(out)
+        request, inputs = claim.request, claim.inputs
         settings, earlier_bytes = request.settings, _text_bytes(earlier.counts) if earlier else 0
         if run.cluster.is_leader:
             meanwhile.enter_context(compiling_the_fit(settings, inputs.text_bytes))
@@ -69,12 +67,10 @@ def train_model(
         if inputs.text_bytes:
             whole_job.expect(likely(inputs.text_bytes, earlier_bytes))
         counting = _for_counting(settings, earlier).for_counting()
-        counts = count_within(
-            work=run.output,
-            name=_ADDED_COUNTS if earlier else COUNTS,
+        counts = count_as_stage(
+            runner=run.runner.stage(_ADDED_COUNTS if earlier else COUNTS),
             inputs=inputs,
             settings=counting,
-            cluster=run.cluster,
             progress=run.progress,
             later_bytes=likely_model_bytes(
                 inputs.text_bytes + earlier_bytes, settings, given_words
@@ -84,8 +80,8 @@ def train_model(
             # A stream's length shows only at its end.
             whole_job.expect(likely(0, earlier_bytes + _text_bytes(counts)))
         if earlier:
-            files = [earlier.counts, counts]
-            counts = merge_within(run.output, COUNTS, files, counting, run.cluster, run.progress)
+            merging, files = run.runner.stage(COUNTS, is_disposable=True), [earlier.counts, counts]
+            counts = merge_into(merging, files, counting.min_count, counting, run.progress)
         model = run.fit(request, counts)
         whole_job.finish()
         return model
@@ -96,27 +92,26 @@ def _text_bytes(counts: Path) -> float:
         return _BYTES_PER_PIECE * float(store.vocabulary.frequencies.sum())
 
 
-def _begin(
+def _request(
     run: ModelRun,
     corpus: Given,
     settings: TrainSettings,
     earlier: EarlierText | None,
-    overwrite: bool,
-) -> tuple[CountInputs, Request[TrainSettings] | None]:
-    output, finished = run.output, None
-    with suppress(SatweedieError):
-        finished = None if overwrite else read_manifest(output.path).get("job")
+    finished: object,
+) -> tuple[Request[TrainSettings], CountInputs]:
+    """Resolve the corpus, less what `earlier` holds. `finished` is the job of the model there."""
+    output = run.output
     settings = under_its_rules(settings, output, finished)
     inputs = CountInputs(corpus, _for_counting(settings, earlier), output.work, run.progress)
     if not earlier:
-        return inputs, run.begin(Request("train", inputs.identity, settings))
+        return Request("train", inputs.identity, settings), inputs
     # An earlier release may have begun on old text too, and its checkpoints rest on that.
     begun = output.unfinished_job()
     if inputs.identity["inputs"] not in texts_of_job(begun.record() if begun else finished):
         field = settings.text_field
         inputs.sources = new_sources(inputs.sources, field, earlier.texts, earlier.counts)
     data = inputs.identity | {"counts": file_identity(earlier.counts)}
-    return inputs, run.begin(Request("update", data, settings))
+    return Request("update", data, settings), inputs
 
 
 def _for_counting(settings: TrainSettings, earlier: EarlierText | None) -> TrainSettings:

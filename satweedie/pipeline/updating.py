@@ -9,8 +9,8 @@ from satweedie.counts.plan import corpus_and_settings
 from satweedie.counts.store.reader import Store
 from satweedie.errors import SatweedieError
 from satweedie.files.decoding import PathLike
-from satweedie.files.jobs import Job
 from satweedie.fit.plan import for_min_count, with_implied
+from satweedie.jobs.records import Job
 from satweedie.pipeline.training import EarlierText, train_model
 from satweedie.runtime.progress_bars import ShownProgress
 from satweedie.settings.earlier_releases import ADDED_TO_FITS

@@ -9,9 +9,10 @@ from typing import Literal, get_args
 import numpy as np
 
 from satweedie.errors import SatweedieError, quoted
+from satweedie.files.atomic import atomic_write
 from satweedie.files.decoding import PathLike
-from satweedie.files.jobs import Job
-from satweedie.files.outputs import Output, atomic_write
+from satweedie.jobs.outputs import Output
+from satweedie.jobs.records import Job
 from satweedie.vectors.compose import Composition
 from satweedie.vectors.embeddings import Embeddings
 from satweedie.vectors.fasttext_export import write_fasttext

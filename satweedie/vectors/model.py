@@ -10,8 +10,8 @@ import scipy
 
 from satweedie.errors import SatweedieError, quoted
 from satweedie.files.decoding import PathLike
-from satweedie.files.jobs import Job
-from satweedie.files.outputs import Output
+from satweedie.jobs.outputs import Output
+from satweedie.jobs.records import Job
 from satweedie.vectors.contents import ModelContents
 from satweedie.vectors.embeddings import Embeddings
 from satweedie.vectors.lookup import ExactKeys, Lookup, Pieces, WrittenWords

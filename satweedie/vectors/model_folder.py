@@ -14,12 +14,13 @@ import safetensors
 import scipy
 
 from satweedie.errors import SatweedieError, first_line
+from satweedie.files.atomic import atomic_write, write_text
 from satweedie.files.decoding import InputFile
 from satweedie.files.json_text import parse_json_object
 from satweedie.files.limits import MAX_DIMENSION, MAX_TOKENIZER_CHARACTERS
-from satweedie.files.outputs import Output, atomic_write, write_text
 from satweedie.files.versions import require_known_version
 from satweedie.fit.regression.factors import FoldedWords, SideArrays
+from satweedie.jobs.outputs import Output
 from satweedie.settings.choices import TEXT_RULES, Transform
 from satweedie.tokens.wordpiece import WordPiece
 from satweedie.vectors.affix_rules import Rule

@@ -7,7 +7,7 @@ import pytest
 from gensim.models import KeyedVectors
 
 import satweedie
-from satweedie.files.outputs import Output
+from satweedie.jobs.outputs import Output
 from tests.helpers import run, stored_tables
 
 
@@ -114,7 +114,7 @@ def test_flags_override_a_file_and_unknown_keys_are_named(cli, corpus, write, tm
         ("train text.txt --out m --update adam", "--solver paper"),
         ("train text.txt --out .", "--overwrite"),
         ("train text.txt --out empty.txt", "not a folder"),
-        ("count text.txt --out text.txt", "--overwrite"),
+        ("count text.txt --out text.txt", "also an input"),
         ("count text.txt --out text.txt --overwrite", "also an input"),
         ("count text.txt --out c.db --encoding nope", "unknown --encoding"),
         ("fit text.txt --out m", "line 1"),

@@ -1,16 +1,21 @@
-"""Zeros in the middle of a file leave it readable, so only a checksum can find them."""
+"""Damaged checkpoints and models are found, and never end up in a result."""
 
+import errno
+import os
 import shutil
 import struct
+from pathlib import Path
 
 import pytest
 
 import satweedie
 from satweedie import SatweedieError
+from satweedie.counts import rank_counter
 from satweedie.files import journal
 from satweedie.fit import loop
+from satweedie.tokens import sentences
 from satweedie.vectors import array_files
-from tests.helpers import Stop, stop_at
+from tests.helpers import Stop, stop_at, stored_tables
 
 FIT = {"dim": 4, "max_iter": 6, "tol": 0}
 
@@ -71,3 +76,80 @@ def test_vectors_left_on_disk_are_checked_when_they_are_read(model_folder, tmp_p
     assert model.embed(["cat"]).any()
     with pytest.raises(SatweedieError, match=r"damaged.*checksum"):
         model.embed(["catty"])
+
+
+@pytest.fixture
+def count(corpus, vocab, tmp_path, monkeypatch):
+    """Counts in several parts."""
+    monkeypatch.setattr(sentences, "BLOCK_CHARACTERS", 16384)
+    monkeypatch.setattr(rank_counter, "_MOST_SECONDS_OF_READING", 0)
+    return lambda name, **options: satweedie.count(
+        corpus, tmp_path / name, tokenizer=vocab, **options
+    ).close()
+
+
+def flip_a_byte(path):
+    held = bytearray(path.read_bytes())
+    held[20] ^= 1
+    path.write_bytes(held)
+
+
+def cut(path):
+    path.write_bytes(path.read_bytes()[:-9])
+
+
+@pytest.mark.parametrize("harm", [Path.unlink, cut, flip_a_byte])
+def test_counts_that_fail_their_check_are_made_again(count, model_folder, tmp_path, harm):
+    with pytest.raises(Stop):
+        count("c.db", progress=stop_at("Writing counts", 0))
+    harm(max(tmp_path.glob("c.db.partial/checkpoints/whole/*.blocks")))
+    count("c.db")
+    assert stored_tables(tmp_path / "c.db") == stored_tables(model_folder / "counts.db")
+
+
+@pytest.mark.parametrize(
+    ("name", "harm"),
+    [
+        ("rank-0.json", cut),
+        ("rank-0-part-1/head.db", Path.unlink),
+        ("rank-0-part-1/windows-*", flip_a_byte),
+        ("rank-0-part-1/windows-*", Path.unlink),
+    ],
+)
+def test_overwrite_gets_past_a_damaged_part_or_ledger(count, model_folder, tmp_path, name, harm):
+    def stop_after_a_part(*_):
+        if (tmp_path / "c.db.partial/checkpoints/rank-0.json").exists():
+            raise Stop
+
+    with pytest.raises(Stop):
+        count("c.db", progress=stop_after_a_part)
+    harm(max(tmp_path.glob(f"c.db.partial/checkpoints/{name}")))
+    with pytest.raises(SatweedieError, match="pass --overwrite"):
+        count("c.db")
+    count("c.db", overwrite=True)
+    assert stored_tables(tmp_path / "c.db") == stored_tables(model_folder / "counts.db")
+
+
+@pytest.mark.parametrize("stopped_at", ["parameters.safetensors", "model.json"])
+def test_without_hard_links_the_counts_outlive_a_stop_while_the_model_is_written(
+    corpus, vocab, model_folder, tmp_path, monkeypatch, stopped_at
+):
+    out, stages, replace = tmp_path / "m", set(), os.replace
+    folder = out if stopped_at == "model.json" else out / ".partial" / "staging"
+
+    def no_link(*_):
+        raise OSError(errno.EPERM, "Operation not permitted")
+
+    def replace_or_stop(source, target):
+        if Path(target) == folder / stopped_at:
+            raise Stop
+        replace(source, target)
+
+    monkeypatch.setattr(os, "link", no_link)
+    with monkeypatch.context() as stopping, pytest.raises(Stop):
+        stopping.setattr(os, "replace", replace_or_stop)
+        satweedie.train(corpus, out, tokenizer=vocab, dim=6)
+    satweedie.train(corpus, out, tokenizer=vocab, dim=6, progress=lambda name, *_: stages.add(name))
+    assert "Counting" not in stages
+    for name in ("counts.db", "vectors.bin"):
+        assert (out / name).read_bytes() == (model_folder / name).read_bytes()

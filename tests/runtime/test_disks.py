@@ -16,7 +16,7 @@ import pytest
 import satweedie
 from satweedie import SatweedieError
 from satweedie.counts.store.segments import Segment
-from satweedie.files.outputs import Output
+from satweedie.jobs.outputs import Output
 from satweedie.settings.stages import FitSettings
 from satweedie.vectors import array_files
 from tests.helpers import Stop, stop_at, topical_text

@@ -21,7 +21,7 @@ from satweedie.counts.store.segments import HEAD, SegmentedTable
 from satweedie.counts.store.tables import PAIRS, StoredBlock, row_tables
 from satweedie.counts.store.vocabulary import Vocabulary
 from satweedie.counts.store.words import Words, unpack_page
-from satweedie.errors import SatweedieError
+from satweedie.errors import DamagedFileError, SatweedieError
 from satweedie.files.decoding import InputFile, PathLike
 from satweedie.files.limits import MAX_NEIGHBOURS, MAX_VOCABULARY, MAX_WINDOW
 from satweedie.files.versions import require_known_version
@@ -59,6 +59,8 @@ class Store:
         self.path = Path(path).expanduser()
         self._in_segments = may_be_a_folder and self.path.is_dir()
         file = self.path / HEAD if self._in_segments else self.path
+        if may_be_a_folder and not (file.exists() and is_sqlite(file)):
+            raise DamagedFileError(f"{self.path}: {DAMAGED} (its head is missing)", self.path)
         if not is_sqlite(file):
             raise SatweedieError(f"{self.path}: not a counts file; `satweedie count` makes one")
         self._lock = threading.Lock()

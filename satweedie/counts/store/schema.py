@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from satweedie.errors import SatweedieError, first_line
+from satweedie.errors import DamagedFileError, SatweedieError, first_line
 
 FORMAT_VERSION = 3
 APPLICATION_ID = int.from_bytes(b"SATW")
@@ -38,4 +38,5 @@ def error_about(path: Path, problem: str, error: Exception) -> SatweedieError:
     is_full = getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL
     if is_full or getattr(error, "errno", None) == errno.ENOSPC:
         return SatweedieError(f"{path}: the disk is full; make room and run the same command again")
-    return SatweedieError(f"{path}: {problem} ({first_line(error)})")
+    message = f"{path}: {problem} ({first_line(error)})"
+    return DamagedFileError(message, path) if problem == DAMAGED else SatweedieError(message)

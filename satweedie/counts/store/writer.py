@@ -1,7 +1,6 @@
 """Writing counts: first as segments in a folder, and from there as one file."""
 
 import json
-import os
 import sqlite3
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -14,11 +13,11 @@ import numpy as np
 from satweedie.counts.store import schema
 from satweedie.counts.store.coding import PAGE_ROWS
 from satweedie.counts.store.schema import UNWRITTEN, WORDS, error_about, explained
-from satweedie.counts.store.segments import GROWING, HEAD, RowSource, Segment, size_on_disk
+from satweedie.counts.store.segments import HEAD, RowSource, Segment
 from satweedie.counts.store.tables import OF_WINDOWS, PIECES, StoredBlock, row_tables
 from satweedie.counts.store.vocabulary import Vocabulary
 from satweedie.counts.store.words import Words, pack_page
-from satweedie.files.outputs import atomic_write, commit_file, temporary_for
+from satweedie.files.atomic import atomic_write, commit_file, temporary_for
 from satweedie.runtime.threads import threaded_map
 from satweedie.version import __version__
 
@@ -168,26 +167,3 @@ class CountsWriter:
         entries = [(key, json.dumps(meta[key])) for key in sorted(meta)]
         database.executemany("INSERT INTO meta VALUES (?, ?)", entries)
         database.commit()
-
-
-def assemble(folder: Path, on_fraction: Callable[[float], None]) -> Path:
-    """Move the segments into the head, one at a time, and return the file that it becomes."""
-    path = folder / GROWING
-    if not path.exists():
-        os.replace(folder / HEAD, path)
-    total = size_on_disk(folder)
-    with explained(folder, UNWRITTEN), closing(sqlite3.connect(path)) as database:
-        [(tables,)] = database.execute("SELECT value FROM meta WHERE key = 'tables'")
-        for table in json.loads(tables):
-            for segment in Segment.all_in(folder, table):
-                last_block = f"SELECT 1 FROM {table} WHERE id = {segment.rows.stop}"
-                if not database.execute(last_block).fetchall():
-                    with database:
-                        database.executemany(f"INSERT INTO {table} VALUES (?, ?)", segment.blocks())
-                segment.path.unlink()
-                on_fraction(min(path.stat().st_size / total, 1))
-        # Last of all: a file without this mark did not finish.
-        if database.execute("PRAGMA application_id").fetchall() != [(schema.APPLICATION_ID,)]:
-            database.execute(f"PRAGMA application_id = {schema.APPLICATION_ID}")
-    on_fraction(1)
-    return path

@@ -2,7 +2,6 @@
 
 import json
 import os
-import secrets
 import shutil
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -12,58 +11,12 @@ from typing import Any, Self
 from filelock import FileLock, Timeout
 
 from satweedie.errors import SatweedieError
+from satweedie.files.atomic import atomic_write, write_text
 from satweedie.files.decoding import PathLike
-from satweedie.files.jobs import TOOL, Job
 from satweedie.files.json_text import parse_json_object
+from satweedie.jobs.records import TOOL, Job
 
 _LOCK, _JOB, _PUBLISHING = "lock", "job.json", "publishing"
-# Ranks in containers of their own may all have one process id.
-_OWN_MARK = secrets.token_hex(4)
-
-
-def temporary_for(path: Path) -> Path:
-    """Return a hidden path beside `path`, for this process to write first."""
-    return path.with_name(f".{os.getpid()}-{_OWN_MARK}.tmp.{path.name}")
-
-
-def commit_file(temporary: Path, path: Path) -> None:
-    """Flush `temporary` to disk, and rename it to `path`."""
-    with open(temporary, "rb+") as written:
-        os.fsync(written.fileno())
-    os.replace(temporary, path)
-
-
-def link_or_move(file: Path, target: Path) -> None:
-    """Hard-link `file` to `target`, or move it if linking fails.
-
-    A link leaves the file where a resumed run looks for it.
-    """
-    try:
-        os.link(file, target)
-    except OSError:
-        os.replace(file, target)
-
-
-@contextmanager
-def atomic_write(path: Path) -> Iterator[Path]:
-    """Yield a temporary path, which replaces `path` only if the block succeeds."""
-    temporary = temporary_for(path)
-    try:
-        temporary.unlink(missing_ok=True)
-        yield temporary
-        commit_file(temporary, path)
-    except OSError as error:
-        if error.errno and error.filename in (None, str(temporary)):
-            error.filename = str(path)
-        raise
-    finally:
-        temporary.unlink(missing_ok=True)
-
-
-def write_text(path: Path, text: str) -> None:
-    """Write a UTF-8 file atomically."""
-    with atomic_write(path) as temporary:
-        temporary.write_text(text, encoding="utf-8", newline="\n")
 
 
 class Output:
@@ -100,9 +53,11 @@ class Output:
             folder.mkdir(exist_ok=True)
         for leftover in self.work.rglob(".*.tmp.*"):
             leftover.unlink()
+        self._take_back_counts()
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._take_back_counts()
         if self._finished or not (self._holds_work() or (self.work / _PUBLISHING).exists()):
             self.finish()
             if self._made_folder:
@@ -144,8 +99,6 @@ class Output:
 
     def begin_stage(self, job: Job) -> None:
         """Begin a job on an output from `stage`, which takes no lock of its own."""
-        for folder in (self.staging, self.checkpoints):
-            folder.mkdir(parents=True, exist_ok=True)
         self.begin(job)
 
     def begin_job(self, job: Job, earlier: Job | None, may_change: Collection[str] = ()) -> None:
@@ -160,7 +113,9 @@ class Output:
         self._require_no_result()
         keep = earlier and not changed
         if not keep:
-            (self.work / _JOB).unlink(missing_ok=True)
+            self._disown_checkpoints()
+        for folder in (self.staging, self.checkpoints):
+            folder.mkdir(parents=True, exist_ok=True)
         for folder in (self.staging,) if keep else (self.staging, self.checkpoints):
             for entry in folder.iterdir():
                 if entry.is_dir():
@@ -212,8 +167,10 @@ class Output:
     def publish_file(self, file: Path) -> None:
         """Make a file among the checkpoints the output."""
         staged = self.staging / self.path.name
-        link_or_move(file, staged)
-        os.replace(staged, self.path)
+        # A link leaves the file where a resumed run looks for it. Not every disk has links.
+        with suppress(OSError):
+            os.link(file, staged)
+        os.replace(staged if staged.exists() else file, self.path)
         self.finish()
 
     def publish_folder(self, last: str) -> None:
@@ -222,9 +179,10 @@ class Output:
         The file `last` marks a finished folder, so the old one goes first and the new one comes
         last.
         """
-        (self.work / _PUBLISHING).touch()
+        staged = sorted(self.staging.iterdir(), key=lambda file: file.name == last)
+        (self.work / _PUBLISHING).write_text("\n".join(file.name for file in staged), "utf-8")
         (self.path / last).unlink(missing_ok=True)
-        for file in sorted(self.staging.iterdir(), key=lambda file: file.name == last):
+        for file in staged:
             os.replace(file, self.path / file.name)
         self.finish()
 
@@ -233,8 +191,8 @@ class Output:
         if self._finished:
             return
         self._finished = True
-        # Without their job, checkpoints that a kill leaves half removed are never taken up.
-        (self.work / _JOB).unlink(missing_ok=True)
+        # First, since a kill may leave them half removed.
+        self._disown_checkpoints()
         lock = self.work / _LOCK
         # Staging goes last: it is how a work folder is told from a user's own.
         for entry in sorted(set(self.work.glob("*")) - {lock}, key=self.staging.__eq__):
@@ -249,6 +207,22 @@ class Output:
             with suppress(OSError):
                 lock.unlink(missing_ok=True)
                 self.work.rmdir()
+
+    def _disown_checkpoints(self) -> None:
+        """Have the next job start afresh. Checkpoints without their job are never taken up."""
+        (self.work / _JOB).unlink(missing_ok=True)
+
+    def _take_back_counts(self) -> None:
+        """Return to the work folder the counts that an interrupted publishing had moved away."""
+        staged = list(self.staging.glob("*")) if self._is_folder and not self._finished else []
+        marker = self.work / _PUBLISHING
+        names = (
+            marker.read_text("utf-8", "replace").split("\n") if staged and marker.exists() else []
+        )
+        for file in [*staged, *(self.path / Path(name).name for name in names if name)]:
+            is_counts = file.suffix == ".db" and file.exists()
+            if is_counts and not (self.work / file.name).exists():
+                os.replace(file, self.work / file.name)
 
     def _holds_work(self) -> bool:
         return any(True for kept in ("**/checkpoints/*", "*.db") for _ in self.work.glob(kept))

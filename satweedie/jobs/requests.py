@@ -4,17 +4,13 @@ Defaults and presets may change between releases. A command that is repeated mea
 the first time: it carries on, or finds its result, under the settings that it began with.
 """
 
-import logging
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, Generic, Self, TypeVar
 
-from satweedie.files.jobs import Job, fingerprint
-from satweedie.files.outputs import Output
+from satweedie.jobs.outputs import Output
+from satweedie.jobs.records import Job, fingerprint
 from satweedie.settings.earlier_releases import ADDED, VERSION_1_DEFAULTS, VERSION_1_PRESETS
 from satweedie.settings.stages import CountSettings, FitSettings, StageSettings, TrainSettings
-
-log = logging.getLogger(__name__)
 
 Options = TypeVar("Options", bound=StageSettings)
 _STAGES: dict[str, type[StageSettings]] = {
@@ -47,38 +43,14 @@ class Request(Generic[Options]):
     def made(self, stored: object, place: object) -> bool:
         """Return whether a finished output is this request's result. `stored` is its `job`."""
         if isinstance(stored, dict):
-            return not self._changes(_with_added_settings(Job.from_record(stored, place)))
+            earlier = with_added_settings(Job.from_record(stored, place))
+            return not self.as_meant_by(earlier).job.differences(earlier)
         # Version 1 kept only a digest of the data and settings.
-        values = dict(self._as_meant_by(Job(self.kind)).job.settings)
+        values = dict(self.as_meant_by(Job(self.kind)).job.settings)
         as_before = all(values.pop(key) == ADDED[key] for key in ADDED.keys() & values.keys())
         return as_before and stored == fingerprint(values | self.data)
 
-    def tidy_up(self, output: Output) -> None:
-        """Remove what this job left beside its result, but not another's unfinished work."""
-        earlier = output.unfinished_job()
-        if not earlier or not self._changes(_with_added_settings(earlier)):
-            output.finish()
-
-    def begin(self, output: Output, may_change: Collection[str] = ()) -> Self:
-        """Claim `output`, and return the request with the settings to go on under."""
-        request = self
-        if earlier := output.unfinished_job():
-            earlier = _with_added_settings(earlier)
-            if changed := self._changes(earlier, may_change):
-                output.require_overwrite(earlier, changed)
-            else:
-                request = self._as_meant_by(earlier)
-        output.begin_job(request.job, earlier, may_change)
-        if kept := request.job.differences(self.job):
-            listed = ", ".join(f"{key}={request.job.settings[key]}" for key in kept)
-            log.info("Carrying on under the settings that this run began with: %s", listed)
-        return request
-
-    def _changes(self, earlier: Job, may_change: Collection[str] = ()) -> list[str]:
-        differences = self._as_meant_by(earlier).job.differences(earlier)
-        return [name for name in differences if name not in may_change]
-
-    def _as_meant_by(self, earlier: Job) -> Self:
+    def as_meant_by(self, earlier: Job) -> Self:
         """Return this request under the defaults of the release that stored `earlier`."""
         if earlier.explicit is None:
             defaults = ADDED | VERSION_1_DEFAULTS | VERSION_1_PRESETS.get(self.settings.preset, {})
@@ -88,6 +60,19 @@ class Request(Generic[Options]):
             return self
         own = {key: defaults[key] for key in self.job.settings.keys() & defaults.keys()}
         return replace(self, settings=self.settings.with_defaults(own))
+
+
+@dataclass(frozen=True)
+class FixedRequest:
+    """A command without defaults that a release could change, such as `merge`."""
+
+    job: Job
+
+    def made(self, stored: object, place: object) -> bool:
+        return stored == self.job.record()
+
+    def as_meant_by(self, earlier: Job) -> Self:
+        return self
 
 
 def under_its_rules(settings: Options, output: Output, finished: object) -> Options:
@@ -103,11 +88,12 @@ def under_its_rules(settings: Options, output: Output, finished: object) -> Opti
         )
     if not earlier or earlier.kind not in _STAGES.keys() - {"fit"}:
         return settings
-    edition = _with_added_settings(earlier).settings["text_rules"]
+    edition = with_added_settings(earlier).settings["text_rules"]
     if "text_rules" in (earlier.explicit or ()):
         return settings
     return settings.with_defaults({"text_rules": edition})
 
 
-def _with_added_settings(job: Job) -> Job:
+def with_added_settings(job: Job) -> Job:
+    """Return the job with the values that settings added since its release had then."""
     return replace(job, settings=ADDED | dict(job.settings))
