@@ -78,6 +78,10 @@ def _job_and_meta(files: list[Path], min_count: int | None) -> tuple[Job, dict[s
         for file in files[1:]:
             with Store(file) as other:
                 _require_alike(first, other)
+                if not texts.isdisjoint(texts_in(other)):
+                    log.warning(
+                        "%s: shares text with a file before it, which will count twice", file
+                    )
                 texts.update(texts_in(other))
         settings = first.settings | ({"min_count": min_count} if min_count else {})
         job = Job("merge", {"counts": list(map(file_identity, files))}, settings)

@@ -17,6 +17,12 @@ from satweedie.files.json_text import parse_json_object
 from satweedie.jobs.records import TOOL, Job
 
 _LOCK, _JOB, _PUBLISHING = "lock", "job.json", "publishing"
+_WORK = ".partial"
+
+
+def is_being_published(folder: Path) -> bool:
+    """Tell whether a run has begun to move its files into an output folder, and not finished."""
+    return (folder / _WORK / _PUBLISHING).exists()
 
 
 class Output:
@@ -33,7 +39,7 @@ class Output:
             raise SatweedieError(
                 f"{self.path}: exists and is not a {'folder' if folder else 'file'}"
             )
-        self.work = self.path / ".partial" if folder else Path(f"{self.path}.partial")
+        self.work = self.path / _WORK if folder else Path(f"{self.path}{_WORK}")
         self.checkpoints, self.staging = self.work / "checkpoints", self.work / "staging"
         self._lock = FileLock(self.work / _LOCK, timeout=0)
         self._finished = False

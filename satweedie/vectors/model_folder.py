@@ -2,6 +2,7 @@
 
 import json
 import logging
+import time
 from collections.abc import Iterator, Sized
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -20,7 +21,7 @@ from satweedie.files.json_text import parse_json_object
 from satweedie.files.limits import MAX_DIMENSION, MAX_TOKENIZER_CHARACTERS
 from satweedie.files.versions import require_known_version
 from satweedie.fit.regression.factors import FoldedWords, SideArrays
-from satweedie.jobs.outputs import Output
+from satweedie.jobs.outputs import Output, is_being_published
 from satweedie.settings.choices import TEXT_RULES, Transform
 from satweedie.tokens.wordpiece import WordPiece
 from satweedie.vectors.affix_rules import Rule
@@ -36,6 +37,8 @@ FORMAT_VERSION = 3
 MANIFEST, COUNTS = "model.json", "counts.db"
 _PARAMETERS, _VOCABULARY, _TOKENIZER = "parameters.safetensors", "vocabulary.json", "tokenizer.json"
 _ROW_VECTORS, _WORD_VECTORS = "rows.bin", "words.bin"
+# Moving the files in takes far less. A folder that stays half published was interrupted.
+_SECONDS_FOR_PUBLISHING = 2
 _LEFT_ON_DISK = ("word_row_vectors", "word_column_vectors", "spelling_vectors", "given_vectors")
 _IN_THE_MANIFEST = ("settings", "history", "stopped", "cased_words", "seconds", "job", "made_by")
 _NOT_ALWAYS_RECORDED = ("job", "stopped", "cased_words", "made_by")
@@ -155,6 +158,33 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def read_model(folder: Path) -> ModelContents:
+    """Read a model folder. If a run is replacing it just now, return the old model or the new."""
+    deadline = time.monotonic() + _SECONDS_FOR_PUBLISHING
+    while True:
+        # Publishing removes the manifest first and puts the new one in last.
+        before = _manifest_stamp(folder)
+        try:
+            contents = _read_once(folder)
+            if _manifest_stamp(folder) == before:
+                return contents
+        except (SatweedieError, FileNotFoundError):
+            is_publishing = not before and is_being_published(folder)
+            if _manifest_stamp(folder) == before and (
+                not is_publishing or time.monotonic() > deadline
+            ):
+                raise
+        time.sleep(0.02)
+
+
+def _manifest_stamp(folder: Path) -> tuple[int, int] | None:
+    """Return what tells one manifest file from its successor, or None if there is none."""
+    with suppress(OSError):
+        status = (folder / MANIFEST).stat()
+        return status.st_ino, status.st_mtime_ns
+    return None
+
+
+def _read_once(folder: Path) -> ModelContents:
     manifest = read_manifest(folder)
     try:
         return _assemble(folder, manifest)

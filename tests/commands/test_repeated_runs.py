@@ -1,10 +1,11 @@
-"""A finished job that is repeated does nothing, but for mending what its output has lost."""
+"""Jobs that meet finished work, or other processes."""
 
 import json
 import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 import pytest
@@ -65,3 +66,32 @@ toolkit.write_text(pathlib.Path({os.fspath(tmp_path / "file")!r}), "text")
 """
     names = {json.loads(subprocess.check_output([sys.executable, "-c", program])) for _ in range(2)}
     assert len(names) == 2
+
+
+def test_merging_a_shard_with_a_sum_that_holds_it_warns(model_folder, write, tmp_path, caplog):
+    first, second, both = model_folder / "counts.db", tmp_path / "2.db", tmp_path / "both.db"
+    satweedie.count(write("more.txt", "cat dog red blue\n" * 9), second, tokenizer=first).close()
+    satweedie.merge([first, second], both)
+    assert "twice" not in caplog.text
+    satweedie.merge([both, second], tmp_path / "again.db")
+    assert "2.db: shares text with a file before it" in caplog.text
+
+
+def test_a_model_that_is_being_replaced_loads_as_the_old_or_the_new(
+    model_folder, tmp_path, monkeypatch
+):
+    folder, replace = shutil.copytree(model_folder, tmp_path / "m"), os.replace
+    new = satweedie.fit_counts(model_folder / "counts.db", tmp_path / "new", dim=3, max_words=2)
+    loads, old = [], satweedie.load(folder).vectors
+    with ThreadPoolExecutor(8) as readers:
+
+        def replace_and_load(source, target):
+            replace(source, target)
+            if Path(target).parent == folder:
+                loads.append(readers.submit(lambda: satweedie.load(folder).vectors))
+                wait(loads[-1:], timeout=0.02)
+
+        monkeypatch.setattr(os, "replace", replace_and_load)
+        new.save(folder, overwrite=True)
+    assert len(loads) > 3
+    assert {load.result().tobytes() for load in loads} <= {old.tobytes(), new.vectors.tobytes()}
