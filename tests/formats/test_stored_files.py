@@ -2,6 +2,7 @@
 
 version-2-runs was stored when that format was new, and version-2-release by commit 08320f9.
 version-3-runs is of satweedie 0.3.0, and version-3-release of 0.4.0, at commit d506250.
+version-3-model was stored when models gained word families.
 """
 
 import json
@@ -208,6 +209,13 @@ def test_a_stored_model_gives_the_neighbours_and_sentences_that_it_did(runs):
 def test_extended_vectors_keep_their_numbers(runs):
     wanted = json.loads(Path("looked-up.json").read_text("utf-8"))["extended"]
     found = satweedie.load("extended").embed(wanted)
+    np.testing.assert_allclose(found, list(wanted.values()), atol=1e-5)
+
+
+def test_a_model_with_families_guesses_forms_and_misspellings_as_it_did(tmp_path):
+    folder = unpack("version-3-model", tmp_path)
+    wanted = json.loads((folder / "looked-up.json").read_text("utf-8"))
+    found = satweedie.load(folder / "model").embed(wanted)
     np.testing.assert_allclose(found, list(wanted.values()), atol=1e-5)
 
 
