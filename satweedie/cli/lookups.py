@@ -98,8 +98,9 @@ def similar(
         for word in guessed:
             log.warning("%s has no vector of its own, so these rest on a guess", quoted(word))
         _show_ranking(query, "Cosine", nearest)
-        label = query + " (a guess)" * bool(guessed)
-        answers.append((label, loaded._sum_of([*added], [*subtracted], compose), dict(nearest)))
+        if plot:
+            label = query + " (a guess)" * bool(guessed)
+            answers.append((label, loaded._sum_of([*added], [*subtracted], compose), dict(nearest)))
     if plot:
         from satweedie.cli.neighbour_map import Point, write_map
 

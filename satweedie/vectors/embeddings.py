@@ -239,12 +239,15 @@ class Embeddings:
         return place if is_own else None
 
     def _vectors_of(self, terms: list[Term], compose: Composition) -> np.ndarray:
-        for term in terms:
-            if isinstance(term, str) and not self.covers([term])[0]:
+        """Return a row for each word or vector, and refuse a word of which nothing is known."""
+        words = [term for term in terms if isinstance(term, str)]
+        for word, is_covered in zip(words, self.covers(words), strict=True):
+            if not is_covered:
                 raise UnknownWordError(
-                    f"{quoted(term)} is unknown, and no vector can be guessed for it"
+                    f"{quoted(word)} is unknown, and no vector can be guessed for it"
                 )
-        rows = [self.embed([t], compose)[0] if isinstance(t, str) else t for t in terms]
+        embedded = iter(self.embed(words, compose))
+        rows = [next(embedded) if isinstance(term, str) else term for term in terms]
         return np.array(rows, np.float32).reshape(len(terms), self.dim)
 
     def _sum_of(
