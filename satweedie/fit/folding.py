@@ -101,7 +101,7 @@ def fold_rows(
     meter = Meter(Stage.FOLDING)
     meter.start(progress, max(sum(own.work for own in needs.values()), 1))
     covariates, direction_of = solver.covariates(columns), solver.direction_for(rows, columns)
-    log_mass = float(Side.from_arrays(factors.columns, dtype).biases.logsumexp(0))
+    log_mass = float(torch.tensor(factors.columns.biases, dtype=dtype).logsumexp(0))
     for span in threaded_map(fit_once, needs, threads, join_torch):
         meter.advance(needs[span].work)
     share_rows(rows, spans, cluster)

@@ -133,7 +133,10 @@ class _Loop:
         spectral: SpectralMap | None,
     ) -> None:
         self._plan = plan
-        self._sampler = sampler_of(plan, powers) if plan.zeros == "sampled" else None
+        sampler = sampler_of(plan, powers)
+        self._sampler_of_stages = (
+            sampler if plan.samples_stages or plan.zeros == "sampled" else None
+        )
         self._matrix, self._rows, self._columns = matrix, rows, columns
         self._cluster, self._checkpoint, self._saved_at = cluster, checkpoint, -math.inf
         self._meter = Meter(Stage.FITTING)
@@ -141,10 +144,10 @@ class _Loop:
         self._iteration: Iteration = SweepIteration(matrix, rows, columns, self._sweeper)
         if plan.solver == "paper":
             self._iteration = PaperIteration(matrix, rows, columns, plan, self._meter.advance)
-        elif self._sampler:
+        elif plan.zeros == "sampled":
             orders = spectral.orders() if spectral else None
             self._iteration = SampledIteration(
-                matrix, rows, columns, self._sweeper, self._sampler, orders
+                matrix, rows, columns, self._sweeper, sampler, orders
             )
         self._state = {"rows": rows.coefficients, "columns": columns.coefficients}
         self._state |= self._iteration.state
@@ -169,7 +172,7 @@ class _Loop:
                 self._rows,
                 self._columns,
                 self._sweeper,
-                self._sampler,
+                self._sampler_of_stages,
                 journal.within("stages"),
             )
             self._save(history, rule, journal)

@@ -173,7 +173,8 @@ def plan_fit(
     require_products(asked, device, variance.power_range)
     is_fusable = asked.has_fast_solver and can_fuse(device, variance.power_range)
     precision = _precision(asked, is_small, is_fusable, cluster)
-    zeros = _zeros(asked, is_small, matrix, device, is_fusable and precision != "float64")
+    is_fused = is_fusable and precision != "float64"
+    zeros = _zeros(asked, is_small, matrix, device, is_fused)
     init = asked.init or ("staged" if matrix.by_frequency else "spectral" if is_sparse else "small")
     ridge, growth = _ridge_and_growth(asked, is_sparse, matrix, variance)
     for_words = iterations_for_words(matrix, recipe)
@@ -191,6 +192,8 @@ def plan_fit(
         solver="fast" if asked.has_fast_solver else asked.solver,
         cg_steps=asked.cg_steps or (4 if is_small else 1),
         zeros=zeros,
+        # The stages only find a start, and the iterations remove their noise.
+        samples_stages=bool(for_words) and is_fused and _may_sample(asked, is_small),
         max_iter=asked.max_iter or for_words or max(affordable, _fewest_iterations(matrix, init)),
         # Words gain nothing from the columns' last half of an iteration.
         ends_on_rows=bool(for_words) and not (is_small or asked.max_iter or asked.has_own_tol),
@@ -236,12 +239,15 @@ def _ridge_and_growth(
     return ridge, growth if asked.ridge_growth is None else asked.ridge_growth
 
 
-def _zeros(asked: FitSettings, is_small: bool, matrix: Matrix, device: str, is_fused: bool) -> str:
-    if asked.zeros != "auto":
-        return asked.zeros
+def _may_sample(asked: FitSettings, is_small: bool) -> bool:
     # A sampled loss cannot be held to a tolerance, and only a ridge bounds the cells not drawn.
-    if is_small or not asked.has_fast_solver or asked.ridge == 0 or asked.has_own_tol:
-        return "all"
+    needs_all = is_small or not asked.has_fast_solver or asked.ridge == 0 or asked.has_own_tol
+    return asked.zeros == "auto" and not needs_all
+
+
+def _zeros(asked: FitSettings, is_small: bool, matrix: Matrix, device: str, is_fused: bool) -> str:
+    if not _may_sample(asked, is_small):
+        return "all" if asked.zeros == "auto" else asked.zeros
     unfused = _LEAST_GAIN_PLAIN if device == "cpu" else _LEAST_GAIN_GPU
     least_gain = _LEAST_GAIN_FUSED if is_fused else unfused
     if matrix.by_frequency:

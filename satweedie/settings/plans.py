@@ -106,6 +106,8 @@ class FitPlan(Plan):
     solver: Literal["fast", "exact", "paper"]
     cg_steps: int
     zeros: Literal["all", "sampled"]
+    samples_stages: bool
+    """Whether the opening stages sample their zeros, even if the iterations take all."""
     max_iter: int
     tol: float
     ends_on_rows: bool
