@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NoReturn
 from xml.parsers import expat
 
+from satweedie.corpus.wiki.page_texts import lift_texts
 from satweedie.errors import SatweedieError
 from satweedie.files.limits import MAX_NESTING, MAX_RECORD_CHARACTERS
 
@@ -15,6 +16,7 @@ log = logging.getLogger(__name__)
 PAGE_CLOSING = b"</page>"
 FILE_AND_CATEGORY_KEYS = ("-2", "6", "14")
 """The numbers of the namespaces whose links show no prose."""
+_CDATA = b"<![CDATA["
 _REMEDY = "download the dump again, or mend it there"
 
 
@@ -45,7 +47,10 @@ class PageParser:
         """The fields of the <content> element that is open."""
         self._open: list[tuple[str, dict[str, str]]] = []
         self._text: list[str] = []
-        self._text_is_too_long = False
+        self._text_is_too_long = self._has_cdata = False
+        self._lifted: dict[int, str] = {}
+        """The texts that the parser does not see, by the offsets of their closing tags."""
+        self._last_fed = b""
         self._fed = self._fed_without_progress = 0
         self._last_page_closing = -1
         self._decoder = codecs.getincrementaldecoder("utf-8")()
@@ -66,6 +71,12 @@ class PageParser:
     def feed(self, data: bytes) -> None:
         text = self._decode(data).replace("\0", "")
         data = (text if self._fed else text.lstrip("\ufeff \t\r\n")).encode()
+        # Within such a section, tags are text.
+        self._has_cdata |= _CDATA in self._last_fed + data
+        self._last_fed = (self._last_fed + data[-len(_CDATA) :])[-len(_CDATA) :]
+        if not self._has_cdata:
+            data, texts = lift_texts(data)
+            self._lifted |= {self._fed + offset: text for offset, text in texts.items()}
         self._fed += len(data)
         self._fed_without_progress += len(data)
         texts_before = len(self._text)
@@ -138,7 +149,7 @@ class PageParser:
     def _end(self, name: str) -> None:
         _, attributes = self._open.pop()
         if name in ("title", "ns", "redirect", "text", "model", "role"):
-            text = "".join(self._text)
+            text = self._lifted.pop(self._parser.CurrentByteIndex, None) or "".join(self._text)
             is_too_long = self._text_is_too_long or len(text) > MAX_RECORD_CHARACTERS
             fields = self._page if self._slot is None else self._slot
             fields[name] = None if is_too_long else text.strip()
