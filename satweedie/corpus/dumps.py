@@ -78,7 +78,7 @@ class _DumpPartition(Partition):
             return _Batch(batch.start, stripper.strip(batch.articles))
 
         batches = self._batches(Place(*mark) if mark else self._start)
-        for start, texts in threaded_map(strip, batches, self._threads):
+        for start, texts in threaded_map(strip, batches, self._threads, starts_slowly=True):
             for number, text in enumerate(texts):
                 yield Passage(text + "\n", list(start) if start and not number else None)
 
@@ -96,7 +96,9 @@ class _DumpPartition(Partition):
         if start != Place():
             parser.feed(b"<mediawiki>")
         batch_start: Place | None = start
-        for chunk in prefetch(dump.between(start, self._stop, self._threads), ahead=8):
+        for chunk in prefetch(
+            dump.between(start, self._stop, self._threads), 8, starts_slowly=True
+        ):
             self._read_to = chunk.read_to
             pages, closing, rest = chunk.data.rpartition(PAGE_CLOSING)
             parser.feed(pages + closing)

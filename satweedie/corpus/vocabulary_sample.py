@@ -4,8 +4,9 @@ import copy
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import pairwise, zip_longest
+from itertools import pairwise
 from typing import Any
 
 from satweedie.corpus.partitions import LazyPartition, Mark, Partition, Passage, Reading, Source
@@ -14,13 +15,15 @@ from satweedie.tokens.learning import SAMPLE_PLACES
 from satweedie.tokens.sentences import text_blocks
 
 
-def sample_blocks(sources: Sequence[Source], rules: TextRules) -> Iterator[str]:
+def sample_blocks(sources: Sequence[Source], rules: TextRules, threads: int) -> Iterator[str]:
     """Yield all the text in blocks, from several places in turn, so that any prefix is a sample."""
     pieces_each = math.ceil(SAMPLE_PLACES / len(sources))
     partitions = [partition for source in sources for partition in source.split(pieces_each)]
     edges = sorted({len(partitions) * place // SAMPLE_PLACES for place in range(SAMPLE_PLACES + 1)})
     readers = [text_blocks(_texts(partitions[a:b]), False, rules) for a, b in pairwise(edges)]
-    return (block for blocks in zip_longest(*readers) for block in blocks if block)
+    with ThreadPoolExecutor(min(threads, SAMPLE_PLACES)) as pool:
+        while blocks := list(filter(None, pool.map(lambda own: next(own, ""), readers))):
+            yield from blocks
 
 
 def _texts(partitions: Sequence[Partition]) -> Iterator[str]:

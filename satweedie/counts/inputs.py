@@ -30,6 +30,7 @@ from satweedie.tokens.words import lowered
 log = logging.getLogger(__name__)
 
 _BYTES_PER_CHARACTER = 3
+_BYTES_PER_READER = 64 * 2**20
 _BLOCKS_READ_MEANWHILE = 100
 
 
@@ -81,7 +82,9 @@ class CountInputs:
         sources = [
             KeptSource(s) if keeps and isinstance(s, FileSource) else s for s in self.sources
         ]
-        sample = sample_blocks(tidied(sources, settings, quietly=True), settings.rules)
+        affordable = 2 + settings.bytes_for_data // _BYTES_PER_READER
+        threads = min(thread_count(settings.threads), affordable)
+        sample = sample_blocks(tidied(sources, settings, quietly=True), settings.rules, threads)
         first_blocks = list(islice(sample, SAMPLE_PLACES))
         opening = opening_of(first_blocks)
         if not settings.takes_tokens_as_given:
@@ -92,7 +95,7 @@ class CountInputs:
             if is_dotless:
                 rest = (lowered(block, TextRules(has_dotless_i=True)) for block in rest)
             # Kept text is read on while the pieces are learned, which takes only one core.
-            ahead = _BLOCKS_READ_MEANWHILE if keeps and thread_count(settings.threads) > 1 else 2
+            ahead = _BLOCKS_READ_MEANWHILE if keeps and threads > 1 else 2
             with closing(prefetch(rest, ahead)) as blocks:
                 size, least = settings.vocab_size, settings.min_count
                 wordpiece = learn_tokenizer(blocks, size, bool(settings.cased), least, progress)

@@ -2,6 +2,7 @@ import shutil
 import sqlite3
 import threading
 from contextlib import closing
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from satweedie import SatweedieError
 from satweedie.counts.rows import piece_matrix
 from satweedie.counts.store.reader import Store
 from satweedie.matrices.matrix import spans_of
-from satweedie.runtime.threads import prefetch
+from satweedie.runtime.threads import prefetch, threaded_map
 from tests.helpers import stored_blocks, topical_text
 
 
@@ -115,6 +116,26 @@ def test_the_reader_runs_ahead_but_not_far_and_its_errors_surface():
         for number in prefetch(items(), ahead=2):
             assert ahead.wait(60)
             assert produced[-1] <= number + 2
+
+
+def test_an_error_among_the_items_comes_after_the_results_before_it():
+    def items():
+        yield from range(5)
+        raise SatweedieError("unreadable")
+
+    results = []
+    with pytest.raises(SatweedieError, match="unreadable"):
+        results.extend(threaded_map(str, items(), threads=2))
+    assert results == list("01234")
+
+
+def test_a_slow_start_wastes_little_on_a_consumer_that_stops_early():
+    taken = []
+    items = (taken.append(number) for number in range(100))
+    results = threaded_map(str, items, threads=8, starts_slowly=True)
+    assert len(list(islice(results, 3))) == 3
+    assert len(taken) <= 5
+    assert len(list(results)) == 97
 
 
 def test_counts_merge_however_their_tokenizer_was_named(corpus, vocab, write, tmp_path):

@@ -141,7 +141,8 @@ def _read_streams(file: InputFile, start: int, threads: int) -> Iterator[Chunk]:
         for offset in range(start, file.path.stat().st_size, width)
         if offset + width > read_to
     )
-    for chunk in chain.from_iterable(threaded_map(partial(_begin_window, file), windows, threads)):
+    begun = threaded_map(partial(_begin_window, file), windows, threads, starts_slowly=True)
+    for chunk in chain.from_iterable(begun):
         if chunk.place.stream not in (stream, read_to):
             raise file.damaged_archive(read_to, "no stream begins there")
         stream, read_to = chunk.place.stream, chunk.read_to
