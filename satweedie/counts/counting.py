@@ -2,8 +2,13 @@
 
 import logging
 import os
+import shutil
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from satweedie.corpus.hub import pin_sources
 from satweedie.corpus.objects import Given
@@ -19,21 +24,23 @@ from satweedie.counts.rank_counter import CountJob, RankCounter
 from satweedie.counts.store.assembling import assemble
 from satweedie.counts.store.codebook import weight_scale
 from satweedie.counts.store.reader import Store, job_of
-from satweedie.counts.store.segments import is_whole
+from satweedie.counts.store.segments import is_whole, link_segments, remove_counts, size_on_disk
 from satweedie.errors import SatweedieError
 from satweedie.files.limits import require_disk
 from satweedie.jobs.records import Job
 from satweedie.jobs.requests import Request, under_its_rules
 from satweedie.jobs.runner import Claim, ResultKind, Runner
 from satweedie.runtime.devices import import_torch_meanwhile
-from satweedie.runtime.progress import Progress, Stage
+from satweedie.runtime.progress import Progress, Stage, silent
 from satweedie.runtime.ranks import Cluster
+from satweedie.runtime.threads import thread_count
 from satweedie.settings.stages import CountSettings
 from satweedie.tokens.wordpiece import WordPiece
 
 log = logging.getLogger(__name__)
 
 _LARGE_SHARE = 0.05
+_MEMORY_OVER_SHORT_TEXT = 6
 _WHOLE = "whole"
 COUNTS_FILE = ResultKind("these counts", job_of)
 _CountClaim = Claim[Request[CountSettings], CountInputs]
@@ -57,27 +64,67 @@ def count_corpus(
         )
 
 
-def count_as_stage(
+class FreshCounts(NamedTuple):
+    """Counts that can be read from `readable` at once, and are in `file` after `finish`."""
+
+    file: Path
+    readable: Path
+    finish: Callable[[], object] = lambda: None
+    """Waits until the file is stored. `readable` may then be gone."""
+
+
+@contextmanager
+def counted_as_stage(
     runner: Runner,
     inputs: CountInputs,
     settings: CountSettings,
     progress: Progress,
     later_bytes: float,
     is_added: bool,
-) -> Path:
-    """Count as the first stage of training, and return the counts file.
+    spare: Path,
+) -> Iterator[FreshCounts]:
+    """Count as the first stage of training. The block has the others, which need `later_bytes`.
 
-    `later_bytes` is the disk that the other stages need. If the text `is_added` to earlier
-    counts, it need not reach the minimum count by itself.
+    Counts that fit in memory are stored while the block runs, and are read meanwhile from links to
+    their segments, in the folder `spare`. If the text `is_added` to earlier counts, they are stored
+    first, and need not reach the minimum count.
     """
+    file, whole = runner.output.path, runner.output.checkpoints / _WHOLE
+    is_short = 0 < _MEMORY_OVER_SHORT_TEXT * inputs.text_bytes <= settings.bytes_for_data
 
-    def publish(_: None) -> None:
+    def report(stage: str, done: float, total: float | None) -> None:
+        # Counting leaves the interpreter idle, but a long text leaves no memory.
+        if stage == Stage.COUNTING and is_short:
+            import_torch_meanwhile()
+        progress(stage, done, total)
+
+    def publish(_: None) -> FreshCounts:
         import_torch_meanwhile()
+        may_overlap = runner.cluster.size == 1 and thread_count(settings.threads) > 1
+        room = min(settings.bytes_for_data, shutil.disk_usage(whole).free - later_bytes)
+        if may_overlap and not (is_added or runner.has_resumed) and size_on_disk(whole) <= room:
+            meanwhile.callback(remove_counts, spare)
+            if link_segments(whole, spare):
+                _require_counts(spare, runner, inputs)
+                storing = meanwhile.enter_context(ThreadPoolExecutor(1)).submit(store)
+                progress(Stage.WRITING, 1, 1)
+                return FreshCounts(file, spare, partial(finish, storing))
         _publish(runner, inputs, progress, is_added)
+        return FreshCounts(file, file)
 
-    if claim := runner.claim(COUNTS_FILE, lambda _: _claim_of(inputs, settings)):
-        runner.complete(lambda: _count(runner, claim, progress, later_bytes), publish)
-    return runner.output.path
+    def store() -> None:
+        runner.output.publish_file(assemble(whole, silent, reread=False))
+
+    def finish(storing: Future[None]) -> None:
+        storing.result()
+        remove_counts(spare)
+
+    with ExitStack() as meanwhile:
+        claim = runner.claim(COUNTS_FILE, lambda _: _claim_of(inputs, settings))
+        counts = claim and runner.complete(
+            lambda: _count(runner, claim, report, later_bytes), publish
+        )
+        yield counts or FreshCounts(file, file)
 
 
 def _claim_of(inputs: CountInputs, settings: CountSettings) -> _CountClaim:
@@ -162,15 +209,22 @@ def _join_parts(job: CountJob, whole: Path, cluster: Cluster, progress: Progress
 def _publish(
     runner: Runner, inputs: CountInputs, progress: Progress, is_added: bool = False
 ) -> None:
-    """Assemble the counts file and move it into place, or explain why the counts are empty."""
-    output = runner.output
-    whole = assemble(output.checkpoints / _WHOLE, progress, reread=runner.has_resumed)
-    with Store(whole) as store:
+    """Assemble the counts file and move it into place."""
+    whole = assemble(runner.output.checkpoints / _WHOLE, progress, reread=runner.has_resumed)
+    _require_counts(whole, runner, inputs, is_added)
+    runner.output.publish_file(whole)
+
+
+def _require_counts(
+    counts: Path, runner: Runner, inputs: CountInputs, is_added: bool = False
+) -> None:
+    """Give up the job and explain why, if the counts are empty. Report any uncounted text."""
+    with Store(counts, may_be_a_folder=True) as store:
         tokens, pairs = len(store.vocabulary), store.nonzeros
         uncounted = store.uncounted / max(store.seen, 1)
         rare, settings = not (store.width or is_added), store.settings
     if not pairs or rare:
-        output.finish()
+        runner.output.finish()
         names = ", ".join(source.name for source in inputs.sources[:3])
         cause = (
             "the tokenizer has no piece for any of this text; leave --tokenizer out to learn one"
@@ -184,7 +238,6 @@ def _publish(
         raise SatweedieError(f"{names}: {cause}")
     if uncounted:
         _report_uncounted(uncounted, settings)
-    output.publish_file(whole)
 
 
 def _report_uncounted(share: float, settings: dict[str, Any]) -> None:

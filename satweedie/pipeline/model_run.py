@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
+from satweedie.counts.counting import FreshCounts
 from satweedie.counts.store.reader import Store, is_sqlite
 from satweedie.errors import SatweedieError
 from satweedie.files.atomic import link_or_move
@@ -94,12 +95,17 @@ class ModelRun:
 
         return self.runner.claim(ResultKind("this model", _job_of, self._mend), claim_of)
 
-    def fit(self, request: Request[Any], counts: Path) -> Model:
-        """Fit a counts file or a matrix file, and publish the model."""
+    def fit(self, request: Request[Any], counts: Path, fresh: FreshCounts | None = None) -> Model:
+        """Fit a counts file or a matrix file, and publish the model.
+
+        A counts file may still be on its way to disk, if it is `fresh`.
+        """
         settings = request.settings.model_copy(update={"device": self._device})
 
         def work() -> ModelContents | None:
-            contents = self._fitted(settings, counts)
+            contents = self._fitted(settings, fresh.readable if fresh else counts, bool(fresh))
+            if fresh:
+                fresh.finish()
             # Publishing may replace the files that the earlier model maps, and moves the counts.
             del self._start
             return contents
@@ -130,10 +136,10 @@ class ModelRun:
                 "%s: its zeros were sampled, so --tol was not used; pass --overwrite", folder
             )
 
-    def _fitted(self, settings: FitSettings, counts: Path) -> ModelContents | None:
+    def _fitted(self, settings: FitSettings, counts: Path, is_own: bool) -> ModelContents | None:
         fitter = Fitter(settings, self.cluster, self.progress, self._checkpoint, self.output.work)
-        if is_sqlite(counts):
-            with Store(counts) as store:
+        if is_own or is_sqlite(counts):
+            with Store(counts, may_be_a_folder=counts.is_dir()) as store:
                 return fit_text(store, fitter, self._start, self._given)
         if self._given:
             raise SatweedieError(

@@ -9,7 +9,7 @@ from typing import Any
 from satweedie.corpus.objects import Given
 from satweedie.corpus.sources import Corpus
 from satweedie.counts.counted_texts import new_sources, texts_in
-from satweedie.counts.counting import count_as_stage
+from satweedie.counts.counting import FreshCounts, counted_as_stage
 from satweedie.counts.inputs import CountInputs
 from satweedie.counts.merging import merge_into
 from satweedie.counts.plan import corpus_and_settings
@@ -78,7 +78,7 @@ def train_model(
         if inputs.text_bytes:
             whole_job.expect(likely(inputs.text_bytes, earlier_bytes))
         counting = _for_counting(settings, earlier).for_counting()
-        counts = count_as_stage(
+        stage = counted_as_stage(
             runner=run.runner.stage(_ADDED_COUNTS if earlier else COUNTS),
             inputs=inputs,
             settings=counting,
@@ -87,20 +87,26 @@ def train_model(
             later_bytes=likely_model_bytes(
                 inputs.text_bytes + earlier_bytes, settings, given_words
             ),
+            spare=run.output.staging / "segments",
         )
+        counts = meanwhile.enter_context(stage)
         if not inputs.text_bytes:
             # A stream's length shows only at its end.
-            whole_job.expect(likely(0, earlier_bytes + _text_bytes(counts)))
+            whole_job.expect(likely(0, earlier_bytes + _text_bytes(counts.readable)))
         if earlier:
-            merging, files = run.runner.stage(COUNTS, is_disposable=True), [earlier.counts, counts]
-            counts = merge_into(merging, files, counting.min_count, counting, run.progress)
-        model = run.fit(request, counts)
+            merging, files = (
+                run.runner.stage(COUNTS, is_disposable=True),
+                [earlier.counts, counts.file],
+            )
+            merged = merge_into(merging, files, counting.min_count, counting, run.progress)
+            counts = FreshCounts(merged, merged)
+        model = run.fit(request, counts.file, counts)
         whole_job.finish()
         return model
 
 
 def _text_bytes(counts: Path) -> float:
-    with Store(counts) as store:
+    with Store(counts, may_be_a_folder=counts.is_dir()) as store:
         return _BYTES_PER_PIECE * float(store.vocabulary.frequencies.sum())
 
 

@@ -9,6 +9,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import TYPE_CHECKING
 
 from satweedie.errors import SatweedieError, first_line, quoted
@@ -57,8 +58,9 @@ def free_bytes(device: "torch.device") -> int:
     return torch.cuda.mem_get_info(device)[0] if device.type == "cuda" else 0
 
 
+@cache
 def import_torch_meanwhile() -> None:
-    """Start importing torch in a thread, so that its seconds pass while this one waits for disk."""
+    """Start importing torch in a thread, so that its seconds pass during other work."""
     if "torch" not in sys.modules:
         threading.Thread(target=importlib.import_module, args=["torch"]).start()
 

@@ -4,6 +4,7 @@ The head is a counts file without its rows, and is written last. Segments let th
 write at once, let a killed merge carry on, and let a merge free its inputs as it goes.
 """
 
+import os
 import shutil
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
@@ -36,6 +37,21 @@ def size_on_disk(path: Path) -> int:
         with suppress(FileNotFoundError):
             total += file.stat().st_size
     return total
+
+
+def link_segments(folder: Path, links: Path) -> bool:
+    """Make a second folder of the same counts, which outlasts the first one's assembling.
+
+    Returns False if the disk has no hard links.
+    """
+    links.mkdir()
+    try:
+        for segment in folder.glob("*.blocks"):
+            os.link(segment, links / segment.name)
+        shutil.copyfile(folder / HEAD, links / HEAD)
+    except OSError:
+        remove_counts(links)
+    return links.exists()
 
 
 def remove_counts(counts: Path) -> None:
