@@ -26,11 +26,16 @@ class Position:
 def read_blocks(
     partitions: Sequence[Partition], start: Position, settings: CountSettings, progress: Progress
 ) -> Iterator[tuple[str, Position]]:
-    """Yield each block of text from `start` on, with the position that follows it."""
+    """Yield each block of text from `start` on, prepared, with the position that follows it."""
+    for block, position in read_raw_blocks(partitions, start, settings, progress):
+        yield prepared(block, settings), position
+
+
+def read_raw_blocks(
+    partitions: Sequence[Partition], start: Position, settings: CountSettings, progress: Progress
+) -> Iterator[tuple[str, Position]]:
+    """Yield what `read_blocks` does, but leave it to the caller's threads to prepare each block."""
     crossing = settings.context == "document"
-    # Windows that cross sentences need their ends only for a word's neighbours.
-    split = settings.split_sentences and (not crossing or settings.neighbours > 0)
-    sentence_end = SOFT_BREAK if crossing else "\n"
     sizes = [partition.size for partition in partitions]
     total, done = sum(sizes) if all(sizes) else None, sum(sizes[: start.partition])
     for number, partition in enumerate(partitions[start.partition :], start.partition):
@@ -38,10 +43,18 @@ def read_blocks(
         blocks = islice(_PartitionReader(partition, first, crossing).blocks(), first.blocks, None)
         for count, (block, position) in enumerate(blocks, 1):
             progress(Stage.READING, done + (partition.bytes_read or count), total)
-            if not settings.takes_tokens_as_given:
-                block = prepare_block(block, split, sentence_end, settings.rules)
             yield block, position
         done += partition.size
+
+
+def prepared(block: str, settings: CountSettings) -> str:
+    """Return a raw block plainly spelled, with the ends of its sentences marked."""
+    if settings.takes_tokens_as_given:
+        return block
+    crossing = settings.context == "document"
+    # Windows that cross sentences need their ends only for a word's neighbours.
+    split = settings.split_sentences and (not crossing or settings.neighbours > 0)
+    return prepare_block(block, split, SOFT_BREAK if crossing else "\n", settings.rules)
 
 
 class _PartitionReader:

@@ -10,25 +10,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from satweedie.counts.bands import BandedRows, Bands, Wanted
+from satweedie.counts.bands import BandedRows, Bands
 from satweedie.counts.postings import IndexedPart, is_indexed
 from satweedie.counts.store.coding import PAGE_ROWS
 from satweedie.counts.store.reader import Store
-from satweedie.counts.store.segments import is_whole, remove_counts
+from satweedie.counts.store.segments import Segment, is_whole, remove_counts
 from satweedie.counts.store.tables import OF_WINDOWS, PIECES
 from satweedie.counts.store.vocabulary import Vocabulary
 from satweedie.counts.store.words import Words
 from satweedie.counts.store.writer import CountsWriter, TablePages
 from satweedie.counts.word_merging import Addends, MergedPage, merged_pages
-from satweedie.files.limits import release_freed_memory
 from satweedie.matrices.adding import add_rows, add_sorted_rows, renumber
 from satweedie.matrices.block import Block
+from satweedie.runtime.interpreter import release_freed_memory
 from satweedie.runtime.ranks import Cluster
+from satweedie.runtime.threads import prefetch
 from satweedie.settings.plans import Plan
 
 FAN_IN = 16
 # An indexed part holds no rows while it waits, so more of them can be open.
-INDEXED_FAN_IN = 64
+INDEXED_FAN_IN = 128
 # Memory for each input, as it is decoded and then joined to the others, and for the sum.
 _BYTES_PER_NONZERO = 36
 # Small batches decompress the blocks at their edges again and again.
@@ -37,6 +38,8 @@ _FEWEST_BATCH_NONZEROS, _MOST_BATCH_NONZEROS = 2**17, 2**21
 _SHARE_OF_PIECES = 0.15
 # And the share of a band's work that comes before its rows are written.
 _SHARE_OF_GATHERING = 0.7
+# About a band's worth, whose words are merged while the one before is counted.
+_SEGMENTS_AHEAD = 8
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,9 @@ def _steps(inputs: Sequence[Path], out: Path) -> list[tuple[list[Path], Path]]:
 class _Task(NamedTuple):
     """One segment of the sum to write, and the `fraction` of the work that is then done."""
 
-    rows: TablePages
+    table: str
+    span: range
+    frequencies: np.ndarray
     addends: list[Addends]
     needed_later: list[int]
     """For each input, the first of its rows that a later task of this table reads."""
@@ -133,15 +138,11 @@ class _Sum:
         batch = (room // 4 if self._indexed else room) // (each * self._threads)
         batch = min(max(batch, _FEWEST_BATCH_NONZEROS), _MOST_BATCH_NONZEROS)
         self._writer = CountsWriter(out, meta, self._vocabulary, batch)
-        self._bands = Bands(
-            parts=list(self._indexed.values()),
-            new_columns=[self._new_columns[number] for number in self._indexed],
-            window=meta["settings"]["window"],
-            width=len(self._vocabulary),
-            most_bytes=room,
-            threads=plan.threads,
+        self._window, self._room, self._band_threads = (
+            meta["settings"]["window"],
+            room,
+            plan.threads,
         )
-        self._banded: BandedRows | None = None
         self._unfreed: deque[_Task] = deque()
         self._fraction = 0.0
 
@@ -154,46 +155,44 @@ class _Sum:
             add_words = stack.enter_context(self._writer.head()) if self._cluster.is_leader else id
             tasks = self._own_tasks(add_words, report)
             if self._indexed:
-                for band in self._in_bands(tasks):
-                    self._write_band(band, report)
+                self._write_in_bands(tasks, report)
             else:
-                self._write(tasks, report)
+                self._write(tasks, None, report)
             self._cluster.barrier()
         on_fraction(1)
 
-    def _write(self, tasks: Iterable[_Task], on_fraction: Callable[[float], None]) -> None:
-        with closing(self._writer.write((task.rows for task in tasks), self._threads)) as written:
+    def _write(
+        self, tasks: Iterable[_Task], band: BandedRows | None, on_fraction: Callable[[float], None]
+    ) -> None:
+        segments = (
+            TablePages(
+                task.table, task.span.start, task.frequencies, partial(self._add, task, band)
+            )
+            for task in tasks
+        )
+        with closing(self._writer.write(segments, self._threads)) as written:
             for _ in written:
                 self._free_what_is_done(on_fraction)
 
-    def _in_bands(self, tasks: Iterable[_Task]) -> Iterator[list[_Task]]:
-        """Group tasks so that each group's windows are of one table, and fit in one band."""
-        group, table, filled = list[_Task](), "", 0.0
-        for task in tasks:
-            if task.rows.table in OF_WINDOWS:
-                share = self._bands.shares(task.rows.frequencies).sum()
-                if table and (filled + share > 1 or task.rows.table != table):
-                    yield group
-                    group, filled = [], 0
-                table, filled = task.rows.table, filled + share
-            group.append(task)
-        if group:
-            yield group
+    def _write_in_bands(self, tasks: Iterable[_Task], on_fraction: Callable[[float], None]) -> None:
+        bands = Bands(
+            parts=self._indexed,
+            new_columns=self._new_columns,
+            window=self._window,
+            width=len(self._vocabulary),
+            most_bytes=self._room,
+            threads=self._band_threads,
+        )
 
-    def _write_band(self, tasks: list[_Task], on_fraction: Callable[[float], None]) -> None:
-        release_freed_memory()
-        before, ahead = self._fraction, _SHARE_OF_GATHERING * (tasks[-1].fraction - self._fraction)
-        wanted = [
-            Wanted(task.rows, [task.addends[number] for number in self._indexed])
-            for task in tasks
-            if task.rows.table in OF_WINDOWS
-        ]
-        if wanted:
-            self._banded = BandedRows(
-                self._bands, wanted, lambda done: on_fraction(before + done * ahead)
-            )
-        self._write(tasks, on_fraction)
-        self._banded = None
+        def write(group: list[_Task]) -> None:
+            before = self._fraction
+            ahead = _SHARE_OF_GATHERING * (group[-1].fraction - before)
+            band = bands.count(group, lambda done: on_fraction(before + done * ahead))
+            self._write(group, band, on_fraction)
+
+        for group in bands.groups(tasks):
+            release_freed_memory()
+            write(group)
 
     def _own_tasks(
         self, add_words: Callable[[Words], object], on_fraction: Callable[[float], None]
@@ -202,40 +201,41 @@ class _Sum:
         turns = dict.fromkeys(self._writer.tables, 0)
         for task in self._tasks(add_words):
             self._unfreed.append(task)
-            turns[task.rows.table] += 1
-            if self._writer.segment(task.rows).path.exists():
+            turns[task.table] += 1
+            if self._is_written(task):
                 self._free_what_is_done(on_fraction)
-            elif turns[task.rows.table] % self._cluster.size == self._cluster.rank:
+            elif turns[task.table] % self._cluster.size == self._cluster.rank:
                 yield task
+
+    def _is_written(self, task: _Task) -> bool:
+        return Segment(self._writer.folder, task.table, task.span).path.exists()
 
     def _free_what_is_done(self, on_fraction: Callable[[float], None]) -> None:
         """Delete the inputs' segments that no task still needs.
 
         A task is done once its file exists, whichever rank wrote it.
         """
-        while self._unfreed and self._writer.segment(self._unfreed[0].rows).path.exists():
+        while self._unfreed and self._is_written(self._unfreed[0]):
             task = self._unfreed.popleft()
             for store, row in zip(self._stores, task.needed_later, strict=True):
-                store.free_before(task.rows.table, row)
-            for number, part in self._indexed.items() if task.rows.table in OF_WINDOWS else ():
-                part.free_before(task.rows.table, task.needed_later[number])
+                store.free_before(task.table, row)
+            for number, part in self._indexed.items() if task.table in OF_WINDOWS else ():
+                part.free_before(task.table, task.needed_later[number])
             on_fraction(task.fraction)
 
     def _tasks(self, add_words: Callable[[Words], object]) -> Iterator[_Task]:
         share = 1 - _SHARE_OF_PIECES if self._stores[0].has_written_words else 0.5
         total, taken = sum(s.word_count for s in self._stores), np.zeros(len(self._stores), int)
-        for pages in self._runs_of_pages():
-            words = Words.joined([page.words for page in pages])
+        runs = map(MergedPage.joined, self._runs_of_pages())
+        for words, addends in prefetch(runs, _SEGMENTS_AHEAD):
             add_words(words)
-            by_input = zip(*(page.addends for page in pages), strict=True)
-            addends = [Addends.joined(own) for own in by_input]
             taken += [len(own.rows) for own in addends]
             # Within a page, rows are not in the order of their words.
             needed_later = (taken - taken % PAGE_ROWS).tolist()
             start, frequencies = int(words.rows.min()), words.frequencies_by_row()
+            span, fraction = range(start, start + words.size), share * min(taken.sum() / total, 1)
             for table in [name for name in self._writer.tables if name != PIECES]:
-                rows = TablePages(table, start, frequencies, partial(self._add, table, addends))
-                yield _Task(rows, addends, needed_later, share * min(taken.sum() / total, 1))
+                yield _Task(table, span, frequencies, addends, needed_later, fraction)
         yield from self._tasks_of_pieces(share)
 
     def _runs_of_pages(self) -> Iterator[list[MergedPage]]:
@@ -252,16 +252,16 @@ class _Sum:
     def _tasks_of_pieces(self, done: float) -> Iterator[_Task]:
         frequencies = self._vocabulary.frequencies
         addends = [Addends.joined([Addends(np.arange(len(own)), own)]) for own in self._new_columns]
-        whole = TablePages(PIECES, 0, frequencies, partial(self._add, PIECES, addends))
-        segments = list(self._writer.divided(whole))
-        for number, rows in enumerate(segments, 1):
-            later = (own.rows[own.targets >= rows.span.stop] for own in addends)
+        spans = list(self._writer.segment_spans(frequencies))
+        for number, span in enumerate(spans, 1):
+            later = (own.rows[own.targets >= span.stop] for own in addends)
             needed_later = [int(own.min(initial=len(frequencies))) for own in later]
-            fraction = done + (0.99 - done) * number / len(segments)
-            yield _Task(rows, addends, needed_later, fraction)
+            fraction = done + (0.99 - done) * number / len(spans)
+            own_frequencies = frequencies[span.start : span.stop]
+            yield _Task(PIECES, span, own_frequencies, addends, needed_later, fraction)
 
-    def _add(self, table: str, addends: list[Addends], span: range) -> Block:
-        parts = []
+    def _add(self, task: _Task, band: BandedRows | None, span: range) -> Block:
+        table, addends, parts = task.table, task.addends, []
         for number, store in enumerate(self._stores):
             if table in OF_WINDOWS and number in self._indexed:
                 continue
@@ -273,8 +273,8 @@ class _Sum:
         if table not in OF_WINDOWS:
             # Their numbers are the same in every file, but far too spread out for a dense row.
             return add_sorted_rows(parts, len(span))
-        if self._banded:
+        if band:
             if not parts:
-                return self._banded.read(span)
-            parts.append((np.arange(len(span)), self._banded.read(span)))
+                return band.read(span)
+            parts.append((np.arange(len(span)), band.read(span)))
         return add_rows(parts, len(span), len(self._vocabulary))

@@ -5,18 +5,18 @@ its counts in a dense array. A rare one gathers copies of its windows, which tak
 summed when it is read.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from satweedie.counts.postings import CHUNK_POSTINGS, Chunk, IndexedPart
 from satweedie.counts.store.codebook import distance_weights
 from satweedie.counts.store.schema import DAMAGED, explained
+from satweedie.counts.store.tables import OF_WINDOWS
 from satweedie.counts.store.vocabulary import DROPPED
-from satweedie.counts.store.writer import TablePages
 from satweedie.counts.windows import BREAK_IN_TEXT, as_text, prefetch_window
 from satweedie.counts.word_merging import Addends
 from satweedie.matrices.adding import without_overflow
@@ -35,23 +35,55 @@ _START, _STOP, _SLOT, _COPY = range(4)
 _RARE = -1
 
 
-class Wanted(NamedTuple):
-    """Some rows of the sum, and for each part the rows of its own that add to them."""
+class Wanted(Protocol):
+    """A segment's rows, and for each input of the sum the rows of its own that add to them."""
 
-    rows: TablePages
-    addends: Sequence[Addends]
+    @property
+    def table(self) -> str: ...
+    @property
+    def span(self) -> range: ...
+    @property
+    def frequencies(self) -> np.ndarray: ...
+    @property
+    def addends(self) -> Sequence[Addends]: ...
+
+
+Task = TypeVar("Task", bound=Wanted)
 
 
 @dataclass(frozen=True)
 class Bands:
-    """What all bands of a sum share. `new_columns` has the sum's column for each of a part's."""
+    """What all bands of a sum share."""
 
-    parts: Sequence[IndexedPart]
+    parts: Mapping[int, IndexedPart]
+    """By their numbers among the sum's inputs."""
     new_columns: Sequence[np.ndarray]
+    """For each input, the sum's column for each of its own."""
     window: int
     width: int
     most_bytes: int
     threads: int
+
+    def groups(self, segments: Iterable[Task]) -> Iterator[list[Task]]:
+        """Group segments so that each group's windows are of one table, and fit in one band."""
+        group, table, filled = list[Task](), "", 0.0
+        for segment in segments:
+            if segment.table in OF_WINDOWS:
+                share = self.shares(segment.frequencies).sum()
+                if table and (filled + share > 1 or segment.table != table):
+                    yield group
+                    group, filled = [], 0
+                table, filled = segment.table, filled + share
+            group.append(segment)
+        if group:
+            yield group
+
+    def count(
+        self, group: Sequence[Wanted], on_fraction: Callable[[float], None]
+    ) -> "BandedRows | None":
+        """Count a group's windows, if it has any."""
+        wanted = [segment for segment in group if segment.table in OF_WINDOWS]
+        return BandedRows(self, wanted, on_fraction) if wanted else None
 
     @property
     def item_type(self) -> np.dtype:
@@ -86,10 +118,10 @@ class BandedRows:
         self, bands: Bands, wanted: Sequence[Wanted], on_fraction: Callable[[float], None]
     ) -> None:
         self._bands, self._wanted = bands, wanted
-        self._frequencies = np.concatenate([own.rows.frequencies for own in wanted])
+        self._frequencies = np.concatenate([own.frequencies for own in wanted])
         # The segments' rows are numbered from 0, without the gaps that other ranks fill.
-        self._starts = np.array([own.rows.start for own in wanted])
-        self._firsts = np.cumsum([0, *(len(own.rows.span) for own in wanted)])
+        self._starts = np.array([own.span.start for own in wanted])
+        self._firsts = np.cumsum([0, *(len(own.span) for own in wanted)])
         self._count(range(self._firsts[-1] if len(wanted) > 1 else 1), on_fraction)
 
     def read(self, span: range) -> Block:
@@ -107,16 +139,16 @@ class BandedRows:
         size = max(len(needed), int(np.searchsorted(shares.cumsum(), 1, "right")))
         self._held = held = range(needed.start, needed.start + size)
         self._band = _Band(self._bands, self._frequencies[held.start : held.stop])
-        for number in range(len(self._bands.parts)):
-            self._band.add(number, self._wanted[0].rows.table, self._addends(number))
-            on_fraction((number + 1) / len(self._bands.parts) * size / len(shares))
+        for done, number in enumerate(self._bands.parts, 1):
+            self._band.add(number, self._wanted[0].table, self._addends(number))
+            on_fraction(done / len(self._bands.parts) * size / len(shares))
 
     def _addends(self, part: int) -> Addends:
         """Return a part's rows that add to the band, ascending, and their places in it."""
         found = []
-        for (rows, addends), first in zip(self._wanted, self._firsts[:-1], strict=True):
-            own = addends[part].within(rows.span)
-            found.append(Addends(own.rows, own.targets - rows.start + first))
+        for segment, first in zip(self._wanted, self._firsts[:-1], strict=True):
+            own = segment.addends[part].within(segment.span)
+            found.append(Addends(own.rows, own.targets - segment.span.start + first))
         own_rows, targets = Addends.joined(found).within(self._held)
         order = np.argsort(own_rows)
         return Addends(own_rows[order], targets[order] - self._held.start)

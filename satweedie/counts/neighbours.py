@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satweedie.counts.occurrences import BEGIN, END, Expansion, Occurrences, spread
+from satweedie.counts.occurrences import BEGIN, END, Occurrences, StringText, group_by_row, spread
 from satweedie.counts.store.segments import RowSource
 from satweedie.files.limits import MAX_NEIGHBOURS
 from satweedie.matrices.block import Block
@@ -58,9 +58,7 @@ class WordSequence(NamedTuple):
     @classmethod
     def of(
         cls,
-        strings: np.ndarray,
-        centres: range,
-        seen: np.ndarray,
+        text: StringText,
         tables: StringTables,
         word_rows: np.ndarray,
         reach: int,
@@ -73,9 +71,7 @@ class WordSequence(NamedTuple):
         codes, numbered = _neighbour_codes(tables)
         wholes_before = np.r_[0, is_whole.cumsum()].astype(np.int32)
         whole_edges = wholes_before[tables.word_edges]
-        sequence, edges, places = Expansion.of(
-            strings, centres, seen, whole_edges, numbered[is_whole], EDGE
-        )
+        sequence, edges, places = text.expanded(whole_edges, numbered[is_whole], EDGE)
         found = Occurrences.of_rows(
             word_rows,
             word_rows.max(initial=NONE) + 1,
@@ -99,7 +95,10 @@ def count_neighbours(words: WordSequence, reach: int) -> RowSource:
     def count(rows: range) -> Block:
         size = int(most_nonzeros[rows.start : rows.stop].sum())
         block = _count(sequence, found.rows(rows), reach, len(codes) * slots, size)
-        order = np.argsort(block.row_numbers() << 32 | block.columns)
+        # Sorting numbers is several times as fast as `argsort`, and grouping keeps their order.
+        by_column = np.sort(block.columns.astype(np.int64) << 32 | np.arange(len(block.values)))
+        by_column &= 2**32 - 1
+        order = by_column[group_by_row(block.row_numbers()[by_column], block.height)[1]]
         code, slot = np.divmod(block.columns[order], slots)
         columns = codes[code] * _SLOTS + (slot + MAX_NEIGHBOURS - reach)
         return Block(block.indptr, columns, block.values[order])

@@ -1,13 +1,18 @@
 """Expanding a text of numbered strings into pieces or words, and finding where each row occurs."""
 
+from functools import partial, reduce
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from satweedie.runtime.cache_hints import prefetch_address
 from satweedie.runtime.compiling import compiled
+from satweedie.runtime.threads import threaded_map
 
 BEGIN, END = range(2)
+# Each takes eight bytes for every distinct string.
+_MOST_SLICES = 8
 
 
 def spread(by_string: np.ndarray, edges: np.ndarray) -> np.ndarray:
@@ -42,9 +47,12 @@ class Occurrences(NamedTuple):
             entries[:, number] = column[order]
         return cls(edges, entries, places)
 
+    def before_each_entry(self) -> np.ndarray:
+        """Return how many occurrences come before each entry's, and then how many there are."""
+        return np.r_[0, np.cumsum(self.entries[:, END] - self.entries[:, BEGIN])]
+
     def frequencies(self) -> np.ndarray:
-        so_far = np.r_[0, np.cumsum(self.entries[:, END] - self.entries[:, BEGIN])]
-        return np.diff(so_far[self.edges])
+        return np.diff(self.before_each_entry()[self.edges])
 
     def rows(self, span: range) -> "Occurrences":
         return self._replace(edges=self.edges[span.start : span.stop + 1])
@@ -62,65 +70,76 @@ class Expansion(NamedTuple):
     edges: np.ndarray
     places: np.ndarray
 
-    @classmethod
-    def of(
-        cls,
-        strings: np.ndarray,
-        centres: range,
-        seen: np.ndarray,
-        item_edges: np.ndarray,
-        items: np.ndarray,
-        border: int,
-    ) -> "Expansion":
-        """Replace string n of `strings` by `items[item_edges[n] : item_edges[n + 1]]`.
 
-        `seen` counts each string among the centres.
-        """
-        sizes, edges = np.diff(item_edges), np.r_[0, seen.cumsum()].astype(np.int32)
-        length = (
-            seen @ sizes + sizes[np.r_[strings[: centres.start], strings[centres.stop :]]].sum()
-        )
+class StringText:
+    """A text of numbered `strings`, in slices that threads can work on. There are `distinct` ones.
+
+    `seen` counts each string among the `centres`.
+    """
+
+    def __init__(self, strings: np.ndarray, centres: range, distinct: int, threads: int) -> None:
+        self._threads = min(threads, _MOST_SLICES)
+        cuts = np.linspace(centres.start, centres.stop, self._threads + 1).astype(np.int64)
+        self._before, *self._slices, self._after = np.split(strings, cuts)
+        tallying = partial(_tally, size=distinct)
+        self._tallies = list(threaded_map(tallying, self._slices, self._threads))
+        self.seen: np.ndarray = reduce(np.add, self._tallies).astype(np.int64)
+
+    def expanded(self, item_edges: np.ndarray, items: np.ndarray, border: int) -> Expansion:
+        """Replace string n by `items[item_edges[n] : item_edges[n + 1]]`."""
+        sizes, edges = np.diff(item_edges), np.r_[0, self.seen.cumsum()].astype(np.int32)
+        lengths = [int(own @ sizes.astype(np.int64)) for own in self._tallies]
+        firsts = np.cumsum([1, sizes[self._before].sum(), *lengths, sizes[self._after].sum()])
         # NumPy asks for large pages and compiled code does not, which matters to scattered reads.
-        found = cls(np.empty(length + 2, items.dtype), edges, np.empty(edges[-1], np.int32))
-        found.items[[0, -1]] = border
-        # All that a string needs lies in one cache line.
-        table = np.column_stack(
-            [edges[:-1], sizes, item_edges[:-1], np.r_[items, 0][item_edges[:-1]]]
+        found = Expansion(
+            np.empty(firsts[-1] + 1, items.dtype), edges, np.empty(edges[-1], np.int32)
         )
-        _expand(strings, centres.start, centres.stop, table.astype(np.int32), items, found)
+        found.items[[0, -1]] = border
+        table = np.empty((len(sizes), 3), np.int32)
+        table[:, 0], table[:, 1], table[:, 2] = (
+            sizes,
+            item_edges[:-1],
+            np.r_[items, 0][item_edges[:-1]],
+        )
+        # Each slice fills its own run of a string's places. The context has none.
+        nowhere = np.empty(0, np.int32)
+        free = [nowhere, *accumulate(self._tallies[:-1], initial=edges[:-1].copy()), nowhere]
+        tasks = zip([self._before, *self._slices, self._after], firsts[:-1], free, strict=True)
+        list(threaded_map(lambda own: _expand(*own, table, items, found), tasks, self._threads))
         return found
 
 
 @compiled()
 def _expand(
     strings: np.ndarray,
-    start: int,
-    stop: int,
+    first: int,
+    free: np.ndarray,
     table: np.ndarray,
     items: np.ndarray,
     into: Expansion,
 ) -> None:
-    """Fill the items of `into`, and its places for the strings from `start` to `stop`.
+    """Fill the items of `into` from place `first` on, and note where each string starts.
 
     strings: (text,), their numbers.
-    table: (distinct strings, 4): the next free place, the number of items, where they begin in
-    `items`, and the first of them.
+    free: (distinct strings,), each one's next place among `into.places`; or empty, to note none.
+    table: (distinct strings, 3): the number of items, where they begin in `items`, and the first.
     """
-    expanded, places = into.items, into.places
-    at, base = np.uint64(1), np.int64(table.ctypes.data)
+    expanded, places, at, last = into.items, into.places, np.uint64(first), len(strings) - 1
     for index in range(len(strings)):
-        prefetch_address(base + 16 * strings[np.uint64(min(index + 24, len(strings) - 1))])
-        coming = np.uint32(strings[np.uint64(min(index + 12, len(strings) - 1))])
-        prefetch_address(np.int64(places.ctypes.data) + 4 * table[coming, 0])
+        coming = np.int64(strings[np.uint64(min(index + 24, last))])
+        prefetch_address(np.int64(table.ctypes.data) + 12 * coming)
         string = np.uint32(strings[index])
-        if start <= index < stop:
-            places[np.uint32(table[string, 0])] = at
-            table[string, 0] += 1
-        if table[string, 1]:
-            expanded[at] = table[string, 3]
-        for offset in range(1, table[string, 1]):
-            expanded[at + np.uint64(offset)] = items[np.uint64(table[string, 2] + offset)]
-        at += np.uint64(table[string, 1])
+        if len(free):
+            prefetch_address(np.int64(free.ctypes.data) + 4 * coming)
+            sooner = np.uint32(strings[np.uint64(min(index + 12, last))])
+            prefetch_address(np.int64(places.ctypes.data) + 4 * np.int64(free[sooner]))
+            places[np.uint32(free[string])] = at
+            free[string] += 1
+        if table[string, 0]:
+            expanded[at] = table[string, 2]
+        for offset in range(1, table[string, 0]):
+            expanded[at + np.uint64(offset)] = items[np.uint64(table[string, 1] + offset)]
+        at += np.uint64(table[string, 0])
 
 
 @compiled()
@@ -143,10 +162,14 @@ def group_by_row(rows: np.ndarray, height: int) -> tuple[np.ndarray, np.ndarray]
     return edges, order
 
 
-@compiled()
 def tally(numbers: np.ndarray, size: int) -> np.ndarray:
     """Count each number into (size,), as `bincount` does but without its 64-bit copy."""
+    return _tally(numbers, size).astype(np.int64)
+
+
+@compiled()
+def _tally(numbers: np.ndarray, size: int) -> np.ndarray:
     counts = np.zeros(size, np.int32)
     for number in numbers:
         counts[number] += 1
-    return counts.astype(np.int64)
+    return counts

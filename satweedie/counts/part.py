@@ -56,9 +56,13 @@ class Part(ABC):
     def restart(self, overlap: Overlap) -> None:
         """Empty the buffer, and begin it with the end of the part before."""
 
+    def scan(self, block: str) -> Any:
+        """Do what `add` needs that any thread can do, on any block, at any time."""
+        return block
+
     @abstractmethod
-    def add(self, block: str) -> None:
-        """Buffer a block of text."""
+    def add(self, scanned: Any) -> None:
+        """Buffer the next block of text."""
 
     @abstractmethod
     def is_full(self) -> bool:
@@ -98,7 +102,11 @@ class Part(ABC):
             return int(rows.frequencies.sum()) + writer.page_nonzeros(rows.frequencies) // 8
 
         total, done = sum(map(work, tables)), 0
-        segments = (rows for table in tables for rows in writer.divided(table))
+        segments = (
+            table._replace(start=span.start, frequencies=table.frequencies[span.start : span.stop])
+            for table in tables
+            for span in writer.segment_spans(table.frequencies)
+        )
         with closing(writer.write(segments, self._threads)) as written:
             for rows in written:
                 done += work(rows)

@@ -37,8 +37,8 @@ class PiecePart(Part):
         self._text.append([SENTENCE_BREAK, *overlap.tokens])
         self._start = 1 + overlap.counted
 
-    def add(self, block: str) -> None:
-        self._text.append(self._encoder.encode(block))
+    def add(self, scanned: str) -> None:
+        self._text.append(self._encoder.encode(scanned))
 
     def is_full(self) -> bool:
         return len(self._text) >= self._most_pieces

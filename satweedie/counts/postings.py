@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satweedie.counts.occurrences import BEGIN, END, Occurrences
+from satweedie.counts.occurrences import BEGIN, Occurrences
 from satweedie.counts.store.schema import (
     DAMAGED,
     UNWRITTEN,
@@ -63,7 +63,7 @@ def write_index(
     """Write a text from `as_text` and each table's postings, as `count_windows` takes them."""
     writes: list[Callable[[], None]] = [partial(_write_array, folder / _TEXT, text)]
     for table, found in tables.items():
-        before = np.r_[0, np.cumsum(found.entries[:, END] - found.entries[:, BEGIN])]
+        before = found.before_each_entry()
         edges, total = before[found.edges].astype(np.uint32), int(before[-1])
         writes.append(partial(_write_array, folder / _edges_of(table), edges))
         for start in range(0, total, _SEGMENT_POSTINGS):

@@ -5,12 +5,13 @@ A corpus of one part is counted at once. Otherwise the parts are indexed, and co
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from satweedie.corpus.blocks import Position, read_blocks
+from satweedie.corpus.blocks import Position, prepared, read_raw_blocks
 from satweedie.corpus.partitions import Source, StreamDroppedError
 from satweedie.counts.adding import FAN_IN, INDEXED_FAN_IN, Adder
 from satweedie.counts.ledger import Ledger, ledger_path
@@ -19,10 +20,10 @@ from satweedie.counts.piece_part import PiecePart
 from satweedie.counts.postings import INDEXED, is_indexed
 from satweedie.counts.store.segments import remove_counts, size_on_disk
 from satweedie.counts.word_part import WordPart
-from satweedie.files.limits import release_freed_memory
+from satweedie.runtime.interpreter import release_freed_memory
 from satweedie.runtime.progress import Progress, Stage
 from satweedie.runtime.ranks import Cluster
-from satweedie.runtime.threads import prefetch
+from satweedie.runtime.threads import prefetch, threaded_map
 from satweedie.settings.plans import CountPlan
 from satweedie.settings.stages import CountSettings
 from satweedie.tokens.wordpiece import WordPiece
@@ -31,8 +32,8 @@ log = logging.getLogger(__name__)
 
 # So that a kill loses little, however slowly the text arrives.
 _MOST_SECONDS_OF_READING = 60
-# Of --memory, for each indexed part that a sum has open. It takes about a sixth of this.
-_BYTES_PER_OPEN_PART = 32 * 2**20
+# Of --memory, for each indexed part that a sum has open. It takes about half of this.
+_BYTES_PER_OPEN_PART = 12 * 2**20
 
 
 @dataclass(frozen=True)
@@ -85,13 +86,13 @@ class RankCounter:
         self._part.restart(Overlap(ledger.overlap, ledger.overlap_start))
         self._began = time.monotonic()
         position = ledger.position
-        blocks = read_blocks(self._partitions, position, self._job.settings, self._on_reading)
         try:
-            for block, next_position in prefetch(blocks, ahead=12):
-                if position != ledger.position and self._is_due():
-                    self._flush(position)
-                self._part.add(block)
-                position = next_position
+            with closing(self._scanned_blocks(position)) as blocks:
+                for scanned, next_position in blocks:
+                    if position != ledger.position and self._is_due():
+                        self._flush(position)
+                    self._part.add(scanned)
+                    position = next_position
         except StreamDroppedError:
             if position != ledger.position:
                 self._flush(position)
@@ -99,6 +100,16 @@ class RankCounter:
         if ledger.position.partition < len(self._partitions):
             self._on_reading(Stage.READING, 1, 1)
             self._flush(Position(len(self._partitions)))
+
+    def _scanned_blocks(self, start: Position) -> Generator[tuple[Any, Position], None, None]:
+        """Read blocks in one thread, and prepare and scan them in all."""
+        settings = self._job.settings
+
+        def scan(read: tuple[str, Position]) -> tuple[Any, Position]:
+            return self._part.scan(prepared(read[0], settings)), read[1]
+
+        blocks = read_raw_blocks(self._partitions, start, settings, self._on_reading)
+        return threaded_map(scan, prefetch(blocks, ahead=4), self._job.plan.threads)
 
     def _on_reading(self, stage: str, done: float, total: float | None) -> None:
         if total:

@@ -39,6 +39,11 @@ class MergedPage(NamedTuple):
     addends: list[Addends]
     """One for each file."""
 
+    @classmethod
+    def joined(cls, pages: Sequence["MergedPage"]) -> "MergedPage":
+        by_file = zip(*(page.addends for page in pages), strict=True)
+        return cls(Words.joined([page.words for page in pages]), list(map(Addends.joined, by_file)))
+
 
 def merged_pages(stores: Sequence[Store]) -> Iterator[MergedPage]:
     """Yield the pages of the files' merged word list, with the frequencies summed."""

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from satweedie.counts.neighbours import WordSequence, count_neighbours
-from satweedie.counts.occurrences import Expansion, Occurrences, spread, tally
+from satweedie.counts.occurrences import Expansion, Occurrences, StringText, spread, tally
 from satweedie.counts.pairs import count_pairs
 from satweedie.counts.part import OnFraction, Overlap, Part, Windows
 from satweedie.counts.store.tables import NEIGHBOURS, PAIRS, PIECES, WINDOWS
@@ -26,6 +26,7 @@ from satweedie.tokens.distinct_strings import (
     STRINGS_AT_ONCE,
     DistinctStrings,
     LookedUp,
+    Scanned,
     StringTables,
 )
 from satweedie.tokens.encoder import SENTENCE_BREAK
@@ -42,7 +43,8 @@ _STRINGS_COPIES = 2
 # The strings' tables have 32-bit offsets.
 _MOST_STRINGS_BYTES = 2**31
 _WINDOWS_SHARE_OF_TIME = 0.75
-_BLOCKS_AHEAD = 6
+# Tokenising has a high cost for each call, so it takes the new strings of several blocks.
+_BLOCKS_AT_ONCE, _BATCHES_AHEAD = 8, 2
 
 
 class WordPart(Part):
@@ -57,6 +59,7 @@ class WordPart(Part):
         self._strings = DistinctStrings(wordpiece, self._countable, plan)
         self._pieces = self._counted = 0
         self._helper = ThreadPoolExecutor(1)
+        self._batch: list[LookedUp] = []
         self._adding: deque[Future[int]] = deque()
 
     def restart(self, overlap: Overlap) -> None:
@@ -64,28 +67,36 @@ class WordPart(Part):
             self._strings.clear()
         self._text.clear()
         self._pieces, self._counted = 0, overlap.counted
-        self.add(" ".join(overlap.tokens))
+        self.add(self.scan(" ".join(overlap.tokens)))
 
-    def add(self, block: str) -> None:
+    def scan(self, block: str) -> Scanned:
+        return self._strings.scan(block)
+
+    def add(self, scanned: Scanned) -> None:
         """Buffer a block of text. Its new strings are tokenised while later blocks are read."""
-        looked_up = self._strings.look_up(block)
-        self._adding.append(self._helper.submit(self._append, looked_up))
-        # `is_full` cannot know what the strings that wait will take, so they must be few.
-        may_wait = self._threads > 1 and len(looked_up.fresh) < 2 * STRINGS_AT_ONCE
-        self._catch_up(_BLOCKS_AHEAD if may_wait else 0)
+        self._batch.append(self._strings.look_up(scanned))
+        fresh = sum(len(own.fresh) for own in self._batch)
+        if len(self._batch) >= _BLOCKS_AT_ONCE or 2 * fresh >= STRINGS_AT_ONCE:
+            # `is_full` cannot know what the strings that wait will take, so they must be few.
+            may_wait = self._threads > 1 and fresh < 2 * STRINGS_AT_ONCE
+            self._catch_up(_BATCHES_AHEAD if may_wait else 0)
 
-    def _append(self, looked_up: LookedUp) -> int:
-        numbers = self._strings.number(looked_up)
+    def _append(self, batch: list[LookedUp]) -> int:
+        numbers = self._strings.number(batch)
         self._text.append(numbers)
         return _room_for(numbers, self._strings.tables().piece_edges)
 
     def _catch_up(self, but_for: int = 0) -> None:
-        """Wait until at most `but_for` blocks are still being tokenised."""
+        """Pass the batch on, and wait until at most `but_for` are still being tokenised."""
+        if self._batch:
+            self._adding.append(self._helper.submit(self._append, self._batch))
+            self._batch = []
         while len(self._adding) > but_for:
             self._pieces += self._adding.popleft().result()
 
     def is_full(self) -> bool:
-        if self._pieces + len(self._adding) * BLOCK_CHARACTERS >= self._most_pieces:
+        waiting = len(self._batch) + len(self._adding) * _BLOCKS_AT_ONCE
+        if self._pieces + waiting * BLOCK_CHARACTERS >= self._most_pieces:
             self._catch_up()
         needed = self._pieces * _BYTES_PER_PIECE + self._strings_bytes()
         return self._pieces >= self._most_pieces or needed >= self._plan.bytes_for_data
@@ -127,7 +138,8 @@ class WordPart(Part):
     ) -> None:
         """Count the strings at `centres` into `folder`. The others are context only."""
         strings, reach = self._text.numbers, self._plan.neighbours
-        seen = tally(strings[centres.start : centres.stop], len(tables.characters))
+        text = StringText(strings, centres, len(tables.characters), self._threads)
+        seen = text.seen
         borrowed = tally(np.r_[strings[: centres.start], strings[centres.stop :]], len(seen))
         vocabulary = Vocabulary.from_frequencies(
             self._by_piece(tables, seen), self._wordpiece, self._by_piece(tables, borrowed) > 0
@@ -140,7 +152,7 @@ class WordPart(Part):
         share = _WINDOWS_SHARE_OF_TIME if reach else 0.99
         with ThreadPoolExecutor(min(self._threads, 2)) as pool:
             sorting = pool.submit(self._words, tables, seen)
-            expanding = pool.submit(self._pieces_of, tables, centres, seen, vocabulary)
+            expanding = pool.submit(self._pieces_of, tables, text, vocabulary)
         words, word_rows = sorting.result()
         frequencies = words.frequencies_by_row()
         windows = self._windows(tables, expanding.result(), vocabulary, len(frequencies), word_rows)
@@ -148,11 +160,11 @@ class WordPart(Part):
         # Only one expansion of the text is held at a time.
         del expanding, windows
         if reach:
-            text = WordSequence.of(strings, centres, seen, tables, word_rows, reach)
+            sequence = WordSequence.of(text, tables, word_rows, reach)
             nearby = [
-                TablePages(NEIGHBOURS, 0, frequencies, count_neighbours(text, reach)),
+                TablePages(NEIGHBOURS, 0, frequencies, count_neighbours(sequence, reach)),
                 TablePages(
-                    PAIRS, 0, frequencies, count_pairs(text, self._wordpiece, self._countable)
+                    PAIRS, 0, frequencies, count_pairs(sequence, self._wordpiece, self._countable)
                 ),
             ]
             self._write_tables(writer, nearby, lambda done: report(share + (0.99 - share) * done))
@@ -167,9 +179,13 @@ class WordPart(Part):
         # The extra last entry serves the words without a key.
         is_wanted = np.r_[in_scripts(keys, self._plan.script), False]
         used = np.flatnonzero(is_wanted[words[:, KEY]] & (word_seen > 0))
-        order = keys.order()
-        ranks = np.argsort(order)[words[used, KEY]]
-        pairs, record = np.unique(ranks << 32 | words[used, PIECE] + 1, return_inverse=True)
+        # The table also holds the words of earlier parts, which need no sorting.
+        present = np.flatnonzero(tally(words[used, KEY], len(is_wanted)))
+        order, ranks = present[keys.take(present).order()], np.empty(len(is_wanted), np.int64)
+        ranks[order] = np.arange(len(order))
+        pairs, record = np.unique(
+            ranks[words[used, KEY]] << 32 | words[used, PIECE] + 1, return_inverse=True
+        )
         records = Words.numbered(
             keys=keys.take(order[pairs >> 32]),
             pieces=pairs % 2**32 - 1,
@@ -181,12 +197,11 @@ class WordPart(Part):
         return records, rows
 
     def _pieces_of(
-        self, tables: StringTables, centres: range, seen: np.ndarray, vocabulary: Vocabulary
+        self, tables: StringTables, text: StringText, vocabulary: Vocabulary
     ) -> Expansion:
         """Expand the text into its pieces, numbered as columns."""
         columns = as_text(vocabulary.places(len(self._countable))[tables.pieces], len(vocabulary))
-        strings = self._text.numbers
-        return Expansion.of(strings, centres, seen, tables.piece_edges, columns, BREAK_IN_TEXT)
+        return text.expanded(tables.piece_edges, columns, BREAK_IN_TEXT)
 
     def _windows(
         self,
@@ -206,6 +221,7 @@ class WordPart(Part):
         piece_rows = vocabulary.places(len(self._countable))[tables.pieces]
         first_pieces = spread(tables.piece_edges[:-1], tables.word_edges) + words[:, FIRST]
         piece_rows[first_pieces[(word_rows != NONE) & (words[:, PIECE] != NONE)]] = NONE
+        piece_rows[spread(edges[1:] == edges[:-1], tables.piece_edges)] = NONE
         offsets = np.arange(len(piece_rows), dtype=np.int32)
         offsets -= spread(tables.piece_edges[:-1], tables.piece_edges)
         of_pieces = find(piece_rows, width, tables.piece_edges, offsets, offsets)

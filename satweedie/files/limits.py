@@ -1,8 +1,6 @@
 """Bounds on input, set well above real use. docs/inputs.md lists them."""
 
-import ctypes
 import shutil
-import sys
 from pathlib import Path
 
 import psutil
@@ -44,9 +42,3 @@ def require_disk(folder: Path, needed: float, purpose: str) -> None:
             f"{purpose} needs about {needed / 2**20:,.0f} MB of disk space in {folder} and "
             f"{free / 2**20:,.0f} MB is free; make room and run the same command again"
         )
-
-
-def release_freed_memory() -> None:
-    """Give freed memory back to the system, where glibc would keep it for each thread."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)

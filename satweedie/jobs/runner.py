@@ -15,6 +15,7 @@ from satweedie.files.decoding import PathLike
 from satweedie.jobs.outputs import Output
 from satweedie.jobs.records import Job
 from satweedie.jobs.requests import FixedRequest, Request
+from satweedie.runtime.interpreter import tuned_for_threads
 from satweedie.runtime.ranks import Cluster
 
 log = logging.getLogger(__name__)
@@ -102,7 +103,8 @@ class Runner:
     ) -> Published | None:
         """Do `work` on every rank, and then `publish` on rank 0, which alone gets its result."""
         try:
-            made = work()
+            with tuned_for_threads():
+                made = work()
             self.cluster.barrier()
             published = self.cluster.on_leader_alone(lambda: publish(made))
         except DamagedFileError as error:

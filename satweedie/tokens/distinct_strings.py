@@ -4,12 +4,13 @@ A string is a span of text that can be tokenised by itself: see `StringCutter`.
 """
 
 from array import array
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from satweedie.settings.plans import CountPlan
-from satweedie.tokens.interning import Interner, Spans
+from satweedie.tokens.interning import UNKNOWN, Interner, Spans
 from satweedie.tokens.letter_patterns import PatternLocator
 from satweedie.tokens.strings import StringCutter
 from satweedie.tokens.word_locator import (
@@ -41,6 +42,17 @@ class StringTables(NamedTuple):
     uncounted: np.ndarray
 
 
+class Scanned(NamedTuple):
+    """A block's strings, numbered as far as they were known. The others are `unknown`."""
+
+    block: str
+    clearings: int
+    """How often the table had been cleared. The numbers hold until it is cleared again."""
+    interned: np.ndarray
+    unknown_places: np.ndarray
+    unknown: Spans
+
+
 class LookedUp(NamedTuple):
     """A block's strings, numbered by first appearance, and the text of those that are new."""
 
@@ -62,6 +74,7 @@ class DistinctStrings:
         self._by_pattern = PatternLocator(wordpiece, countable, cased)
         splits = wordpiece.splits_punctuation and not self._as_given
         self._cutter = StringCutter(splits, keep_words=True, rules=rules)
+        self._clearings = 0
         self.clear()
 
     def clear(self) -> None:
@@ -70,6 +83,8 @@ class DistinctStrings:
         self._numbers = array("i")
         self._held = [array("i", [0] * name.endswith("edges")) for name in StringTables._fields]
         self._by_pattern.patterns.clear()
+        # Last, since a thread that scans reads this first.
+        self._clearings += 1
 
     @property
     def nbytes(self) -> int:
@@ -82,24 +97,36 @@ class DistinctStrings:
         tables = StringTables(*(np.frombuffer(held, np.int32) for held in self._held))
         return tables._replace(words=tables.words.reshape(-1, len(FIELDS)))
 
-    def look_up(self, block: str) -> LookedUp:
-        """Cut a block into strings, and find those that are new.
+    def scan(self, block: str) -> Scanned:
+        """Cut a block into strings, and number the known ones. Any thread may, at any time."""
+        clearings, spans = self._clearings, self._cutter.cut(block)
+        interned = self._strings.find(spans)
+        places = np.flatnonzero(interned == UNKNOWN)
+        unknown = Spans(spans.data, spans.starts[places], spans.ends[places])
+        return Scanned(block, clearings, interned, places, unknown)
+
+    def look_up(self, scanned: Scanned) -> LookedUp:
+        """Number the rest of a block's strings, and find those that are new.
 
         This touches nothing that `number` does, so the two may work on two blocks at once.
         """
-        spans, known = self._cutter.cut(block), self._strings.size
-        self._strings = self._strings.with_room(len(spans.starts), len(spans.data))
-        interned = self._strings.intern(spans)
+        if scanned.clearings != self._clearings:
+            scanned = self.scan(scanned.block)
+        (*_, interned, places, unknown), known = scanned, self._strings.size
+        size = int(np.sum(unknown.ends - unknown.starts))
+        self._strings = self._strings.with_room(len(places), size)
+        interned[places] = self._strings.intern(unknown)
         return LookedUp(interned, list(map(bytes.decode, self._strings.strings(known))))
 
-    def number(self, looked_up: LookedUp) -> np.ndarray:
-        """Tokenise a block's new strings, and return each of its strings' numbers in the tables.
+    def number(self, blocks: Sequence[LookedUp]) -> np.ndarray:
+        """Tokenise the blocks' new strings, and return all their strings' numbers in the tables.
 
         Blocks must come in the order of their look-ups.
         """
-        interned = looked_up.interned
-        for start in range(0, len(looked_up.fresh), STRINGS_AT_ONCE):
-            fresh = looked_up.fresh[start : start + STRINGS_AT_ONCE]
+        interned = np.concatenate([block.interned for block in blocks])
+        all_fresh = [string for block in blocks for string in block.fresh]
+        for start in range(0, len(all_fresh), STRINGS_AT_ONCE):
+            fresh = all_fresh[start : start + STRINGS_AT_ONCE]
             taken, located = np.zeros(len(fresh), bool), None
             if not self._as_given:
                 taken, located = self._by_pattern.locate(fresh)

@@ -9,6 +9,7 @@ from satweedie.runtime.compiling import compiled
 from satweedie.runtime.lanes import eight_bytes
 from satweedie.tokens.packed_strings import PackedStrings
 
+UNKNOWN = -1
 _SHORT = 7
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
@@ -68,6 +69,13 @@ class Interner:
         self.size = _intern(spans, table, self.size, numbers)
         return numbers
 
+    def find(self, spans: Spans) -> np.ndarray:
+        """Return each string's number, or UNKNOWN if it is new or shares its hash with another.
+
+        Any threads may do this while another one interns. What that one adds stays unknown to them.
+        """
+        return _find(spans, _HashTable(self._slots, self._offsets, self._arena), self.size)
+
     def packed(self) -> PackedStrings:
         edges = self._offsets[: self.size + 1]
         return PackedStrings(self._arena[: edges[-1]], edges)
@@ -81,10 +89,7 @@ def _intern(spans: Spans, table: _HashTable, size: int, numbers: np.ndarray) -> 
     """Fill `numbers`, (spans,). Returns how many strings the table holds, from `size` before."""
     data, starts, ends = spans
     slots, offsets, arena = table
-    mask = np.uint64(len(slots) - 1)
-    keys = np.empty(len(starts), np.uint64)
-    for span in range(len(starts)):
-        keys[span] = _key(data, starts[span], ends[span] - starts[span])
+    mask, keys = np.uint64(len(slots) - 1), _keys(spans)
     for span in range(len(starts)):
         # The table is far larger than the cache, so the slots of coming strings are asked for.
         coming = _home(keys[min(span + 16, len(keys) - 1)], mask)
@@ -108,6 +113,43 @@ def _intern(spans: Spans, table: _HashTable, size: int, numbers: np.ndarray) -> 
             slots[slot, 0], slots[slot, 1] = key, size
         numbers[span] = np.int64(slots[slot, 1]) - 1
     return size
+
+
+@compiled()
+def _find(spans: Spans, table: _HashTable, size: int) -> np.ndarray:
+    """Return (spans,) numbers among the table's first `size` strings."""
+    (data, starts, ends), (slots, offsets, arena) = spans, table
+    mask, keys = np.uint64(len(slots) - 1), _keys(spans)
+    numbers, hashed, count = np.empty(len(keys), np.int32), np.zeros(len(keys) + 17, np.uint32), 0
+    for span in range(len(keys)):
+        coming = _home(keys[min(span + 16, len(keys) - 1)], mask)
+        prefetch_address(np.int64(slots.ctypes.data) + np.int64(coming) * 16)
+        slot = _home(keys[span], mask)
+        while slots[slot, 0] != keys[span] and slots[slot, 1]:
+            slot = (slot + np.uint64(1)) & mask
+        number = np.int64(slots[slot, 1]) - 1
+        is_known = (slots[slot, 0] == keys[span]) & (number >= 0) & (number < size)
+        numbers[span], hashed[count] = number if is_known else UNKNOWN, span
+        count += is_known & (ends[span] - starts[span] > _SHORT)
+    # Long strings are compared in a pass of their own, which can ask for their bytes in advance.
+    for at in range(count):
+        prefetch_address(np.int64(offsets.ctypes.data) + 8 * np.int64(numbers[hashed[at + 16]]))
+        prefetch_address(np.int64(arena.ctypes.data) + offsets[max(numbers[hashed[at + 8]], 0)])
+        span = hashed[at]
+        first, length = offsets[numbers[span]], ends[span] - starts[span]
+        is_as_long = offsets[numbers[span] + 1] - first == length
+        if not (is_as_long and _equal(arena, first, data, starts[span], length)):
+            numbers[span] = UNKNOWN
+    return numbers
+
+
+@compiled()
+def _keys(spans: Spans) -> np.ndarray:
+    data, starts, ends = spans
+    keys = np.empty(len(starts), np.uint64)
+    for span in range(len(starts)):
+        keys[span] = _key(data, starts[span], ends[span] - starts[span])
+    return keys
 
 
 @compiled(inline="always")

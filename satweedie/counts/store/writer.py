@@ -72,14 +72,13 @@ class CountsWriter:
         """Return the most nonzeros that rows of window counts with these frequencies can have."""
         return int(self.tables[PIECES].most_nonzeros(frequencies).sum())
 
-    def divided(self, table: TablePages) -> Iterator[TablePages]:
-        """Split a whole table into runs of pages, one for each segment."""
-        frequencies = table.frequencies
+    def segment_spans(self, frequencies: np.ndarray) -> Iterator[range]:
+        """Split a whole table's rows into runs of pages, one for each segment."""
         start = nonzeros = 0
         for stop in range(PAGE_ROWS, len(frequencies) + PAGE_ROWS, PAGE_ROWS):
             nonzeros += self.page_nonzeros(frequencies[stop - PAGE_ROWS : stop])
             if self.fills_a_segment(nonzeros) or stop >= len(frequencies):
-                yield table._replace(start=start, frequencies=frequencies[start:stop])
+                yield range(start, min(stop, len(frequencies)))
                 start, nonzeros = stop, 0
 
     def segment(self, rows: TablePages) -> Segment:
