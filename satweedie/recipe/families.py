@@ -110,7 +110,8 @@ def draw_to_families(
 ) -> np.ndarray:
     """Return each word's unit vector, turned toward its relatives and its letters.
 
-    `by_letters` holds what other words' letters predict for each, and is overwritten.
+    `by_letters` holds what other words' letters predict for each. To save memory, it and
+    `directions` are overwritten.
     """
     families, chance, pairs, weights = kinship
     log.info(
@@ -131,7 +132,7 @@ def draw_to_families(
 
     both_ways = families.both_ways()
     for done in range(2, _ROUNDS + 2):
-        directions = both_ways.pulls(pairs, weights, directions, len(directions))
+        directions[:] = both_ways.pulls(pairs, weights, directions, len(directions))
         directions *= _PULL_OF_FAMILY
         directions += alone
         directions /= np.maximum(lengths_of(directions), 1e-30)

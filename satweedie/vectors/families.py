@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from satweedie.vectors.affix_rules import PlaceOf, Rule, RulePairs, common_rules, rule_pairs
-from satweedie.vectors.arithmetic import paired_dots, unit
+from satweedie.vectors.arithmetic import in_batches, paired_dots, unit
 from satweedie.vectors.spelling import trust_in
 
 TEACHING_WORDS = 30_000
@@ -64,12 +64,13 @@ class Families:
             weights / np.maximum(totals[pairs.word], 1) ** _CROWDING / np.sqrt(squares.clip(1e-6))
         )
 
-        def summed(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
-            cells = shares.astype(np.float32), (pairs.word, rows)
-            return scipy.sparse.csr_matrix(cells, (size, len(table))) @ table
+        def by_word(columns: np.ndarray, width: int) -> scipy.sparse.csr_matrix:
+            cells = shares.astype(np.float32), (pairs.word, columns)
+            return scipy.sparse.csr_matrix(cells, (size, width))
 
-        pulls = summed(of, pairs.relative)
-        pulls -= summed(self.offsets, pairs.rule)
+        pulls, by_rule = by_word(pairs.relative, len(of)) @ of, by_word(pairs.rule, len(self.rules))
+        for some in in_batches(np.arange(size)):
+            pulls[some] -= by_rule[some] @ self.offsets
         return pulls
 
 
