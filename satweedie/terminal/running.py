@@ -19,6 +19,7 @@ from rich.text import Text
 from typer.core import TyperGroup
 
 from satweedie.errors import SatweedieError, first_line, printable
+from satweedie.runtime.interpreter import tuned_for_threads
 from satweedie.settings.base import counterpart_of
 
 _REMEDIES = {
@@ -86,13 +87,10 @@ def run_app(app: typer.Typer, *logger_names: str) -> None:
         logging.getLogger(name).setLevel(logging.INFO)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    # Counting and fitting hold millions of small tuples, which the collector would keep rescanning.
-    gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    # A thread that leaves compiled code waits this long for the GIL, 5 ms by default.
-    sys.setswitchinterval(0.0005)
     try:
-        app()
+        with tuned_for_threads():
+            app()
     except SatweedieError as error:
         _fail(str(error))
     except OSError as error:
