@@ -14,6 +14,7 @@ from satweedie.tokens.wordpiece import WordPiece
 from satweedie.tokens.words import find_words, word_key
 
 _PLACE_BITS = 32
+_LEAST_SEARCHES = 1000
 _PLACE_MASK, _HASH_MASK = 2**_PLACE_BITS - 1, 2**31 - 1
 
 Composition = Literal["first", "mean", "positional", "rotary"]
@@ -22,16 +23,24 @@ Composition = Literal["first", "mean", "positional", "rotary"]
 class KeyIndex:
     """An index that finds a key's place in a list, and is far quicker to build than a dict.
 
-    It holds sorted numbers: each has a key's hash, and in its low bits the place.
+    It holds sorted numbers: each has a key's hash, and in its low bits the place. Once it has been
+    asked so often that a dict would have paid, it builds one.
     """
 
     def __init__(self, keys: Sequence[str]) -> None:
         self._keys = tuple(keys)
         hashes = np.fromiter(map(hash, self._keys), np.int64, len(keys)) & _HASH_MASK
         self._entries = np.sort(hashes << _PLACE_BITS | np.arange(len(keys))).data
+        self._searches_left = len(keys) // 4 + _LEAST_SEARCHES
+        self._places: dict[object, int] | None = None
 
     def place(self, key: object) -> int | None:
         """Return the key's place, or None if it is absent. A repeated key gives its last."""
+        if self._places is not None:
+            return self._places.get(key)
+        self._searches_left -= 1
+        if self._searches_left < 0:
+            self._places = {own: place for place, own in enumerate(self._keys)}
         hashed = hash(key) & _HASH_MASK
         at = bisect_left(self._entries, (hashed + 1) << _PLACE_BITS) - 1
         while at >= 0 and self._entries[at] >> _PLACE_BITS == hashed:

@@ -38,3 +38,9 @@ def test_a_pickled_table_works_in_a_process_with_other_hashes():
         check=True,
     )
     assert float(result.stdout) == 2
+
+
+def test_the_answers_stay_once_it_has_become_a_dict():
+    index = KeyIndex(["a", "b", "a"])
+    answers = {tuple(map(index.place, ["a", "b", "c", None])) for _ in range(1000)}
+    assert answers == {(2, 1, None, None)}
