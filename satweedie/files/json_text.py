@@ -3,11 +3,12 @@
 import json
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from satweedie.errors import SatweedieError, first_line
 from satweedie.files.decoding import InputFile
-from satweedie.files.limits import MAX_RECORD_CHARACTERS
+from satweedie.files.limits import MAX_RECORD_CHARACTERS, MAX_TOKENIZER_CHARACTERS
 
 # json.loads would build a decoder for each value, which takes longer than decoding a short one.
 _DECODER = json.JSONDecoder(strict=False)
@@ -37,6 +38,11 @@ def parse_json_object(text: str, place: object) -> dict[str, Any]:
     if not isinstance(parsed, dict):
         raise SatweedieError(f"{place}: expected a JSON object, found {type(parsed).__name__}")
     return parsed
+
+
+def read_json_object(path: Path) -> dict[str, Any]:
+    """Read one of the JSON files that describe a model or a tagger."""
+    return parse_json_object(InputFile(path).text(8 * MAX_TOKENIZER_CHARACTERS), path)
 
 
 def json_items(file: InputFile) -> Iterator[tuple[Any, str]]:

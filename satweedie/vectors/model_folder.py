@@ -19,7 +19,7 @@ from satweedie.errors import SatweedieError, first_line
 from satweedie.files.atomic import atomic_write, write_text
 from satweedie.files.decoding import InputFile
 from satweedie.files.integrity import require_known_version
-from satweedie.files.json_text import parse_json_object
+from satweedie.files.json_text import read_json_object
 from satweedie.files.limits import MAX_DIMENSION, MAX_TOKENIZER_CHARACTERS
 from satweedie.fit.regression.factors import FoldedWords, SideArrays
 from satweedie.jobs.outputs import Output, is_being_published
@@ -172,7 +172,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         if (folder / ".partial").is_dir():
             cause = "its training has not finished; run the same command to carry on"
         raise SatweedieError(f"{folder}: {cause}")
-    manifest = _read_json(folder / MANIFEST)
+    manifest = read_json_object(folder / MANIFEST)
     require_known_version(manifest.get("format_version"), FORMAT_VERSION, folder)
     return manifest
 
@@ -215,7 +215,7 @@ def _read_once(folder: Path) -> ModelContents:
 
 
 def _assemble(folder: Path, manifest: dict[str, Any]) -> ModelContents:
-    vocabulary = _read_json(folder / _VOCABULARY)
+    vocabulary = read_json_object(folder / _VOCABULARY)
     arrays = open_arrays(InputFile(folder / _PARAMETERS).path, _LEFT_ON_DISK)
     dim = arrays["row_vectors"].shape[1]
 
@@ -284,7 +284,3 @@ def _assemble(folder: Path, manifest: dict[str, Any]) -> ModelContents:
     if not 0 <= (settings.get("ridge_growth") or 0) <= 1:
         raise ValueError("its ridge growth is invalid")
     return ModelContents(ids["rows"], ids["columns"], rows, columns, settings, history, **extras)
-
-
-def _read_json(path: Path) -> dict[str, Any]:
-    return parse_json_object(InputFile(path).text(8 * MAX_TOKENIZER_CHARACTERS), path)

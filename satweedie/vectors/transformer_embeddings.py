@@ -39,7 +39,7 @@ class TransformerEmbeddings(Embeddings):
         if not pieces.is_word.any():
             raise SatweedieError(f"{source}: none of its tokenizer's pieces is a word")
         super().__init__(pieces.keys, table[: len(pieces.keys)], pieces)
-        self._is_word = pieces.is_word
+        self._is_word, self._tokenizer = pieces.is_word, tokenizer
 
     @cached_property
     def _word_places(self) -> np.ndarray:
