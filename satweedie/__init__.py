@@ -11,10 +11,12 @@ _MODULES = {
     "Embeddings": "vectors.embeddings",
     "Model": "vectors.model",
     "SatweedieError": "errors",
+    "Tagger": "tasks.tagging.tagger",
     "count": "pipeline.functions",
     "factorize": "pipeline.factorizing",
     "fit_counts": "pipeline.functions",
     "load": "vectors.loading",
+    "load_tagger": "tasks.tagging.folder",
     "load_vectors": "vectors.loading",
     "merge": "counts.merging",
     "open_counts": "counts.counts",
@@ -22,6 +24,7 @@ _MODULES = {
     "sample_tweedie": "tweedie.density",
     "tokenize": "pipeline.token_text",
     "train": "pipeline.functions",
+    "train_tagger": "pipeline.tagging",
     "update": "pipeline.training",
 }
 __all__ = [
@@ -29,10 +32,12 @@ __all__ = [
     "Embeddings",
     "Model",
     "SatweedieError",
+    "Tagger",
     "count",
     "factorize",
     "fit_counts",
     "load",
+    "load_tagger",
     "load_vectors",
     "merge",
     "open_counts",
@@ -40,6 +45,7 @@ __all__ = [
     "sample_tweedie",
     "tokenize",
     "train",
+    "train_tagger",
     "update",
 ]
 

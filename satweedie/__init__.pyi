@@ -9,7 +9,10 @@ from satweedie.counts.merging import merge as merge
 from satweedie.errors import SatweedieError as SatweedieError
 from satweedie.files.decoding import PathLike
 from satweedie.matrices.files import read_matrix as read_matrix
+from satweedie.pipeline.tagging import train_tagger as train_tagger
 from satweedie.runtime.progress_bars import ShownProgress
+from satweedie.tasks.tagging.folder import load_tagger as load_tagger
+from satweedie.tasks.tagging.tagger import Tagger as Tagger
 from satweedie.tweedie.density import sample_tweedie as sample_tweedie
 from satweedie.vectors.embeddings import Embeddings as Embeddings
 from satweedie.vectors.loading import load as load

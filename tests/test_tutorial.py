@@ -32,4 +32,5 @@ def test_the_tutorial(cli, write, tmp_path, monkeypatch):
     assert names["rows"].shape == (2, 50)
     runs = json.loads((tmp_path / "ner" / "results.json").read_text())["runs"]
     assert [run["valid"]["entity_f1"] for run in runs] == [100, 100]
+    assert ("Spain", "LOC") in [(entity.text, entity.label) for entity in names["found"]]
     assert "<table" in (tmp_path / "ner" / "report.html").read_text()

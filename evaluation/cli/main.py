@@ -17,9 +17,12 @@ from evaluation.paper.simulation.settings import SimulationSettings
 from satweedie.tasks.tagging.settings import NerSettings
 from satweedie.terminal import (
     Config,
+    DatasetConfig,
     Encoding,
     Json,
     Overwrite,
+    TagColumn,
+    TagNames,
     new_app,
     print_table,
     progress_display,
@@ -133,19 +136,9 @@ def ner(
         Path | None, typer.Option(help="The validation file. Default: a tenth of --train.")
     ] = None,
     test: Split = None,
-    tag_column: Annotated[
-        str | None,
-        typer.Option(
-            help="The tags' column, counted from 1, or their heading, field or CoNLL-U attribute."
-        ),
-    ] = None,
-    tag_names: Annotated[
-        str | None,
-        typer.Option(help="What numbered tags stand for, from 0 on, as in O,B-PER,I-PER."),
-    ] = None,
-    dataset_config: Annotated[
-        str | None, typer.Option(help="Which config of a dataset to read, such as a language.")
-    ] = None,
+    tag_column: TagColumn = None,
+    tag_names: TagNames = None,
+    dataset_config: DatasetConfig = None,
     dataset_revision: Annotated[
         str | None, typer.Option(help="A branch, tag or commit of a Hub dataset.")
     ] = None,
@@ -156,7 +149,7 @@ def ner(
 ) -> None:
     """Train the same tagger on each embedding, and compare entity F1."""
     from evaluation.quality.ner.grid import run_grid
-    from evaluation.quality.ner.report import comparison_table, differences_table, held_out_notes
+    from evaluation.quality.ner.report import printout
     from satweedie.tasks.labelled.splits import load_splits, type_warnings
 
     settings = NerSettings.load(config, **options)
@@ -170,10 +163,10 @@ def ner(
         dataset_config=dataset_config,
         dataset_revision=dataset_revision,
     )
-    splits = read()
+    splits, name = read(), str(data or train or "CoNLL-2003")
     with progress_display() as progress:
-        results = run_grid(embedding, splits, out, settings, overwrite, progress, read)
-    _show([comparison_table(results), differences_table(results), *held_out_notes(results)], out)
+        results = run_grid(embedding, splits, out, settings, overwrite, progress, read, name)
+    _show(printout(results), out)
     said_before_training = type_warnings(splits)
     for warning in results["warnings"]:
         if warning not in said_before_training:

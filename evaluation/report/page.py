@@ -4,11 +4,11 @@ import base64
 import io
 import json
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, SupportsFloat
+from typing import Any, NamedTuple, SupportsFloat
 
 from jinja2 import Environment, PackageLoader
 
@@ -21,7 +21,7 @@ Results = dict[str, Any]
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 _COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333"]
 _DASHES = ["-", "--", ":", "-."]
-_SHORT_LABEL = 12
+_SHORT_LABEL, _CHARACTERS_ACROSS = 12, 95
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,28 @@ class ReportTable:
     note: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether the headings' longest words would not fit side by side."""
+        longest = (max(map(len, name.split()), default=0) for name in self.header[1:])
+        return sum(max(length, 5) + 3 for length in longest) > _CHARACTERS_ACROSS
+
+
+class MarkedLine(NamedTuple):
+    """A line of a user's text, in parts with a label or "". `side` says whose labels they are."""
+
+    side: str
+    parts: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Examples under headings, for the report alone. Each is a few lines to compare."""
+
+    title: str
+    note: str
+    groups: Mapping[str, Sequence[Sequence[MarkedLine]]]
 
 
 Printout = Sequence[ReportTable | str]
@@ -110,7 +132,11 @@ def add_legend(axes: Any, names: Sequence[str], **style: Any) -> None:
 
 
 def write_report(
-    folder: Path, title: str, summary: str, parts: Sequence[ReportTable | Chart], results: Results
+    folder: Path,
+    title: str,
+    summary: str,
+    parts: Sequence[ReportTable | Chart | Examples],
+    results: Results,
 ) -> list[ReportTable]:
     """Write `parts` to report.html and `results` to results.json. Return the tables among them."""
     template = Environment(loader=PackageLoader("evaluation.report", "."), autoescape=True)

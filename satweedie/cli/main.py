@@ -8,11 +8,14 @@ import satweedie
 from satweedie.cli.building import count, demo, fit, merge, tokenize, train, update
 from satweedie.cli.inspecting import inspect
 from satweedie.cli.lookups import export, recommend, similar
+from satweedie.cli.tagging import tag, train_tagger
 from satweedie.terminal import new_app, run_app
 
 app = new_app("Learn word vectors from text, or item vectors from any table of counts.")
 for command in (demo, train, update, similar, export):
     app.command(rich_help_panel="Everyday")(command)
+for command in (train_tagger, tag):
+    app.command(rich_help_panel="Named entities")(command)
 for command in (count, merge, fit, recommend, inspect, tokenize):
     app.command(rich_help_panel="Single steps, and matrices")(command)
 

@@ -442,6 +442,10 @@ class TrainSettings(FitSettings, CountSettings):
 
 ONLY_FOR_TABLES = ("fields", "decimal")
 NOT_FOR_TOKENIZING = ("window", "neighbours", "rows", "memory", "part_size")
+NOT_FOR_READING = CountSettings.model_fields.keys() - {
+    *("corpus_format", "text_field", "dataset_config", "dataset_split"),
+    *("encoding", "join_lines", "strip_markup"),
+}
 FIXED_BY_A_MODEL = (
     "tokenizer",
     "vocab_size",

@@ -19,6 +19,18 @@ Overwrite = Annotated[
 Encoding = Annotated[
     str | None, typer.Option(help="The encoding of input files that are not UTF-8.")
 ]
+TagColumn = Annotated[
+    str | None,
+    typer.Option(
+        help="The tags' column, counted from 1, or their heading, field or CoNLL-U attribute."
+    ),
+]
+TagNames = Annotated[
+    str | None, typer.Option(help="What numbered tags stand for, from 0 on, as in O,B-PER,I-PER.")
+]
+DatasetConfig = Annotated[
+    str | None, typer.Option(help="Which config of a dataset to read, such as a language.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 
 

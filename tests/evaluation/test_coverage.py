@@ -2,7 +2,7 @@
 
 import pytest
 
-from evaluation.quality.words.coverage import warn_of_low_coverage
+from satweedie.tasks.coverage import warn_of_low_coverage
 
 WORDS = ["cat", "dog", "Rome", "sun"]
 MISSING = dict.fromkeys(WORDS, 1)

@@ -9,12 +9,16 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
+import satweedie
 from satweedie.tasks.labelled.sentence import FirstSentence, Sentence
 from satweedie.tasks.labelled.splits import Splits, load_splits
-from satweedie.tasks.tagging.batches import Batcher, Numbering, documents_of, runs_of
+from satweedie.tasks.tagging.batches import Batcher, documents_of, runs_of
+from satweedie.tasks.tagging.making import TaggerOrder
+from satweedie.tasks.tagging.network import DocumentMemory
 from satweedie.tasks.tagging.settings import NerSettings
-from satweedie.tasks.tagging.tagger import DocumentMemory, Tagger
-from satweedie.tasks.tagging.training import train_tagger
+from satweedie.tasks.tagging.vocabulary import Vocabulary
+from satweedie.toolkit import Job, silent
+from tests.tasks.toy import scores_in_order, untrained
 
 CPU = torch.device("cpu")
 CONLLU = "1\ta\t_\t_\t_\t_\t_\t_\t_\tname=O\n\n"
@@ -58,13 +62,10 @@ def test_runs_hold_each_sentence_once_and_in_order(lengths, words, shifted):
 
 
 def test_memory_is_the_weighted_mean_of_other_mentions():
-    settings = NerSettings(context=4)
-    numbering = Numbering(SPLITS, settings)
-    [batch] = Batcher(SPLITS.valid, numbering, settings, CPU).batches(999)
-    memory = DocumentMemory(3, numbering.form_lower).requires_grad_(False)
-    states, forms = torch.randn(int(batch.mask.sum()), 3), list(numbering.forms)
-    places = zip(batch.documents[batch.mask].tolist(), batch.forms[batch.mask], strict=True)
-    keys = [(document, forms[form].lower()) for document, form in places]
+    [batch] = untrained(SPLITS, NerSettings(context=4))[2].batches(999)
+    memory, states = DocumentMemory(3).requires_grad_(False), torch.randn(len(batch.places), 3)
+    words = [word.lower() for sentence in SPLITS.valid for word in sentence.words]
+    keys = list(zip(batch.documents.tolist(), [words[n] for n in batch.places], strict=True))
     trust = torch.log1p(memory.trust(states).exp())
     for own, found in enumerate(memory(states, batch)[:, 3:6]):
         others = [n for n, key in enumerate(keys) if key == keys[own] and n != own]
@@ -73,40 +74,34 @@ def test_memory_is_the_weighted_mean_of_other_mentions():
 
 
 def test_a_document_is_tagged_the_same_in_any_batch():
-    settings = NerSettings.load("ner-best", context=6)
-    numbering = Numbering(SPLITS, settings)
-    tagger = Tagger(torch.randn(len(numbering.words), 8), numbering, settings, False).eval()
-    batcher = Batcher(SPLITS.valid, numbering, settings, CPU)
-
-    def scores(size):
-        return torch.cat([tagger(b).transpose(0, 1)[b.mask.T] for b in batcher.batches(size)])
-
+    network, _, batcher = untrained(SPLITS, NerSettings.load("ner-best", context=6))
     assert (batcher.count(1), batcher.count(999)) == (20, 1)
-    torch.testing.assert_close(scores(1), scores(999))
+    torch.testing.assert_close(*(scores_in_order(network, batcher, size) for size in (1, 999)))
 
 
-def test_context_settles_what_a_sentence_alone_cannot():
-    def share_right(context):
-        options = {"hidden": 8, "dropout": 0, "batch_size": 16, "learning_rate": 0.03}
-        settings = NerSettings(context=context, device="cpu", **options)
-        numbering = Numbering(SPLITS, settings)
-        table = np.eye(len(numbering.words), dtype=np.float32)
-        trained = train_tagger(SPLITS, numbering, table, settings, 0, "", lambda *_: None)
-        pairs = zip(SPLITS.test, trained.test_tags, strict=True)
-        return np.mean([tags == sentence.tags for sentence, tags in pairs if len(tags) == 1])
+@pytest.mark.parametrize("context", [0, 3])
+def test_context_settles_what_a_sentence_alone_cannot(context, tmp_path):
+    options = {"hidden": 8, "dropout": 0, "batch_size": 16, "learning_rate": 0.03}
+    order = TaggerOrder(SPLITS, NerSettings(context=context, **options), 0, Job("ner"), "", "")
+    _, predicted = order.make(tmp_path, tmp_path / "checkpoint", "", silent)
+    pairs = zip(SPLITS.test, predicted, strict=True)
+    share_right = np.mean([tags == sentence.tags for sentence, tags in pairs if len(tags) == 1])
+    assert share_right == 1 if context else share_right < 0.8
 
-    assert share_right(3) == 1
-    assert share_right(0) < 0.8
+    # A user who marks the documents gets the tags that were scored.
+    lists = [w for s in SPLITS.test for w in [["-DOCSTART-"]] * s.opens_document + [s.words]]
+    tagged = zip(lists, satweedie.load_tagger(tmp_path).tag_tokens(lists), strict=True)
+    assert [tags for words, tags in tagged if words != ["-DOCSTART-"]] == predicted
 
 
 def test_numbers_share_a_row_and_headlines_are_made_only_in_training():
     train = [Sentence(["in", "1996", "or", "7"], ["O"] * 4)]
-    splits = Splits(train, train, [Sentence(["2024", "99"], ["O"] * 2)])
-    settings = NerSettings(zero_digits=True, headlines=1, lowercase=False)
-    numbering = Numbering(splits, settings)
-    assert numbering.words == ["in", "1996", "or", "7", "99", "IN", "OR"]
-    for table in (numbering.form_words, numbering.form_letters):
-        assert table[numbering.forms["2024"]].equal(table[numbering.forms["1996"]])
-    for draw, wanted in ((None, "in 1996 or 7"), (np.random.default_rng(0), "IN 1996 OR 7")):
-        [batch] = Batcher(train, numbering, settings, CPU).batches(1, draw)
-        assert [list(numbering.forms)[form] for form in batch.forms[:, 0]] == wanted.split()
+    settings = NerSettings(zero_digits=True, headlines=1, lowercase=False, characters=2)
+    vocabulary, _ = Vocabulary.with_table(train, None, settings, 0)
+    assert vocabulary.words == ["in", "0000", "or", "0", "IN", "OR"]
+    forms = vocabulary.read(["1996", "2024", "99"], CPU)
+    assert forms.words.tolist() == [1, 1, 6]
+    assert forms.letters[0].equal(forms.letters[1])
+    for draw, wanted in ((None, "in 0000 or 0"), (np.random.default_rng(0), "IN 0000 OR 0")):
+        [batch] = Batcher(train, vocabulary, CPU, for_training=True).batches(1, draw)
+        assert [vocabulary.words[row] for row in batch.table.words[batch.forms]] == wanted.split()

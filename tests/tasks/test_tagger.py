@@ -1,19 +1,22 @@
+import copy
 import itertools
 import random
 
 import numpy as np
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 from seqeval.metrics import f1_score
+from seqeval.metrics.sequence_labeling import get_entities
 from sklearn.metrics import f1_score as token_f1_score
 
-from satweedie.tasks.labelled.sentence import Sentence
-from satweedie.tasks.tagging.batches import Batcher, Numbering
+from satweedie.tasks.labelled.sentence import Sentence, entities
+from satweedie.tasks.tagging.crf import Crf
 from satweedie.tasks.tagging.scoring import match_counts, paired_bootstrap, score
 from satweedie.tasks.tagging.settings import NerSettings
-from satweedie.tasks.tagging.tagger import Crf, Tagger
-from satweedie.tasks.tagging.training import budget_warnings, budgeted_epochs
-from tests.tasks.toy import toy_splits
+from satweedie.tasks.tagging.training import _Optimizer, budget_warnings, budgeted_epochs
+from tests.tasks.toy import scores_in_order, toy_splits, untrained
 
 CONLL = 14_041
 
@@ -44,42 +47,64 @@ def test_the_bootstrap_is_paired():
     assert paired_bootstrap(better, worse) == pytest.approx(expected, abs=0.4)
 
 
-def test_the_crf_equals_enumeration():
+@given(st.lists(st.sampled_from(["O", *(f"{m}-{k}" for m in "BIESLUM" for k in "AB"), "B", "I"])))
+def test_entities_are_seqevals(tags):
+    as_bioes = str.maketrans("LUM", "ESI")
+    usual = [t if t == "O" else f"{t[0].translate(as_bioes)}-{t[2:] or 'ENTITY'}" for t in tags]
+    assert entities(tags) == get_entities(usual)
+
+
+def test_the_crf_and_its_gradients_equal_enumeration():
     torch.manual_seed(0)
-    crf, scores, lengths = Crf(3).requires_grad_(False), torch.randn(4, 3, 3), [4, 1, 2]
+    crf, lengths = Crf(3), np.array([4, 1, 2])
+    scores, gold = (3 * torch.randn(7, 3)).requires_grad_(), torch.randint(3, (7,))
     for parameter in crf.parameters():
-        parameter.normal_()
-    mask, gold = torch.arange(4)[:, None] < torch.tensor(lengths), torch.randint(3, (4, 3))
-    loss, decoded = 0, crf.decode(scores, mask)
-    for row, length in enumerate(lengths):
+        parameter.data.normal_()
+    loss, best = 0, []
+    for own, tags in zip(scores.split(list(lengths)), gold.split(list(lengths)), strict=True):
         totals = {
             path: crf.start[path[0]]
             + crf.end[path[-1]]
-            + sum(scores[step, row, tag] for step, tag in enumerate(path))
+            + sum(own[step, tag] for step, tag in enumerate(path))
             + sum(crf.transitions[pair] for pair in itertools.pairwise(path))
-            for path in itertools.product(range(3), repeat=length)
+            for path in itertools.product(range(3), repeat=len(own))
         }
-        loss += (
-            torch.stack([*totals.values()]).logsumexp(0)
-            - totals[tuple(gold[:length, row].tolist())]
-        )
-        assert tuple(decoded[:length, row].tolist()) == max(totals, key=totals.get)
-    torch.testing.assert_close(crf.loss(scores, gold, mask), loss)
+        loss += torch.stack([*totals.values()]).logsumexp(0) - totals[tuple(tags.tolist())]
+        best += max(totals, key=totals.get)
+    assert crf.decode(scores, lengths).tolist() == best
+    ours, inputs = crf.loss(scores, gold, lengths), [scores, *crf.parameters()]
+    torch.testing.assert_close(ours, loss)
+    torch.testing.assert_close(*(torch.autograd.grad(2 * own, inputs) for own in (ours, loss)))
 
 
 @pytest.mark.parametrize("config", [None, "ner-paper", "ner-best"])
 def test_padding_changes_nothing(config):
     splits, settings = toy_splits(), NerSettings.load(config, capitals=True, context=0)
-    numbering = Numbering(splits, settings)
-    tagger = Tagger(torch.randn(len(numbering.words), 8), numbering, settings, False).eval()
-    batcher = Batcher(splits.valid, numbering, settings, torch.device("cpu"))
-    [together] = batcher.batches(99)
-    scores, alone = tagger(together), list(batcher.batches(1))
-    for place, batch in enumerate(alone):
-        torch.testing.assert_close(scores[: len(batch.mask), place], tagger(batch)[:, 0])
-    torch.testing.assert_close(
-        tagger.loss(scores, together), sum(tagger.loss(tagger(b), b) for b in alone)
+    network, _, batcher = untrained(splits._replace(valid=splits.train + splits.test), settings)
+    [together] = batcher.batches(999)
+    assert len(together.grids) > 1
+    torch.testing.assert_close(*(scores_in_order(network, batcher, size) for size in (1, 999)))
+    losses = (sum(network.loss(network(b), b) for b in batcher.batches(n)) for n in (1, 999))
+    torch.testing.assert_close(*losses, rtol=1e-5, atol=1e-5)
+
+
+def test_the_optimizer_is_adamw_with_sparse_adam_for_the_words():
+    settings = NerSettings(hidden=4, dropout=0, weight_decay=0.1, decay=False, random_dim=3)
+    ours, _, batcher = untrained(toy_splits(), settings)
+    theirs = copy.deepcopy(ours)
+    table, *dense = theirs.parameters()
+    oracles = (
+        torch.optim.SparseAdam([table], 0.005),
+        torch.optim.AdamW(dense, 0.005, weight_decay=0.1),
     )
+    optimizer = _Optimizer(ours, settings, 99)
+    for step, batch in enumerate(batcher.batches(2)):
+        optimizer.step(ours.loss(ours(batch), batch) / 10, step)
+        (theirs.loss(theirs(batch), batch) / 10).backward()
+        for oracle in oracles:
+            oracle.step()
+            oracle.zero_grad()
+    torch.testing.assert_close(ours.state_dict(), theirs.state_dict(), rtol=0, atol=2e-4)
 
 
 @pytest.mark.parametrize(

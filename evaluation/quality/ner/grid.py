@@ -3,77 +3,46 @@
 Each finished run is kept, so a grid can resume and grow.
 """
 
-import json
 import logging
-import time
+import math
+import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-import torch
-
+import satweedie
 from evaluation.quality.ner.earlier_runs import as_begun, job_of, with_budget, with_its_preset
-from evaluation.quality.ner.predictions import predictions_path, stored_counts, write_predictions
+from evaluation.quality.ner.mistakes import analyse
+from evaluation.quality.ner.predictions import read_predictions, stored_counts
+from evaluation.quality.ner.raw_text import score_raw_text
 from evaluation.quality.ner.report import summarize, training_warnings, write_ner_report
-from evaluation.quality.ner.tables import EmbeddingSpec, WordTable
+from evaluation.quality.ner.runs import Run, keep_the_best
+from evaluation.quality.ner.tables import Coverage, EmbeddingSpec
 from evaluation.report.page import Results
 from satweedie import SatweedieError
-from satweedie.tasks.labelled.sentence import Sentence
 from satweedie.tasks.labelled.splits import Splits, type_warnings
-from satweedie.tasks.tagging.batches import Numbering, documents_of, marks_documents
-from satweedie.tasks.tagging.scoring import score
-from satweedie.tasks.tagging.settings import NerSettings
-from satweedie.tasks.tagging.training import budget_warnings, train_tagger
-from satweedie.toolkit import (
-    Job,
-    Progress,
-    choose_device,
-    claimed,
-    fingerprint,
-    process_map,
-    silent,
-    thread_count,
-    write_text,
+from satweedie.tasks.tagging.batches import marks_documents
+from satweedie.tasks.tagging.making import (
+    TaggerOrder,
+    data_fingerprint,
+    name_of,
+    provide_vectors,
+    require_trainable,
+    sizes_of,
 )
+from satweedie.tasks.tagging.settings import NOT_IN_THE_RECIPE, NerSettings
+from satweedie.tasks.tagging.training import budget_warnings, threads_for
+from satweedie.toolkit import Job, Progress, choose_device, claimed, process_map, silent
 
 log = logging.getLogger(__name__)
 
-# `min_steps` acts only through the epochs that it adds.
-_NOT_IN_THE_RECIPE = {"seeds", "jobs", "threads", "device", "min_steps"}
 _OWN_MARK = "runs/.satweedie"
-
-
-@dataclass(frozen=True)
-class _Run:
-    """One tagger to train: an embedding with a seed."""
-
-    name: str
-    seed: int
-    table: WordTable
-    job: Job
-    folder: Path
-
-    @property
-    def record(self) -> Path:
-        return self.folder / "runs" / f"{self.name}-{self.seed}.json"
-
-    @property
-    def predictions(self) -> Path:
-        return predictions_path(self.folder, self.name, self.seed)
-
-    def is_finished(self, overwrite: bool) -> bool:
-        """Tell whether the folder has this run. One made otherwise is refused or overwritten."""
-        if not (self.record.exists() and self.predictions.exists()):
-            return False
-        changed = self.job.differences(job_of(self.record))
-        if changed and not overwrite:
-            raise SatweedieError(
-                f"{self.folder}: holds a run of {self.name} with different {', '.join(changed)}; "
-                "choose another --out, or pass --overwrite"
-            )
-        return not changed
+# A shorter run is over before a process of its own has started.
+_LONG_RUN_WORDS = 500_000
+# Each takes about a gigabyte.
+_MOST_RUNS_AT_ONCE = 8
+_PROGRESS_FILE, _STEPS_BETWEEN_REPORTS = "progress", 20
 
 
 def run_grid(
@@ -84,6 +53,7 @@ def run_grid(
     overwrite: bool = False,
     progress: Progress = silent,
     read: Callable[..., Splits] | None = None,
+    data_name: str = "",
 ) -> Results:
     """Train the runs that `out` lacks, write the report there, and return the results.
 
@@ -92,33 +62,30 @@ def run_grid(
     specs = [EmbeddingSpec.parse(argument) for argument in embeddings]
     if len({spec.name.lower() for spec in specs}) < len(specs):
         raise SatweedieError("each --embedding needs a name of its own, as in NAME=PATH")
-    if settings.pooling > 2 * settings.hidden:
-        raise SatweedieError(
-            f"--pooling is {settings.pooling}, but the LSTM gives only {2 * settings.hidden} "
-            "features, twice --hidden; lower --pooling or raise --hidden"
-        )
+    require_trainable(settings)
     choose_device(settings.device)
     earlier = [] if overwrite else [job_of(path) for path in sorted(out.glob("runs/*.json"))]
     settings = with_budget(with_its_preset(settings, earlier), earlier, len(splits.train))
     if read:
-        splits = as_begun(splits, earlier, read, partial(_fingerprint, settings=settings))
+        splits = as_begun(splits, earlier, read, partial(data_fingerprint, settings=settings))
     if settings.context and not all(map(marks_documents, splits)):
         log.info("Where the data marks no documents, --context reads neighbouring sentences")
-    numbering = Numbering(splits, settings)
-    tables = {spec.name: WordTable.load(spec, numbering, settings) for spec in specs}
-    coverage = {name: table.coverage(splits, numbering) for name, table in tables.items()}
-    recipe, data = settings.model_dump(exclude=_NOT_IN_THE_RECIPE), _fingerprint(splits, settings)
-    jobs = {
-        name: Job("ner", {"data": data, "vectors": table.digest()}, recipe)
-        for name, table in tables.items()
-    }
+    recipe, data = (
+        settings.model_dump(exclude=NOT_IN_THE_RECIPE),
+        data_fingerprint(splits, settings),
+    )
+    tables, coverages, runs = {}, {}, dict[str, list[Run]]()
+    for spec in specs:
+        own = spec.settings_for(settings)
+        tables[spec.name] = spec.load(own)
+        coverages[spec.name] = coverage = Coverage.of(spec.name, tables[spec.name], splits, own)
+        job = Job("ner", {"data": data, "vectors": coverage.digest}, recipe)
+        sources = data_name and name_of(data_name), name_of(spec.source)
+        orders = (TaggerOrder(splits, own, seed, job, *sources) for seed in settings.seeds)
+        runs[spec.name] = [Run(spec.name, order, out) for order in orders]
 
-    runs = [
-        _Run(name, seed, table, jobs[name], out)
-        for name, table in tables.items()
-        for seed in settings.seeds
-    ]
-    pending, own_mark = [run for run in runs if not run.is_finished(overwrite)], out / _OWN_MARK
+    every_run, own_mark = [run for own in runs.values() for run in own], out / _OWN_MARK
+    pending = [run for run in every_run if not run.is_finished(overwrite)]
     with claimed(out, Job("ner"), overwrite, adds_to_it=own_mark.exists()) as output:
         # Other commands leave a folder alone only if it has a checkpoint.
         (output.checkpoints / "begun").touch()
@@ -127,78 +94,104 @@ def run_grid(
         own_mark.touch()
         for stale in ("results.json", "report.html") if pending else ():
             (out / stale).unlink(missing_ok=True)
-        inner = progress if settings.jobs == 1 else silent
-        work = partial(_train, splits, numbering, settings, inner)
-        progress("Runs", len(runs) - len(pending), len(runs))
-        for done, _ in enumerate(process_map(work, pending, settings.jobs), 1):
-            progress("Runs", len(runs) - len(pending) + done, len(runs))
-
-        records = [json.loads(run.record.read_text("utf-8"))["result"] for run in runs]
-        counts = {name: stored_counts(out, name, settings.seeds, splits) for name in tables}
-        results = {
-            "settings": settings.model_dump(),
-            "data": {name: _size(split) for name, split in splits._asdict().items()},
-            "held_out": splits.held_out(),
-            "embeddings": {
-                name: {"dim": table.vectors.shape[1], "coverage": coverage[name]}
-                for name, table in tables.items()
-            },
-            "runs": records,
-            "warnings": [
-                *type_warnings(splits),
-                *training_warnings(records, counts),
-                *budget_warnings(settings, len(splits.train)),
-            ],
-            **summarize(records, counts),
-        }
+        for name in runs:
+            folders = [
+                r.folder_in(output.checkpoints) / "tagger" for r in pending if r.name == name
+            ]
+            provide_vectors(tables.pop(name), folders)
+        _train(pending, len(every_run), settings, output.checkpoints, progress)
+        kept = {name: keep_the_best(own, output.checkpoints) for name, own in runs.items()}
+        results = _results(runs, kept, coverages, splits, settings)
         write_ner_report(out, results)
     return results
 
 
-def _fingerprint(splits: Splits, settings: NerSettings) -> str:
-    """Return a fingerprint of all the data that the tagger is shown."""
-    shown: dict[str, Any] = splits._asdict()
-    if settings.context:
-        shown["documents"] = [[part.start for part in documents_of(split)] for split in splits]
-    return fingerprint(shown)
-
-
-def _threads_per_run(settings: NerSettings) -> int:
-    share = max(1, thread_count(settings.threads) // settings.jobs)
-    # torch's own number follows OMP_NUM_THREADS.
-    return share if settings.threads else min(share, torch.get_num_threads())
-
-
 def _train(
-    splits: Splits,
-    numbering: Numbering,
-    settings: NerSettings,
-    progress: Progress,
-    run: _Run,
+    pending: list[Run], total: int, settings: NerSettings, checkpoints: Path, progress: Progress
 ) -> None:
-    torch.set_num_threads(_threads_per_run(settings))
-    started = time.perf_counter()
-    table = run.table.prepared(numbering, settings, run.seed)
-    stage = f"{run.name}, seed {run.seed}"
-    trained = train_tagger(splits, numbering, table, settings, run.seed, stage, progress)
-    result = {
-        "embedding": run.name,
-        "seed": run.seed,
-        "epoch": trained.epoch,
-        "seconds": time.perf_counter() - started,
-        "valid": score(splits.valid, trained.valid_tags, splits.train),
-        "test": score(splits.test, trained.test_tags, splits.train),
-        "curve": trained.curve,
+    """Train the pending runs, of `total` in all, and show the progress of each."""
+    at_once, is_over = _runs_at_once(settings, pending), threading.Event()
+
+    def relay() -> None:
+        while not is_over.wait(1):
+            for run in pending:
+                with suppress(OSError, ValueError):
+                    done, steps = (run.folder_in(checkpoints) / _PROGRESS_FILE).read_text().split()
+                    progress(run.label, int(done), int(steps))
+
+    shown = progress if at_once == 1 else None
+    work = partial(_train_one, checkpoints, threads_for(settings, at_once), shown)
+    threading.Thread(target=relay if at_once > 1 else None, daemon=True).start()
+    try:
+        progress("Runs", total - len(pending), total)
+        for done, _ in enumerate(process_map(work, pending, at_once), 1):
+            progress("Runs", total - len(pending) + done, total)
+    finally:
+        is_over.set()
+
+
+def _train_one(checkpoints: Path, threads: int, progress: Progress | None, run: Run) -> None:
+    """Train a run. In a process of its own it has no `progress`, and reports through a file."""
+
+    def write_progress(stage: str, done: float, total: float | None) -> None:
+        if done % _STEPS_BETWEEN_REPORTS == 0 or done == total:
+            (run.folder_in(checkpoints) / _PROGRESS_FILE).write_text(f"{done} {total}\n")
+
+    run.train(checkpoints, threads, progress or write_progress)
+
+
+def _runs_at_once(settings: NerSettings, pending: list[Run]) -> int:
+    """Return how many runs train side by side. A tagger gains little from a second thread."""
+    if settings.jobs or not pending:
+        return settings.jobs or 1
+    words = settings.epochs * sum(len(s.words) for s in pending[0].order.splits.train)
+    cores = min(threads_for(settings, 1), _MOST_RUNS_AT_ONCE)
+    if cores == 1 or words < _LONG_RUN_WORDS or choose_device(settings.device).type != "cpu":
+        return 1
+    # Three runs that share two cores end sooner than two and then one.
+    return min(math.ceil(len(pending) / max(len(pending) // cores, 1)), _MOST_RUNS_AT_ONCE)
+
+
+def _results(
+    runs: dict[str, list[Run]],
+    kept: dict[str, int | None],
+    coverages: dict[str, Coverage],
+    splits: Splits,
+    settings: NerSettings,
+) -> Results:
+    """Gather the finished runs' results. `kept` has the seed of each embedding's tagger."""
+    records = [run.result() for own in runs.values() for run in own]
+    out = next(iter(runs.values()))[0].out
+    counts = {name: stored_counts(out, name, settings.seeds, splits) for name in runs}
+    preferred = {
+        name: max(own, key=lambda run: run.result()["valid"]["entity_f1"])
+        for name, own in runs.items()
     }
-    run.record.unlink(missing_ok=True)
-    write_predictions(run.predictions, splits, trained.test_tags)
-    record = {"format_version": 2, "recipe": run.job.record(), "result": result}
-    write_text(run.record, json.dumps(record))
-
-
-def _size(split: list[Sentence]) -> dict[str, int]:
+    taggers = {
+        name: {"seed": seed, "folder": f"taggers/{folder.name}"}
+        | score_raw_text(satweedie.load_tagger(folder), splits.test)
+        for name, seed in kept.items()
+        if seed is not None
+        for folder in [runs[name][0].kept]
+    }
     return {
-        "sentences": len(split),
-        "tokens": sum(len(sentence.words) for sentence in split),
-        "entities": sum(tag.startswith("B-") for sentence in split for tag in sentence.tags),
+        "settings": settings.model_dump(),
+        "data": sizes_of(splits),
+        "held_out": splits.held_out(),
+        "embeddings": {
+            name: {"dim": own.dim, "coverage": own.percentages} for name, own in coverages.items()
+        },
+        "runs": records,
+        "taggers": taggers,
+        "mistakes": analyse(
+            splits.test,
+            {name: read_predictions(run.predictions, splits) for name, run in preferred.items()},
+            {name: run.order.seed for name, run in preferred.items()},
+        ),
+        "warnings": [
+            *type_warnings(splits),
+            *training_warnings(records, counts),
+            *budget_warnings(settings, len(splits.train)),
+        ],
+        **summarize(records, counts),
     }

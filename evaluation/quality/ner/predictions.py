@@ -32,10 +32,12 @@ def stored_counts(
 ) -> np.ndarray:
     """Return the `match_counts` of an embedding's stored predictions, as (seed, sentence, 3)."""
     paths = (predictions_path(folder, embedding, seed) for seed in seeds)
-    return np.stack([match_counts(splits.test, _read(path, splits), skip) for path in paths])
+    return np.stack(
+        [match_counts(splits.test, read_predictions(path, splits), skip) for path in paths]
+    )
 
 
-def _read(path: Path, splits: Splits) -> Tags:
+def read_predictions(path: Path, splits: Splits) -> Tags:
     tags = {cell: tag for tag, cell in _cells(splits).items()}
     rows = [line.split() for _, line in InputFile(path).lines() if line.strip()]
     lengths = [len(sentence.words) for sentence in splits.test]

@@ -8,8 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from evaluation.quality.ner.mistakes import confusion_table, examples_of, mistakes_table
 from evaluation.report.page import (
     Chart,
+    Examples,
+    Printout,
     ReportTable,
     Results,
     add_legend,
@@ -130,6 +133,30 @@ def differences_table(results: Results) -> ReportTable:
     )
 
 
+def taggers_table(results: Results) -> ReportTable:
+    rows = []
+    for name in _ranked(results["summary"]):
+        if not (own := results["taggers"].get(name)):
+            rows.append([name, "none: its runs are older", *["n/a"] * 4])
+            continue
+        runs = grouped(results["runs"], "embedding")[name]
+        f1 = next((run["test"]["entity_f1"] for run in runs if run["seed"] == own["seed"]), None)
+        numbers = shown(f1), shown(own["raw_text_f1"]), shown(own["words_a_second"], 0)
+        rows.append([name, own["folder"], str(own["seed"]), *numbers])
+    return ReportTable(
+        "The taggers that were kept",
+        "For `satweedie tag`. Raw text is the test set with its tokens joined as people write, "
+        "which the tagger cuts up again by itself; it is scored by character offsets.",
+        ["Embedding", "Folder", "Seed", "Entity F1", "From raw text", "Words a second"],
+        rows,
+    )
+
+
+def printout(results: Results) -> Printout:
+    tables = comparison_table, differences_table, taggers_table
+    return [*(table(results) for table in tables), *held_out_notes(results)]
+
+
 def held_out_notes(results: Results) -> list[str]:
     """Return a sentence on how the validation set was held out, unless the data had its own."""
     if not (held_out := results["held_out"]):
@@ -150,25 +177,49 @@ def write_ner_report(folder: Path, results: Results) -> None:
     ).strip()
     by_name = grouped(results["runs"], "embedding")
     runs = {name: by_name[name] for name in _ranked(results["summary"])}
-    parts: list[ReportTable | Chart] = [
+    mistakes = {name: results["mistakes"][name] for name in runs}
+    parts: list[ReportTable | Chart | Examples] = [
         comparison_table(results),
+        *([differences_table(results)] if results["differences"] else []),
         _scores_chart(runs),
         _curves_chart(runs),
-        _breakdown(runs, "by_type", "Entity F1 by type", lambda line: line["f1"]),
-        _breakdown(runs, "by_tag", "Token F1 by tag", float),
-        *([differences_table(results)] if results["differences"] else []),
+        taggers_table(results),
+        _types_table(runs),
+        _tags_table(runs),
+        mistakes_table(mistakes),
     ]
+    for name, own in mistakes.items():
+        parts += confusion_table(name, own), examples_of(name, own)
     write_report(folder, "Word vectors on named entity recognition", summary, parts, results)
 
 
-def _breakdown(runs: _Runs, key: str, title: str, f1: Callable[[Any], float]) -> ReportTable:
-    labels = sorted({label for own in runs.values() for run in own for label in run["test"][key]})
-    rows = []
-    for name, own in runs.items():
-        scores = [run["test"][key] for run in own]
-        means = [np.mean([f1(s[label]) if label in s else 0 for s in scores]) for label in labels]
-        rows.append([name, *(shown(float(mean)) for mean in means)])
-    return ReportTable(title, "Test set, mean over seeds.", ["Embedding", *labels], rows)
+def _types_table(runs: _Runs) -> ReportTable:
+    lines = [run["test"]["by_type"] for own in runs.values() for run in own]
+    support = {label: line["support"] for own in lines for label, line in own.items()}
+    rows = _breakdown(runs, "by_type", lambda line: line["f1"])
+    return ReportTable(
+        "Entity F1 by type",
+        "Test set, mean over seeds. Support is how many entities of the type it has.",
+        ["Type", "Support", *runs],
+        [[label, f"{support[label]:,}", *scores] for label, *scores in rows],
+    )
+
+
+def _tags_table(runs: _Runs) -> ReportTable:
+    rows = _breakdown(runs, "by_tag", float)
+    return ReportTable("Token F1 by tag", "Test set, mean over seeds.", ["Tag", *runs], rows)
+
+
+def _breakdown(runs: _Runs, key: str, f1: Callable[[Any], float]) -> list[list[str]]:
+    """Return a row for each label under `key` of the test scores, with each embedding's mean F1."""
+    scores = [[run["test"][key] for run in own] for own in runs.values()]
+    return [
+        [
+            label,
+            *(shown(np.mean([f1(s[label]) if label in s else 0 for s in own])) for own in scores),
+        ]
+        for label in sorted({label for own in scores for by_label in own for label in by_label})
+    ]
 
 
 def _scores_chart(runs: _Runs) -> Chart:

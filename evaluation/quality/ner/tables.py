@@ -1,26 +1,27 @@
-"""From an `--embedding` argument to the tagger's word table, by the same steps for all."""
+"""From an `--embedding` argument to its vectors, and how well they cover the data."""
 
 import hashlib
 import logging
 import re
+from collections import Counter
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import satweedie
-from evaluation.quality.words.coverage import warn_of_low_coverage
 from satweedie import SatweedieError
+from satweedie.tasks.coverage import warn_of_low_coverage
 from satweedie.tasks.labelled.splits import Splits
-from satweedie.tasks.tagging.batches import Numbering
 from satweedie.tasks.tagging.settings import NerSettings
+from satweedie.tasks.tagging.vocabulary import forms_in, spellings_of, word_of
 from satweedie.toolkit import quoted
 
 log = logging.getLogger(__name__)
 
 RANDOM = "random"
-_RANDOM_RANGE = 0.05
 _OPTION = re.compile(r",(compose|tokenizer|side|words|dim|encoding)=")
 
 
@@ -49,26 +50,19 @@ class EmbeddingSpec:
             raise SatweedieError(f"--embedding {quoted(name)}: dim= takes a number from 1 to 9999")
         return cls(name, source, options)
 
+    def settings_for(self, shared: NerSettings) -> NerSettings:
+        """Return the grid's settings, with what this embedding's options change."""
+        own = {"compose": self.options.get("compose", shared.compose)}
+        own["random_dim"] = int(self.options.get("dim", shared.random_dim))
+        return shared.model_copy(update=own)
 
-@dataclass(frozen=True)
-class WordTable:
-    """One embedding's vectors for the data's words, a row for each of `Numbering.words`.
-
-    Rows are pretrained where `covered`. Every row of the random baseline is drawn for its seed.
-    """
-
-    vectors: np.ndarray
-    covered: np.ndarray
-    is_random: bool = False
-
-    @classmethod
-    def load(cls, spec: EmbeddingSpec, numbering: Numbering, settings: NerSettings) -> "WordTable":
-        options, words = spec.options, numbering.words
-        if spec.source == RANDOM:
-            shape = len(words), int(options.get("dim", settings.random_dim))
-            return cls(np.zeros(shape, np.float32), np.ones(len(words), bool), is_random=True)
+    def load(self, settings: NerSettings) -> satweedie.Embeddings | None:
+        """Open the vectors, and warn of any that the grid would misuse. None stands for random."""
+        if self.source == RANDOM:
+            return None
+        options = self.options
         embeddings = satweedie.load_vectors(
-            spec.source,
+            self.source,
             tokenizer=options.get("tokenizer"),
             encoding=options.get("encoding"),
             side=options.get("side"),
@@ -77,49 +71,49 @@ class WordTable:
         if settings.lowercase and sum(map(str.istitle, embeddings.keys)) > max(
             250, len(embeddings.keys) / 20
         ):
-            log.warning("%s has words with capitals, which only --no-lowercase uses", spec.name)
-        unjoined = Path(spec.source).is_file() and "tokenizer" not in options
+            log.warning("%s has words with capitals, which only --no-lowercase uses", self.name)
+        unjoined = Path(self.source).is_file() and "tokenizer" not in options
         if unjoined and sum(key.startswith("##") for key in embeddings.keys[:5000]) > 100:
-            log.warning("%s holds word pieces; add ,tokenizer=PATH to join them", spec.name)
-        compose = options.get("compose", settings.compose)
-        covered = embeddings.covers(words)
-        counts = numbering.training_counts
-        missing = {words[row]: int(counts[row]) for row in np.flatnonzero(~covered[: len(counts)])}
-        warn_of_low_coverage(
-            spec.name, embeddings.keys, missing, int(counts.sum()), "the training words"
-        )
-        return cls(embeddings.embed(words, compose), covered)
+            log.warning("%s holds word pieces; add ,tokenizer=PATH to join them", self.name)
+        return embeddings
 
-    def digest(self) -> str:
-        return hashlib.sha256(self.vectors.tobytes() + self.covered.tobytes()).hexdigest()
 
-    def coverage(self, splits: Splits, numbering: Numbering) -> dict[str, float]:
-        """Return the percentage of each split's words, and of distinct words, with a vector."""
-        covered = self.covered[numbering.form_words.numpy()]
-        shares = {
-            label: 100 * float(covered[[numbering.forms[w] for s in split for w in s.words]].mean())
-            for label, split in splits._asdict().items()
+class Coverage(NamedTuple):
+    """What an embedding has for the data's words."""
+
+    dim: int
+    digest: str
+    """Of those words' vectors. Stored runs are recognised by it, so it must not change."""
+    percentages: dict[str, float]
+    """Of each split's words, and of the distinct words, that have a vector."""
+
+    @classmethod
+    def of(
+        cls, name: str, table: satweedie.Embeddings | None, splits: Splits, settings: NerSettings
+    ) -> "Coverage":
+        forms = forms_in(chain(*splits))
+        capitals = map(str.upper, forms_in(splits.train) if settings.headlines else ())
+        spellings = spellings_of([*forms, *capitals], settings)
+        words = np.array(list(spellings.values()), object)
+        vectors = np.zeros((len(words), settings.random_dim), np.float32)
+        covered = np.ones(len(words), bool)
+        if table is not None:
+            vectors = table.embed(words, settings.compose)
+            blank = ~vectors.any(axis=1)
+            covered[blank] = table.covers(words[blank])
+        has_vector = dict(zip(spellings, covered.tolist(), strict=True))
+        by_form = {form: has_vector[word_of(form, settings)] for form in forms}
+        counts = [
+            Counter(word for sentence in split for word in sentence.words) for split in splits
+        ]
+        if table is not None:
+            missing = {form: count for form, count in counts[0].items() if not by_form[form]}
+            warn_of_low_coverage(name, table.keys, missing, counts[0].total(), "the training words")
+        percentages = {
+            split: 100 * sum(count for form, count in own.items() if by_form[form]) / own.total()
+            for split, own in zip(splits._fields, counts, strict=True)
         }
-        return shares | {
-            "distinct_words": 100 * float(self.covered[: numbering.written_words].mean())
-        }
-
-    def prepared(self, numbering: Numbering, settings: NerSettings, seed: int) -> np.ndarray:
-        """Return a run's starting table: noise for missing vectors, the rest normalised if asked.
-
-        With `word_table="train"`, words outside the training set get zeros.
-        """
-        noise = np.random.default_rng(seed).uniform(
-            -_RANDOM_RANGE, _RANDOM_RANGE, self.vectors.shape
-        )
-        pretrained = self.covered[:, None] & (not self.is_random)
-        table = np.where(pretrained, self.vectors, noise).astype(np.float32)
-        training = slice(numbering.training_words)
-        # Random vectors stay small: scaled up, they are noise that the tagger must unlearn.
-        if settings.normalize and pretrained[training].any():
-            known = table[self.covered] - table[training][self.covered[training]].mean(0)
-            spread = np.sqrt(np.square(known).mean(1, keepdims=True))
-            table[self.covered] = known / np.maximum(spread, 1e-12)
-        if settings.word_table == "train":
-            table[numbering.training_words :] = 0
-        return table
+        written = len(spellings_of(forms, settings))
+        percentages["distinct_words"] = 100 * float(covered[:written].mean())
+        digest = hashlib.sha256(vectors.tobytes() + covered.tobytes()).hexdigest()
+        return cls(vectors.shape[1], digest, percentages)

@@ -7,11 +7,11 @@ import numpy as np
 from sklearn.feature_extraction.text import TfidfVectorizer
 
 from evaluation.quality.sentences.pairs import SentencePairs
-from evaluation.quality.words.coverage import warn_of_low_coverage
 from evaluation.quality.words.scoring import correlation
 from evaluation.report.page import ReportTable, shown
 from evaluation.report.progress import tracked
 from satweedie import Embeddings, load_vectors
+from satweedie.tasks.coverage import warn_of_low_coverage
 from satweedie.toolkit import Progress
 
 Scores = dict[str, float | None]

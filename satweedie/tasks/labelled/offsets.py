@@ -17,23 +17,23 @@ log = logging.getLogger(__name__)
 
 # In a script without spaces, each character is a word.
 _UNSPACED = r"\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}"
-_LETTER = rf"[[\p{{L}}\p{{N}}]--[{_UNSPACED}]]"
+LETTER = rf"[[\p{{L}}\p{{N}}]--[{_UNSPACED}]]"
 # These are not the library's rules for words, which favour its own vectors and may change.
-_RUN = rf"{_LETTER}[{_LETTER}\p{{M}}\u200c\u200d]*+"
-_POSSESSIVE = rf"['\u2019][sS](?!{_LETTER})"
+RUN = rf"{LETTER}[{LETTER}\p{{M}}\u200c\u200d]*+"
+_POSSESSIVE = rf"['\u2019][sS](?!{LETTER})"
 _JOINER = rf"(?!{_POSSESSIVE})[-'\u2019&._]|(?<=\d)[,:/](?=\d)"
-_MARK = r"[\p{RI}]{2}|\S(?:[\p{M}\p{Emoji_Modifier}\U000e0020-\U000e007f]|\u200d\S)*+"
+MARK = r"[\p{RI}]{2}|\S(?:[\p{M}\p{Emoji_Modifier}\U000e0020-\U000e007f]|\u200d\S)*+"
 _WORD = regex.compile(
-    rf"(?V1){_POSSESSIVE}|{_RUN}(?:(?:{_JOINER}){_RUN})*+(?:(?<=\.\p{{L}})\.)?|{_MARK}"
+    rf"(?V1){_POSSESSIVE}|{RUN}(?:(?:{_JOINER}){RUN})*+(?:(?<=\.\p{{L}})\.)?|{MARK}"
 )
-_PART = regex.compile(rf"(?V1){_RUN}|{_MARK}")
+_PART = regex.compile(rf"(?V1){RUN}|{MARK}")
 _PREFIXED = re.compile(r"[BI]-.+")
-_SENTENCE_ENDS = frozenset(".!?\u3002\uff01\uff1f")
+SENTENCE_ENDS = frozenset(".!?\u3002\uff01\uff1f")
 # A longer text is a document. A sentence that shows no end is cut at the second length.
-_LONG_TEXT_WORDS = 100
-_LONGEST_SENTENCE_WORDS = 250
+LONG_TEXT_WORDS = 100
+LONGEST_SENTENCE_WORDS = 250
 
-_WITHIN_LETTERS = regex.compile(rf"(?V1)(?<={_LETTER}){_LETTER}")
+_WITHIN_LETTERS = regex.compile(rf"(?V1)(?<={LETTER}){LETTER}")
 _SPACE = re.compile(r"\s|\\n")
 _FEWEST_TO_JUDGE = 10
 
@@ -45,12 +45,12 @@ def tag_words(texts: list[Annotated], source: str) -> list[RawSentence]:
     _warn_of(cutting, "cutting a word", "the word is split at punctuation, or else tagged whole")
     lost = [example for text in tagged for example in text.lost]
     _warn_of(lost, "inside or across an earlier one, or blank", "left out")
-    are_documents = any(len(text.words) > _LONG_TEXT_WORDS for text in tagged)
+    are_documents = any(len(text.words) > LONG_TEXT_WORDS for text in tagged)
     if are_documents:
         log.info(
             "%s: each text is a document, and those of over %d words are cut into sentences",
             source,
-            _LONG_TEXT_WORDS,
+            LONG_TEXT_WORDS,
         )
     return [
         raw._replace(opens_document=are_documents and not number)
@@ -119,8 +119,8 @@ class _TaggedText:
 
     def sentences(self) -> list[RawSentence]:
         cuts = [0]
-        for number in range(1, len(self.words) if len(self.words) > _LONG_TEXT_WORDS else 0):
-            is_long = number - cuts[-1] >= _LONGEST_SENTENCE_WORDS
+        for number in range(1, len(self.words) if len(self.words) > LONG_TEXT_WORDS else 0):
+            is_long = number - cuts[-1] >= LONGEST_SENTENCE_WORDS
             if self._tags[number][0] != "I" and (is_long or self._begins_sentence(number)):
                 cuts.append(number)
         stretches = list(pairwise([*cuts, len(self.words)]))
@@ -137,7 +137,7 @@ class _TaggedText:
     def _begins_sentence(self, word: int) -> bool:
         gap = self._text[self._edges[word - 1][1] : self._edges[word][0]]
         initial = self.words[word][0]
-        follows_end = "\n" in gap or self.words[word - 1] in _SENTENCE_ENDS
+        follows_end = "\n" in gap or self.words[word - 1] in SENTENCE_ENDS
         return follows_end and initial.isalpha() and not initial.islower()
 
 

@@ -17,7 +17,6 @@ Entity = tuple[str, int, int]
 
 # A type may have several words, but none that is the tag of another column.
 TAG = re.compile(r"O|[BIESLUM][-_]\S+( +(?!O\b|[BI]-)\S+)*|[BIESLU]")
-_AS_BIOES = {"L": "E", "U": "S", "M": "I"}
 _INVISIBLE = regex.compile(r"[\p{Default_Ignorable_Code_Point}\u2800]")
 
 
@@ -49,11 +48,23 @@ def visible(cell: str) -> str:
 
 
 def entities(tags: Sequence[str]) -> list[Entity]:
-    """Return the entities as seqeval reads them, from IOB1, BIO, IOE, BIOES, BILOU or BMES tags."""
-    from seqeval.metrics.sequence_labeling import get_entities
+    """Return the entities as seqeval reads them, from IOB1, BIO, IOE, BIOES, BILOU or BMES tags.
 
-    usual = [t if t == "O" else f"{_AS_BIOES.get(t[0], t[0])}-{t[2:] or 'ENTITY'}" for t in tags]
-    return list(get_entities(usual))
+    Tagging does without seqeval, since importing it takes a second.
+    """
+    found: list[Entity] = []
+    is_open = False
+    for place, tag in enumerate(tags):
+        if tag == "O":
+            is_open = False
+            continue
+        mark, kind = tag[0], tag[2:] or "ENTITY"
+        if is_open and mark in "IMEL" and kind == found[-1][0]:
+            found[-1] = kind, found[-1][1], place
+        else:
+            found.append((kind, place, place))
+        is_open = mark in "BIM"
+    return found
 
 
 def retag(tags: Sequence[str], bioes: bool = False) -> list[str]:

@@ -61,36 +61,39 @@ def load_splits(
     dataset_revision: str | None = None,
     tag_names: str | None = None,
     edition: int = NEWEST_EDITION,
+    needs_test: bool = True,
 ) -> Splits:
     """Read the three splits, holding out some training sentences if there is no validation set.
 
     `data` is a folder or a Hub dataset, CoNLL-2003 by default. `files` may be given in its place:
-    the training, validation and test files, of which the second may be None.
+    the training, validation and test files, of which the second may be None. Unless it
+    `needs_test`, the test set may be missing, and is then empty.
     """
     source = data or DEFAULT_DATASET
     names = [name.strip() for name in tag_names.split(",")] if tag_names else []
     reading = Reading(tag_column, names, edition)
     paths = {split: path for split, path in zip(_SPLIT_NAMES, files, strict=False) if path}
-    if paths and (data or not paths.keys() >= {"train", "test"}):
+    needed = {"train", "test"} if needs_test else {"train"}
+    if paths and (data or not paths.keys() >= needed):
         raise SatweedieError("give either --data, or --train and --test, with or without --valid")
     if dataset_revision and (paths or Path(source).exists()):
         raise SatweedieError("--dataset-revision is for a dataset on the Hub, not for local files")
-    paths = paths or _find_files(source)
+    paths = paths or _find_files(source, needed)
     if paths and dataset_config:
         raise SatweedieError("--dataset-config is for a dataset, not for column or JSON files")
     if paths:
         source, parts = str(paths["train"]), _read_files(paths, encoding, reading)
     else:
         dataset = open_dataset(source, dataset_config, dataset_revision)
-        parts = _read_dataset(dataset, source, reading)
-    parts = _without_language_prefix(parts, source)
+        parts = _read_dataset(dataset, source, reading, needed)
+    parts = {"test": []} | _without_language_prefix(parts, source)
     splits = Splits(**parts) if "valid" in parts else _hold_out(parts, source)
     for warning in type_warnings(splits):
         log.warning("%s", warning)
     return splits
 
 
-def _find_files(source: str) -> dict[str, Path]:
+def _find_files(source: str, needed: set[str]) -> dict[str, Path]:
     """Return each split's file in a folder, or nothing where `datasets` is to read the source."""
     folder = Path(source)
     if folder.is_file():
@@ -104,7 +107,7 @@ def _find_files(source: str) -> dict[str, Path]:
         split: [f for f in files if re.search(rf"(?<![a-z])({names})(?![a-z])", f.name.lower())]
         for split, names in _SPLIT_NAMES.items()
     }
-    unclear = [s for s, paths in found.items() if len(paths) > 1 or not (paths or s == "valid")]
+    unclear = [s for s, paths in found.items() if len(paths) > 1 or (not paths and s in needed)]
 
     def holds(*patterns: str) -> bool:
         return any(any(folder.glob(pattern)) for pattern in patterns)
@@ -142,13 +145,13 @@ def _read_files(paths: dict[str, Path], encoding: str | None, reading: Reading) 
     return {split: read[path] for split, path in paths.items()}
 
 
-def _read_dataset(dataset: Any, name: str, reading: Reading) -> _Parts:
+def _read_dataset(dataset: Any, name: str, reading: Reading, needed: set[str]) -> _Parts:
     parts = {}
     for split, names in _SPLIT_NAMES.items():
         found = next((key for key in names.split("|") if key in dataset), None)
         if found:
             parts[split] = read_split(dataset[found], f"{name}, {found}", reading)
-        elif split != "valid":
+        elif split in needed:
             raise SatweedieError(f"{name}: has no {split} split, only {', '.join(dataset)}")
     return parts
 
@@ -201,8 +204,8 @@ def type_warnings(splits: Sequence[list[Sentence]]) -> list[str]:
     )
     warnings = [
         f"the {name} set has no entity, so every F1 is 0; check the file and --tag-column"
-        for name, counts in (("training", train), ("test", test))
-        if not counts
+        for name, counts, split in (("training", train, splits[0]), ("test", test, splits[2]))
+        if split and not counts
     ]
     for name, counts in (("test", test), ("validation", valid)) if train else ():
         unseen = [kind for kind, _ in counts.most_common() if kind not in train]

@@ -1,9 +1,8 @@
-"""Sentences as a tagger reads them: numbered, grouped by length or by document, and padded."""
+"""Sentences as a tagger reads them: numbered, and grouped by length or by document."""
 
 import math
-import re
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +10,7 @@ import torch
 from torch import Tensor
 
 from satweedie.tasks.labelled.sentence import Sentence, retag
-from satweedie.tasks.labelled.splits import Splits
-from satweedie.tasks.tagging.settings import NerSettings
-
-_MAX_LETTERS = 20
-_UNKNOWN_LETTER, _WORD_EDGE = 1, 2
+from satweedie.tasks.tagging.vocabulary import Forms, Vocabulary, forms_in
 
 _HEADLINE_WORDS = 15
 
@@ -24,101 +19,80 @@ _UNMARKED_WORDS = 250
 _MOST_WORDS = 2000
 # In training, the cuts between runs move by up to this many words.
 _SHIFT = 8
+# Fewer runs side by side would leave the LSTM's products too narrow to be fast.
+_RUNS_IN_A_GRID = 48
 
 
-class Numbering:
-    """Ids for forms, words, letters and tags. Only the training set supplies the last two.
+class Grid(NamedTuple):
+    """Some runs of like length, padded to (time, run) for an LSTM.
 
-    A form is a token exactly as it is written. A word is a row of the word table, which forms share
-    if they differ only by what `lowercase` and `zero_digits` remove. The `form_*` tensors are
-    indexed by a form's id.
+    A word's place in the flattened grid is in `rightward`. In `leftward` each run is mirrored
+    within its own length, so that padding comes last in both directions.
     """
 
-    def __init__(self, splits: Splits, settings: NerSettings) -> None:
-        training_forms = list(dict.fromkeys(w for s in splits.train for w in s.words))
-        forms = list(dict.fromkeys(w for split in splits for s in split for w in s.words))
-        written_forms = len(forms)
-        if settings.headlines:
-            forms = list(dict.fromkeys([*forms, *map(str.upper, training_forms)]))
-        self.forms = {form: number for number, form in enumerate(forms)}
-        self.form_capitals = torch.tensor([float(form != form.lower()) for form in forms])
-        self.form_lower = _numbered([form.lower() for form in forms])
-
-        spelled = [re.sub(r"\d", "0", form) for form in forms] if settings.zero_digits else forms
-        as_word = str.lower if settings.lowercase else str
-        self.form_words = _numbered(list(map(as_word, spelled)))
-        # Training words come first, so that the rows to fine-tune are a prefix of the table.
-        # Numerals that share a row take the vector of the first of them.
-        firsts = np.unique(self.form_words.numpy(), return_index=True)[1]
-        self.words = [as_word(forms[first]) for first in firsts]
-        self.training_words = int(np.sum(firsts < len(training_forms)))
-        occurrences = [self.forms[word] for sentence in splits.train for word in sentence.words]
-        self.training_counts = np.bincount(self.form_words.numpy()[occurrences])
-        self.written_words = int(np.sum(firsts < written_forms))
-
-        self.bioes = settings.crf
-        self.tags = sorted({t for s in splits.train for t in retag(s.tags, self.bioes)} | {"O"})
-        alphabet = sorted(set("".join(spelled[: len(training_forms)])))
-        letters = {letter: number for number, letter in enumerate(alphabet, _WORD_EDGE + 1)}
-        self.letter_count = len(letters) + _WORD_EDGE + 1
-        spellings = np.zeros((len(forms), _MAX_LETTERS + 2), np.int64)
-        for row, form in zip(spellings, spelled, strict=True):
-            inner = [letters.get(letter, _UNKNOWN_LETTER) for letter in form[:_MAX_LETTERS]]
-            row[: len(inner) + 2] = [_WORD_EDGE, *inner, _WORD_EDGE]
-        self.form_letters = torch.from_numpy(spellings)
-
-
-def _numbered(keys: list[str]) -> torch.Tensor:
-    """Give equal keys one number, in order of first appearance."""
-    numbers: dict[str, int] = {}
-    return torch.tensor([numbers.setdefault(key, len(numbers)) for key in keys])
+    words: slice
+    shape: tuple[int, int]
+    rightward: Tensor
+    leftward: Tensor
 
 
 class Batch(NamedTuple):
-    """Padded sequences for the tagger. Each is a run: one or more consecutive sentences.
+    """Runs for the tagger, each of one or more consecutive sentences.
 
-    The tensors are (time, run). `members` has the numbers of each run's sentences.
+    The tensors have an entry for each word, run after run.
     """
 
-    members: list[range]
+    places: np.ndarray
+    """Each word's place among all the words of the batcher's sentences."""
+    lengths: np.ndarray
+    """Of the runs."""
+    grids: list[Grid]
+    table: Forms
     forms: Tensor
+    """Rows of `table`."""
     tags: Tensor
     sentence_edges: Tensor
     """1 at a sentence's first word, plus 2 at its last."""
     documents: Tensor
     """The number of each word's document, from 0 in each batch."""
-    mask: Tensor
 
 
 class Batcher:
-    """The source of one split's batches."""
+    """The source of some sentences' batches. None may be empty, but their tags may be.
+
+    `documents` are as from `documents_of`, which is the default.
+    """
 
     def __init__(
         self,
         sentences: list[Sentence],
-        numbering: Numbering,
-        settings: NerSettings,
+        vocabulary: Vocabulary,
         device: torch.device,
+        documents: list[range] | None = None,
+        for_training: bool = False,
     ) -> None:
-        tags = {tag: number for number, tag in enumerate(numbering.tags)}
-        self._sentences, self._numbering = sentences, numbering
-        self._settings, self._device = settings, device
-        self._rows = [
-            np.array(
-                [
-                    [numbering.forms[word] for word in words],
-                    [tags.get(tag, tags["O"]) for tag in retag(own_tags, numbering.bioes)],
-                    [(n == 0) + 2 * (n == len(words) - 1) for n in range(len(words))],
-                ]
-            )
-            for words, own_tags in sentences
-        ]
+        self._settings, self._device = vocabulary.settings, device
+        forms = forms_in(sentences)
+        capitals = list(map(str.upper, forms)) if for_training and self._settings.headlines else []
+        numbers = {form: number for number, form in enumerate(dict.fromkeys(forms + capitals))}
+        self._table = vocabulary.read(list(numbers), device)
+        self._in_capitals = np.array([numbers[form] for form in capitals], np.int64)
+        self._forms = np.array([numbers[form] for s in sentences for form in s.words], np.int64)
+        self._tags = np.zeros_like(self._forms)
+        if sentences[0].tags:
+            known = {tag: number for number, tag in enumerate(vocabulary.tags)}
+            tags = chain.from_iterable(retag(s.tags, self._settings.crf) for s in sentences)
+            self._tags[:] = [known.get(tag, known["O"]) for tag in tags]
         self.lengths = np.array([len(sentence.words) for sentence in sentences])
-        self._documents = documents_of(sentences) if settings.context else []
+        self.starts = np.r_[0, self.lengths.cumsum()]
+        self._edges = np.zeros_like(self._forms)
+        self._edges[self.starts[:-1]] += 1
+        self._edges[self.starts[1:] - 1] += 2
+        self._documents = (documents or documents_of(sentences)) if self._settings.context else []
 
     def count(self, size: int) -> int:
         """Return the number of batches of about `size` sentences. No document is divided."""
-        return min(math.ceil(len(self._rows) / size), len(self._documents or self._rows))
+        return min(math.ceil(len(self.lengths) / size), len(self._documents) or len(self.lengths))
 
     def batches(self, size: int, random: np.random.Generator | None = None) -> Iterator[Batch]:
         """Yield an epoch's batches, of about `size` sentences each.
@@ -126,12 +100,15 @@ class Batcher:
         With `random`, as for training, they are shuffled, and `settings.headlines` of the short
         sentences are put in capitals.
         """
+        forms = self._forms
+        if random and len(self._in_capitals):
+            chosen = random.random(len(self.lengths)) < self._settings.headlines
+            is_headline = np.repeat(chosen & (self.lengths < _HEADLINE_WORDS), self.lengths)
+            forms = np.where(is_headline, self._in_capitals[forms], forms)
         groups = self._by_document if self._settings.context else self._by_length
-        return (self._padded(documents, random) for documents in groups(size, random))
+        return (self._batch(runs, forms) for runs in groups(size, random))
 
-    def _by_length(
-        self, size: int, random: np.random.Generator | None
-    ) -> Iterator[list[list[range]]]:
+    def _by_length(self, size: int, random: np.random.Generator | None) -> Iterator[np.ndarray]:
         """Group sentences of similar length, each as a document of one run.
 
         With `random`, neighbouring lengths are mixed.
@@ -140,35 +117,44 @@ class Batcher:
         order = np.argsort(self.lengths * jitter, kind="stable")
         starts = np.arange(0, len(order), size)
         for start in random.permutation(starts) if random else starts:
-            yield [[range(member, member + 1)] for member in order[start : start + size]]
+            members = order[start : start + size]
+            yield np.column_stack([members, members + 1, np.arange(len(members))])
 
-    def _by_document(
-        self, size: int, random: np.random.Generator | None
-    ) -> Iterator[list[list[range]]]:
+    def _by_document(self, size: int, random: np.random.Generator | None) -> Iterator[np.ndarray]:
         order = (random.permutation if random else np.arange)(len(self._documents))
         words = self._settings.context
         for group in np.array_split(order, self.count(size)):
-            yield [runs_of(self._documents[n], self.lengths, words, random) for n in group]
+            cut = (runs_of(self._documents[n], self.lengths, words, random) for n in group)
+            yield np.array([(run.start, run.stop, n) for n, runs in enumerate(cut) for run in runs])
 
-    def _padded(self, documents: list[list[range]], random: np.random.Generator | None) -> Batch:
-        runs = [run for document in documents for run in document]
-        columns = [np.hstack([self._row(member, random) for member in run]) for run in runs]
-        lengths = np.array([column.shape[1] for column in columns])
-        padded = np.zeros((4, lengths.max(), len(runs)), np.int64)
-        for place, column in enumerate(columns):
-            padded[:3, : lengths[place], place] = column
-        padded[3] = np.repeat(np.arange(len(documents)), list(map(len, documents)))
-        mask = np.arange(lengths.max())[:, None] < lengths
-        return Batch(runs, *(torch.from_numpy(array).to(self._device) for array in (*padded, mask)))
+    def _batch(self, runs: np.ndarray, forms: np.ndarray) -> Batch:
+        """Gather (runs, 3): each one's first sentence, the one after its last, and its document."""
+        firsts, lengths = self.starts[runs[:, 0]], self.starts[runs[:, 1]] - self.starts[runs[:, 0]]
+        order = np.argsort(lengths, kind="stable")
+        firsts, lengths, documents = firsts[order], lengths[order], runs[order, 2]
+        places = np.repeat(firsts, lengths) + _steps(lengths)
+        by_word = (
+            forms[places],
+            self._tags[places],
+            self._edges[places],
+            np.repeat(documents, lengths),
+        )
+        grids, first_word = [], 0
+        for own in np.array_split(lengths, max(1, len(lengths) // _RUNS_IN_A_GRID)):
+            run, steps = np.repeat(np.arange(len(own)), own), _steps(own)
+            ways = (self._tensor(times * len(own) + run) for times in (steps, own[run] - 1 - steps))
+            words = slice(first_word, first_word + len(run))
+            grids.append(Grid(words, (int(own[-1]), len(own)), *ways))
+            first_word = words.stop
+        return Batch(places, lengths, grids, self._table, *map(self._tensor, by_word))
 
-    def _row(self, member: int, random: np.random.Generator | None) -> np.ndarray:
-        row, share = self._rows[member], self._settings.headlines
-        if random and share and row.shape[1] < _HEADLINE_WORDS and random.random() < share:
-            capitals = [
-                self._numbering.forms[word.upper()] for word in self._sentences[member].words
-            ]
-            return np.vstack([capitals, row[1:]])
-        return row
+    def _tensor(self, array: np.ndarray) -> Tensor:
+        return torch.from_numpy(array).to(self._device)
+
+
+def _steps(lengths: np.ndarray) -> np.ndarray:
+    """Return each word's place within its run."""
+    return np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - lengths, lengths)
 
 
 def marks_documents(sentences: list[Sentence]) -> bool:
@@ -176,14 +162,15 @@ def marks_documents(sentences: list[Sentence]) -> bool:
     return any(sentence.opens_document for sentence in sentences[1:])
 
 
-def documents_of(sentences: list[Sentence]) -> list[range]:
+def documents_of(sentences: list[Sentence], are_marked: bool = False) -> list[range]:
     """Return each document as the range of its sentences' numbers.
 
     A very long document is taken in parts. Without marks, neighbouring sentences stand in for one.
+    Sentences that `are_marked` may well be a single document.
     """
     lengths = np.array([len(sentence.words) for sentence in sentences])
     starts = [n for n, sentence in enumerate(sentences) if sentence.opens_document or not n]
-    size = _MOST_WORDS if marks_documents(sentences) else _UNMARKED_WORDS
+    size = _MOST_WORDS if are_marked or marks_documents(sentences) else _UNMARKED_WORDS
     marked = (range(*edges) for edges in pairwise([*starts, len(sentences)]))
     return [part for document in marked for part in runs_of(document, lengths, size)]
 

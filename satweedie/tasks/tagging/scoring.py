@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from seqeval.metrics import classification_report, f1_score
+from seqeval.metrics import classification_report
 from sklearn.metrics import f1_score as token_f1_score
 
 from satweedie.tasks.labelled.sentence import Entity, Sentence, entities
@@ -17,7 +17,7 @@ _RESAMPLES = 2000
 
 
 def entity_f1(gold: list[Sentence], predicted: Tags) -> float:
-    return 100 * float(f1_score([s.tags for s in gold], predicted, zero_division=0))
+    return float(f1_of(match_counts(gold, predicted).sum(0)))
 
 
 def score(gold: list[Sentence], predicted: Tags, train: list[Sentence]) -> dict[str, Any]:

@@ -8,6 +8,9 @@ from pydantic import Field, field_validator
 from satweedie.settings.base import Settings
 
 MOST_EPOCHS_FOR_STEPS = 100
+OF_THE_MACHINE = {"jobs", "threads", "device"}
+# `min_steps` acts only through the epochs that it adds.
+NOT_IN_THE_RECIPE = {"seeds", "min_steps", *OF_THE_MACHINE}
 
 
 class NerSettings(Settings):
@@ -123,8 +126,12 @@ class NerSettings(Settings):
         "auto",
         description="Where to compute: cpu, cuda, cuda:N, or auto for a GPU if there is one.",
     )
-    jobs: int = Field(
-        1, ge=1, le=256, description="How many runs train at once, sharing the threads."
+    jobs: int | None = Field(
+        None,
+        ge=1,
+        le=256,
+        description="How many runs train at once, sharing the threads. Default: about one for each "
+        "core, if the runs are long and on the CPU.",
     )
     threads: int | None = Field(
         None,

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from satweedie.toolkit import quoted
+from satweedie.errors import quoted
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,64 @@
+"""Scoring a kept tagger as users run it: on running text, by character offsets."""
+
+import re
+import time
+
+import satweedie
+from evaluation.report.page import Results
+from satweedie.tasks.labelled.sentence import Sentence, entities
+from satweedie.tasks.tagging.batches import marks_documents
+
+_CLINGS_TO_THE_LEFT = re.compile(r"(?i)[.,;:!?%)\]}]+|'(s|re|ve|ll|d|m)?|n't")
+_CLINGS_TO_THE_RIGHT = re.compile(r"[(\[{$\u00bf\u00a1]")
+_ENDS_IN_A_STOP = re.compile(r"[.!?][\"')\]]*$")
+_Spans = set[tuple[int, int, str]]
+
+
+def as_running_text(sentences: list[Sentence]) -> tuple[str, _Spans]:
+    """Join a document's tokens as people write them, and return that with its entities' spans.
+
+    Punctuation clings to its word. A sentence that has no full stop ends its line.
+    """
+    text, spans = "", set()
+    for sentence in sentences:
+        gap = "" if not text else " " if _ENDS_IN_A_STOP.search(text[-9:]) else "\n"
+        starts, is_quoting = list[int](), False
+        for word in sentence.words:
+            is_quoting ^= word == '"'
+            closes = _CLINGS_TO_THE_LEFT.fullmatch(word) or (word == '"' and not is_quoting)
+            text += "" if starts and closes else gap
+            starts.append(len(text))
+            text += word
+            opens = _CLINGS_TO_THE_RIGHT.fullmatch(word) or (word == '"' and is_quoting)
+            gap = "" if opens else " "
+        spans |= {
+            (starts[first], starts[last] + len(sentence.words[last]), label)
+            for label, first, last in entities(sentence.tags)
+        }
+    return text, spans
+
+
+def running_texts(test: list[Sentence]) -> list[tuple[str, _Spans]]:
+    """Return each document as running text; or each sentence, if no documents are marked."""
+    documents: list[list[Sentence]] = []
+    are_marked = marks_documents(test)
+    for sentence in test:
+        if sentence.opens_document or not (documents and are_marked):
+            documents.append([])
+        documents[-1].append(sentence)
+    return list(map(as_running_text, documents))
+
+
+def score_raw_text(tagger: "satweedie.Tagger", test: list[Sentence]) -> Results:
+    texts, gold = zip(*running_texts(test), strict=True)
+    tagger.tag("Compiling and loading are not timed.")
+    started = time.perf_counter()
+    tagged = tagger.tag(texts)
+    seconds = time.perf_counter() - started
+    right = sum(
+        entity[:3] in own for own, found in zip(gold, tagged, strict=True) for entity in found
+    )
+    return {
+        "raw_text_f1": 200 * right / max(sum(map(len, (*gold, *tagged))), 1),
+        "words_a_second": sum(len(sentence.words) for sentence in test) / seconds,
+    }

@@ -1,0 +1,110 @@
+"""Reading and writing tagger folders. Loading runs no code: it reads JSON and safetensors."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import regex
+import safetensors
+import torch
+from pydantic import TypeAdapter
+
+from satweedie.errors import SatweedieError, first_line
+from satweedie.files.atomic import atomic_write, write_text
+from satweedie.files.decoding import PathLike
+from satweedie.files.integrity import require_known_version
+from satweedie.files.json_text import read_json_object
+from satweedie.tasks.tagging.cutting import Cutting
+from satweedie.tasks.tagging.network import Network
+from satweedie.tasks.tagging.settings import OF_THE_MACHINE, NerSettings
+from satweedie.tasks.tagging.tagger import Tagger
+from satweedie.tasks.tagging.vocabulary import Vocabulary
+from satweedie.vectors.array_files import open_arrays, save_arrays
+from satweedie.vectors.lookup_files import read_lookups
+from satweedie.version import __version__
+
+FORMAT_VERSION = 1
+MANIFEST = "tagger.json"
+_NETWORK, _WORDS = "network.safetensors", "words.json"
+_CENTRE, _TABLE = "centre", "words.vectors.weight"
+_TAG = regex.compile("O|[BIES]-.+")
+
+
+def write_network(folder: Path, network: Network, vocabulary: Vocabulary, cutting: Cutting) -> None:
+    """Write all of a tagger but its manifest and its pretrained vectors."""
+    arrays = {name: tensor.cpu().numpy() for name, tensor in network.state_dict().items()}
+    if vocabulary.centre is not None:
+        arrays[_CENTRE] = vocabulary.centre
+    with atomic_write(folder / _NETWORK) as temporary:
+        save_arrays(arrays, temporary)
+    words = {
+        "settings": vocabulary.settings.model_dump(exclude=OF_THE_MACHINE),
+        "tags": vocabulary.tags,
+        "alphabet": vocabulary.alphabet,
+        "has_vectors": vocabulary.pretrained is not None,
+        "cutting": asdict(cutting),
+        "words": vocabulary.words,
+    }
+    write_text(folder / _WORDS, json.dumps(words))
+
+
+def write_manifest(folder: Path, about: dict[str, Any]) -> None:
+    versions = {"format_version": FORMAT_VERSION, "made_by": __version__}
+    write_text(folder / MANIFEST, json.dumps(versions | about, indent=1) + "\n")
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """Read a tagger folder's tagger.json, and check its format version."""
+    if not (folder / MANIFEST).is_file():
+        cause = f"not a tagger: it has no {MANIFEST}; `satweedie train-tagger` makes one"
+        if (folder / ".partial").is_dir():
+            cause = "its training has not finished; run the same command to carry on"
+        raise SatweedieError(f"{folder}: {cause if folder.exists() else 'no such folder'}")
+    manifest = read_json_object(folder / MANIFEST)
+    require_known_version(manifest.get("format_version"), FORMAT_VERSION, folder)
+    return manifest
+
+
+def load_tagger(path: PathLike) -> Tagger:
+    """Open a tagger's folder, as `train_tagger` or the NER benchmark wrote it."""
+    folder = Path(path).expanduser()
+    about = read_manifest(folder)
+    try:
+        return _assembled(folder, about)
+    except SatweedieError:
+        raise
+    except (
+        *(safetensors.SafetensorError, OSError, RuntimeError),
+        *(LookupError, TypeError, ValueError, AttributeError),
+    ) as error:
+        raise SatweedieError(f"{folder}: the tagger is damaged ({first_line(error)})") from error
+
+
+def _assembled(folder: Path, about: dict[str, Any]) -> Tagger:
+    stored, arrays = read_json_object(folder / _WORDS), open_arrays(folder / _NETWORK, ())
+    centre, (height, dim) = arrays.pop(_CENTRE, None), arrays[_TABLE].shape
+    vocabulary = Vocabulary(
+        settings=NerSettings(**stored["settings"]),
+        words=list(map(str, stored["words"])),
+        alphabet=str(stored["alphabet"]),
+        tags=list(stored["tags"]),
+        dim=dim,
+        pretrained=read_lookups(folder) if stored["has_vectors"] else None,
+        centre=None if centre is None else centre.reshape(dim),
+    )
+    has_other_vectors = vocabulary.pretrained is not None and vocabulary.pretrained.dim != dim
+    if (
+        has_other_vectors
+        or height != len(vocabulary.words)
+        or not all(map(_TAG.fullmatch, vocabulary.tags))
+    ):
+        raise ValueError("its files do not belong together")
+    state = {name: torch.from_numpy(array).float() for name, array in arrays.items()}
+    # No memory is taken for sizes that the file does not bear out, and no random number is drawn.
+    with torch.device("meta"):
+        network = Network(state[_TABLE], vocabulary)
+    network.load_state_dict(state, assign=True)
+    return Tagger(
+        network, vocabulary, TypeAdapter(Cutting).validate_python(stored["cutting"]), about
+    )
