@@ -11,11 +11,10 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-import satweedie
 from evaluation.quality.ner.earlier_runs import as_begun, job_of, with_budget, with_its_preset
 from evaluation.quality.ner.mistakes import analyse
 from evaluation.quality.ner.predictions import read_predictions, stored_counts
-from evaluation.quality.ner.raw_text import score_raw_text
+from evaluation.quality.ner.raw_text import raw_text_scores
 from evaluation.quality.ner.report import summarize, training_warnings, write_ner_report
 from evaluation.quality.ner.runs import Run, keep_the_best
 from evaluation.quality.ner.tables import Coverage, EmbeddingSpec
@@ -169,7 +168,7 @@ def _results(
     }
     taggers = {
         name: {"seed": seed, "folder": f"taggers/{folder.name}"}
-        | score_raw_text(satweedie.load_tagger(folder), splits.test)
+        | raw_text_scores(folder, splits.test)
         for name, seed in kept.items()
         if seed is not None
         for folder in [runs[name][0].kept]

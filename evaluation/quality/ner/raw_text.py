@@ -2,11 +2,13 @@
 
 import re
 import time
+from pathlib import Path
 
 import satweedie
 from evaluation.report.page import Results
 from satweedie.tasks.labelled.sentence import Sentence, entities
 from satweedie.tasks.tagging.batches import marks_documents
+from satweedie.tasks.tagging.folder import read_manifest, write_manifest
 
 _CLINGS_TO_THE_LEFT = re.compile(r"(?i)[.,;:!?%)\]}]+|'(s|re|ve|ll|d|m)?|n't")
 _CLINGS_TO_THE_RIGHT = re.compile(r"[(\[{$\u00bf\u00a1]")
@@ -49,7 +51,16 @@ def running_texts(test: list[Sentence]) -> list[tuple[str, _Spans]]:
     return list(map(as_running_text, documents))
 
 
-def score_raw_text(tagger: "satweedie.Tagger", test: list[Sentence]) -> Results:
+def raw_text_scores(folder: Path, test: list[Sentence]) -> Results:
+    """Return a tagger's F1 and speed on raw text. They are measured once, and kept with it."""
+    about = read_manifest(folder)
+    if "raw_text" not in about:
+        about["raw_text"] = _measured(satweedie.load_tagger(folder), test)
+        write_manifest(folder, about)
+    return dict(about["raw_text"])
+
+
+def _measured(tagger: "satweedie.Tagger", test: list[Sentence]) -> Results:
     texts, gold = zip(*running_texts(test), strict=True)
     tagger.tag("Compiling and loading are not timed.")
     started = time.perf_counter()

@@ -145,7 +145,7 @@ def taggers_table(results: Results) -> ReportTable:
         rows.append([name, own["folder"], str(own["seed"]), *numbers])
     return ReportTable(
         "The taggers that were kept",
-        "For `satweedie tag`. Raw text is the test set with its tokens joined as people write, "
+        "Ready for use. Raw text is the test set with its tokens joined as people write, "
         "which the tagger cuts up again by itself; it is scored by character offsets.",
         ["Embedding", "Folder", "Seed", "Entity F1", "From raw text", "Words a second"],
         rows,
