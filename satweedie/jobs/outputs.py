@@ -13,12 +13,29 @@ from filelock import FileLock, Timeout
 from satweedie.errors import SatweedieError
 from satweedie.files.atomic import atomic_write, write_text
 from satweedie.files.decoding import PathLike
-from satweedie.files.json_text import parse_json_object
+from satweedie.files.integrity import require_known_version
+from satweedie.files.json_text import parse_json_object, read_json_object
 from satweedie.jobs.records import Job
 from satweedie.legacy.records.checkpoints import TOOL
 
 _LOCK, _JOB, _PUBLISHING = "lock", "job.json", "publishing"
 _WORK = ".partial"
+
+
+def read_folder_manifest(path: Path, newest_version: int, if_absent: str) -> dict[str, Any]:
+    """Read the JSON file that marks a finished folder, and check its format version.
+
+    `if_absent` says what is wrong with a folder that has neither it nor unfinished work.
+    """
+    folder = path.parent
+    if not path.is_file():
+        cause = if_absent if folder.exists() else "no such folder"
+        if (folder / ".partial").is_dir():
+            cause = "its training has not finished; run the same command to carry on"
+        raise SatweedieError(f"{folder}: {cause}")
+    manifest = read_json_object(path)
+    require_known_version(manifest.get("format_version"), newest_version, folder)
+    return manifest
 
 
 def is_being_published(folder: Path) -> bool:

@@ -22,7 +22,7 @@ from satweedie.files.integrity import require_known_version
 from satweedie.files.json_text import read_json_object
 from satweedie.files.limits import MAX_DIMENSION, MAX_TOKENIZER_CHARACTERS
 from satweedie.fit.regression.factors import FoldedWords, SideArrays
-from satweedie.jobs.outputs import Output, is_being_published
+from satweedie.jobs.outputs import Output, is_being_published, read_folder_manifest
 from satweedie.legacy.records.text_rules import FIRST_EDITION
 from satweedie.settings.choices import TEXT_RULES, Transform
 from satweedie.tokens.wordpiece import WordPiece
@@ -167,14 +167,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
     Version 1 has no `stopped` or `cased_words`, and its `job` is only a digest.
     """
-    if not (folder / MANIFEST).is_file():
-        cause = f"not a model folder: it has no {MANIFEST}" if folder.exists() else "no such folder"
-        if (folder / ".partial").is_dir():
-            cause = "its training has not finished; run the same command to carry on"
-        raise SatweedieError(f"{folder}: {cause}")
-    manifest = read_json_object(folder / MANIFEST)
-    require_known_version(manifest.get("format_version"), FORMAT_VERSION, folder)
-    return manifest
+    if_absent = f"not a model folder: it has no {MANIFEST}"
+    return read_folder_manifest(folder / MANIFEST, FORMAT_VERSION, if_absent)
 
 
 def read_model(folder: Path) -> ModelContents:

@@ -13,8 +13,8 @@ from pydantic import TypeAdapter
 from satweedie.errors import SatweedieError, first_line
 from satweedie.files.atomic import atomic_write, write_text
 from satweedie.files.decoding import PathLike
-from satweedie.files.integrity import require_known_version
 from satweedie.files.json_text import read_json_object
+from satweedie.jobs.outputs import read_folder_manifest
 from satweedie.tasks.tagging.cutting import Cutting
 from satweedie.tasks.tagging.network import Network
 from satweedie.tasks.tagging.settings import OF_THE_MACHINE, NerSettings
@@ -56,14 +56,8 @@ def write_manifest(folder: Path, about: dict[str, Any]) -> None:
 
 def read_manifest(folder: Path) -> dict[str, Any]:
     """Read a tagger folder's tagger.json, and check its format version."""
-    if not (folder / MANIFEST).is_file():
-        cause = f"not a tagger: it has no {MANIFEST}; `satweedie train-tagger` makes one"
-        if (folder / ".partial").is_dir():
-            cause = "its training has not finished; run the same command to carry on"
-        raise SatweedieError(f"{folder}: {cause if folder.exists() else 'no such folder'}")
-    manifest = read_json_object(folder / MANIFEST)
-    require_known_version(manifest.get("format_version"), FORMAT_VERSION, folder)
-    return manifest
+    if_absent = f"not a tagger: it has no {MANIFEST}; `satweedie train-tagger` makes one"
+    return read_folder_manifest(folder / MANIFEST, FORMAT_VERSION, if_absent)
 
 
 def load_tagger(path: PathLike) -> Tagger:
