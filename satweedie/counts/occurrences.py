@@ -72,9 +72,9 @@ class Expansion(NamedTuple):
 
 
 class StringText:
-    """A text of numbered `strings`, in slices that threads can work on. There are `distinct` ones.
+    """A text as an array with a number below `distinct` for each string, cut up for threads.
 
-    `seen` counts each string among the `centres`.
+    `centres` are the places whose windows are counted, and `seen` is each string's count there.
     """
 
     def __init__(self, strings: np.ndarray, centres: range, distinct: int, threads: int) -> None:

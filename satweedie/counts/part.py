@@ -57,7 +57,7 @@ class Part(ABC):
         """Empty the buffer, and begin it with the end of the part before."""
 
     def scan(self, block: str) -> Any:
-        """Do what `add` needs that any thread can do, on any block, at any time."""
+        """Prepare a block for `add`. Threads may scan blocks in any order."""
         return block
 
     @abstractmethod

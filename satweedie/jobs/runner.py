@@ -33,8 +33,21 @@ class ResultKind(NamedTuple):
     """For the message that the output "already holds" it."""
     job_of: Callable[[Path], object]
     """Returns the record of the job that made the output, or None."""
-    mend: Callable[[Path], None] = lambda path: None
+    mend: Callable[[Path], object] = lambda path: None
     """Restores what the output has lost, or raises SatweedieError if it cannot be used."""
+
+    @classmethod
+    def of_folder(
+        cls, name: str, read_manifest: Callable[[Path], dict], mend: Callable[[Path], object]
+    ) -> "ResultKind":
+        """Return the kind of a folder whose manifest records its `job`."""
+
+        def job_of(folder: Path) -> object:
+            with suppress(SatweedieError):
+                return read_manifest(folder).get("job")
+            return None
+
+        return cls(name, job_of, mend)
 
 
 _NEVER_REUSED = ResultKind("these results", lambda path: None)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -93,7 +93,8 @@ class ModelRun:
             request = replace(request, data=request.data | {"start_from": start_from})
             return Claim(request, inputs, self._may_change())
 
-        return self.runner.claim(ResultKind("this model", _job_of, self._mend), claim_of)
+        kind = ResultKind.of_folder("this model", read_manifest, self._mend)
+        return self.runner.claim(kind, claim_of)
 
     def fit(self, request: Request[Any], counts: Path, fresh: FreshCounts | None = None) -> Model:
         """Fit a counts file or a matrix file, and publish the model.
@@ -168,9 +169,3 @@ class ModelRun:
             link_or_move(counts, self.output.staging / COUNTS)
         write_model(contents, self.output, counts)
         return replace(contents, folder=self.output.path.absolute())
-
-
-def _job_of(folder: Path) -> object:
-    with suppress(SatweedieError):
-        return read_manifest(folder).get("job")
-    return None

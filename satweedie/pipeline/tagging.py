@@ -5,7 +5,6 @@ import logging
 import tempfile
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -88,7 +87,7 @@ def train_tagger(
         raise SatweedieError(f"{data}: has no entity to learn from")
     settings = settings.model_copy(update={"epochs": budgeted_epochs(settings, len(splits.train))})
     for warning in budget_warnings(settings, len(splits.train)):
-        log.warning("%s", warning.partition(";")[0].replace("every tagger", "the tagger"))
+        log.warning("%s", warning)
     is_open = isinstance(vectors, Embeddings)
     table = vectors if isinstance(vectors, Embeddings) else load_vectors(vectors)
     name = f"a table of {len(table):,} keys" if is_open else name_of(str(vectors))
@@ -111,7 +110,7 @@ def train_tagger(
                 output.staging, output.checkpoints / "training.safetensors", "Training", report
             )
 
-        kind = ResultKind("this tagger", _job_of, mend=_require_whole)
+        kind = ResultKind.of_folder("this tagger", read_manifest, mend=load_tagger)
         if runner.claim(kind, lambda _: Claim(FixedRequest(job), None)):
             runner.complete(work, lambda _: output.publish_folder(last=MANIFEST))
     return load_tagger(out)
@@ -137,16 +136,6 @@ def _digest(name: str, table: Embeddings, splits: Splits) -> str:
     # A guessed vector's last bits can change with the number of threads.
     own = [word in table for word in counts]
     return hashlib.sha256(rows[own].tobytes() + str(len(table)).encode()).hexdigest()
-
-
-def _job_of(folder: Path) -> object:
-    with suppress(SatweedieError):
-        return read_manifest(folder).get("job")
-    return None
-
-
-def _require_whole(folder: Path) -> None:
-    load_tagger(folder)
 
 
 def tag_corpus(

@@ -27,6 +27,7 @@ _INSTRUCTIONS = {
     "fmul": (operator.mul, operator.imul),
     "fdiv": (operator.truediv, operator.itruediv),
 }
+_HALVES = ir.VectorType(ir.IntType(16), LANES)
 _LARGEST_EXPONENT = 100
 # Minimax for 2^x - 1 between -1/2 and 1/2, highest power first.
 _EXP2_SERIES = 0.00133335362, 0.00966624554, 0.0555050022, 0.240223513, 0.693147143, 1.0
@@ -87,26 +88,34 @@ for _instruction, _functions in _INSTRUCTIONS.items():
 
 @intrinsic
 def read(typing_context: Any, array: Any, at: Any) -> Any:
-    """Load 16 float32 from a contiguous array, starting at entry `at`."""
+    """Load 16 floats from a contiguous array, starting at entry `at`. int16 stands for bfloat16."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(address(context, builder, array, *arguments), align=4)
+        if array.dtype == types.float32:
+            return builder.load(address(context, builder, array, *arguments), align=4)
+        halves = builder.load(address(context, builder, array, *arguments, of=_HALVES), align=2)
+        return builder.bitcast(builder.shl(builder.zext(halves, WORDS), WORDS(16)), FLOATS)
 
     return (lanes(array, types.int64), generate) if _holds_floats(array) else None
 
 
 @intrinsic
 def write(typing_context: Any, array: Any, at: Any, values: Any) -> Any:
-    """Store 16 float32 in a contiguous array, starting at entry `at`."""
+    """Store 16 floats in an array such as `read` takes, starting at entry `at`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], address(context, builder, array, *arguments[:2]), align=4)
+        *place, stored = arguments
+        if array.dtype == types.int16:
+            rounded = builder.add(builder.bitcast(stored, WORDS), WORDS(2**15))
+            stored = builder.trunc(builder.lshr(rounded, WORDS(16)), _HALVES)
+        pointer = address(context, builder, array, *place, of=stored.type)
+        builder.store(stored, pointer, align=array.dtype.bitwidth // 8)
 
     return (types.void(array, types.int64, lanes), generate) if _holds_floats(array) else None
 
 
 def _holds_floats(array: Any) -> bool:
-    return bool(array.layout == "C" and array.dtype == types.float32)
+    return bool(array.layout == "C" and array.dtype in (types.float32, types.int16))
 
 
 @intrinsic

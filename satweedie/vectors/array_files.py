@@ -8,16 +8,20 @@ import math
 import struct
 from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import safetensors.numpy
 
 from satweedie.errors import SatweedieError
+from satweedie.files.atomic import atomic_write, write_text
 from satweedie.files.integrity import checksum
+from satweedie.files.json_text import parse_json_object
 
 _MOST_BYTES_READ_AT_ONCE = 2**24
 _HEADER_LENGTH = struct.Struct("<Q")
 _MAPPED_TYPES = {"F16": "<f2", "F32": "<f4", "F64": "<f8"}
+_OF_DESCRIPTION = "description_checksum"
 # Stored checksums rest on this, so it must not change.
 _BYTES_IN_A_BLOCK = 2**18
 
@@ -61,6 +65,26 @@ def open_arrays(path: Path, may_map: Collection[str]) -> dict[str, np.ndarray]:
                 if name in sums and _block_checksums(arrays[name]) != sums[name]:
                     raise ValueError(f"{name} fails its checksum")
     return arrays
+
+
+def save_described(
+    arrays: dict[str, np.ndarray], described: dict[str, Any], path: Path, description: Path
+) -> None:
+    """Write arrays, and a JSON file that describes them. The arrays' file has its checksum."""
+    text = json.dumps(described)
+    with atomic_write(path) as temporary:
+        save_arrays(arrays | {_OF_DESCRIPTION: np.array([checksum([text.encode()])])}, temporary)
+    write_text(description, text)
+
+
+def open_described(
+    path: Path, description: Path, may_map: Collection[str] = ()
+) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    """Read what `save_described` wrote, as `open_arrays` does."""
+    arrays, content = open_arrays(path, may_map), description.read_bytes()
+    if arrays.pop(_OF_DESCRIPTION).tolist() != [checksum([content])]:
+        raise ValueError(f"{description.name} fails its checksum")
+    return arrays, parse_json_object(content.decode(), description)
 
 
 def checked_rows(array: np.ndarray, rows: slice | np.ndarray) -> np.ndarray:

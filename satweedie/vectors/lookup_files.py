@@ -3,7 +3,6 @@
 The files have no format version of their own: the folder that holds them gives one.
 """
 
-import json
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,13 +13,11 @@ import safetensors
 from tokenizers import Tokenizer
 
 from satweedie.errors import SatweedieError, first_line
-from satweedie.files.atomic import atomic_write, write_text
 from satweedie.files.integrity import require_known_version
-from satweedie.files.json_text import read_json_object
 from satweedie.settings.choices import TEXT_RULES, TextRules
 from satweedie.tokens.wordpiece import WordPiece
 from satweedie.vectors.affix_rules import Rule
-from satweedie.vectors.array_files import checked_rows, open_arrays, save_arrays
+from satweedie.vectors.array_files import checked_rows, open_described, save_described
 from satweedie.vectors.embeddings import Embeddings
 from satweedie.vectors.families import Families
 from satweedie.vectors.fasttext_models import FastTextEmbeddings
@@ -54,9 +51,7 @@ def write_lookups(table: Embeddings, folder: Path) -> None:
     if families := table._stored_families:
         described["rules"] = families.rules
         arrays |= {"rule_vectors": families.offsets, "rule_worths": families.worths}
-    with atomic_write(folder / _ARRAYS) as temporary:
-        save_arrays(arrays, temporary)
-    write_text(folder / _DESCRIPTION, json.dumps(described))
+    save_described(arrays, described, folder / _ARRAYS, folder / _DESCRIPTION)
 
 
 def _described(lookup: Lookup) -> dict[str, Any]:
@@ -76,9 +71,9 @@ def _described(lookup: Lookup) -> dict[str, Any]:
 
 def read_lookups(folder: Path) -> Embeddings:
     """Open what `write_lookups` wrote. A large table stays on disk until its rows are used."""
-    described = read_json_object(folder / _DESCRIPTION)
     try:
-        return _assembled(described, open_arrays(folder / _ARRAYS, _LEFT_ON_DISK), folder)
+        arrays, described = open_described(folder / _ARRAYS, folder / _DESCRIPTION, _LEFT_ON_DISK)
+        return _assembled(described, arrays, folder)
     except SatweedieError:
         raise
     except (safetensors.SafetensorError, OSError, LookupError, TypeError, ValueError) as error:

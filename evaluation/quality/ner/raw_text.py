@@ -2,6 +2,7 @@
 
 import re
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import satweedie
@@ -51,6 +52,14 @@ def running_texts(test: list[Sentence]) -> list[tuple[str, _Spans]]:
     return list(map(as_running_text, documents))
 
 
+def span_f1(gold: Sequence[_Spans], tagged: Sequence[Sequence[tuple]]) -> float:
+    """Return the F1 of each text's entities, which begin with their start, end and label."""
+    right = sum(
+        entity[:3] in own for own, found in zip(gold, tagged, strict=True) for entity in found
+    )
+    return 200 * right / max(sum(map(len, (*gold, *tagged))), 1)
+
+
 def raw_text_scores(folder: Path, test: list[Sentence]) -> Results:
     """Return a tagger's F1 and speed on raw text. They are measured once, and kept with it."""
     about = read_manifest(folder)
@@ -66,10 +75,7 @@ def _measured(tagger: "satweedie.Tagger", test: list[Sentence]) -> Results:
     started = time.perf_counter()
     tagged = tagger.tag(texts)
     seconds = time.perf_counter() - started
-    right = sum(
-        entity[:3] in own for own, found in zip(gold, tagged, strict=True) for entity in found
-    )
     return {
-        "raw_text_f1": 200 * right / max(sum(map(len, (*gold, *tagged))), 1),
+        "raw_text_f1": span_f1(gold, tagged),
         "words_a_second": sum(len(sentence.words) for sentence in test) / seconds,
     }

@@ -19,21 +19,6 @@ _UNMARKED_WORDS = 250
 _MOST_WORDS = 2000
 # In training, the cuts between runs move by up to this many words.
 _SHIFT = 8
-# Fewer runs side by side would leave the LSTM's products too narrow to be fast.
-_RUNS_IN_A_GRID = 48
-
-
-class Grid(NamedTuple):
-    """Some runs of like length, padded to (time, run) for an LSTM.
-
-    A word's place in the flattened grid is in `rightward`. In `leftward` each run is mirrored
-    within its own length, so that padding comes last in both directions.
-    """
-
-    words: slice
-    shape: tuple[int, int]
-    rightward: Tensor
-    leftward: Tensor
 
 
 class Batch(NamedTuple):
@@ -45,8 +30,7 @@ class Batch(NamedTuple):
     places: np.ndarray
     """Each word's place among all the words of the batcher's sentences."""
     lengths: np.ndarray
-    """Of the runs."""
-    grids: list[Grid]
+    """Of the runs, longest first."""
     table: Forms
     forms: Tensor
     """Rows of `table`."""
@@ -130,7 +114,7 @@ class Batcher:
     def _batch(self, runs: np.ndarray, forms: np.ndarray) -> Batch:
         """Gather (runs, 3): each one's first sentence, the one after its last, and its document."""
         firsts, lengths = self.starts[runs[:, 0]], self.starts[runs[:, 1]] - self.starts[runs[:, 0]]
-        order = np.argsort(lengths, kind="stable")
+        order = np.argsort(-lengths, kind="stable")
         firsts, lengths, documents = firsts[order], lengths[order], runs[order, 2]
         places = np.repeat(firsts, lengths) + _steps(lengths)
         by_word = (
@@ -139,14 +123,7 @@ class Batcher:
             self._edges[places],
             np.repeat(documents, lengths),
         )
-        grids, first_word = [], 0
-        for own in np.array_split(lengths, max(1, len(lengths) // _RUNS_IN_A_GRID)):
-            run, steps = np.repeat(np.arange(len(own)), own), _steps(own)
-            ways = (self._tensor(times * len(own) + run) for times in (steps, own[run] - 1 - steps))
-            words = slice(first_word, first_word + len(run))
-            grids.append(Grid(words, (int(own[-1]), len(own)), *ways))
-            first_word = words.stop
-        return Batch(places, lengths, grids, self._table, *map(self._tensor, by_word))
+        return Batch(places, lengths, self._table, *map(self._tensor, by_word))
 
     def _tensor(self, array: np.ndarray) -> Tensor:
         return torch.from_numpy(array).to(self._device)

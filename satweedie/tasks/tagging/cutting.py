@@ -32,13 +32,14 @@ _OPENERS, _CLOSERS = (
     frozenset("\"')]\u2019\u201d\u00bb"),
 )
 _LONGEST_WHOLE = 30
-# A line of about this length, which goes on without a stop, was probably wrapped.
+# A line of about this length, which goes on without a stop, was probably wrapped. Unlike
+# a corpus file, a single text has too few lines to show the width that it was wrapped at.
 _WRAPPED_LINE = range(55, 101)
 
 
 @dataclass(frozen=True)
 class Cutting:
-    """The habits of whoever cut the labelled data."""
+    """A tokenizer and sentence splitter, whose rules are read off a training set's tokens."""
 
     joiners: str
     """The marks that stay within a word, beside the dot and the apostrophe."""
@@ -54,7 +55,7 @@ class Cutting:
 
     @classmethod
     def of(cls, sentences: Sequence[Sentence]) -> Self:
-        """Tell the habits from the tokens that the sentences have."""
+        """Return the rules that best explain how these sentences were cut."""
         tokens = Counter(token for sentence in sentences for token in sentence.words)
         pairs = Counter(pair for sentence in sentences for pair in pairwise(sentence.words))
         dotted = Counter({f"{word}.": n for (word, after), n in pairs.items() if after == "."})

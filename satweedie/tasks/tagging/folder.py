@@ -11,16 +11,15 @@ import torch
 from pydantic import TypeAdapter
 
 from satweedie.errors import SatweedieError, first_line
-from satweedie.files.atomic import atomic_write, write_text
+from satweedie.files.atomic import write_text
 from satweedie.files.decoding import PathLike
-from satweedie.files.json_text import read_json_object
 from satweedie.jobs.outputs import read_folder_manifest
 from satweedie.tasks.tagging.cutting import Cutting
 from satweedie.tasks.tagging.network import Network
 from satweedie.tasks.tagging.settings import OF_THE_MACHINE, NerSettings
 from satweedie.tasks.tagging.tagger import Tagger
 from satweedie.tasks.tagging.vocabulary import Vocabulary
-from satweedie.vectors.array_files import open_arrays, save_arrays
+from satweedie.vectors.array_files import open_described, save_described
 from satweedie.vectors.lookup_files import read_lookups
 from satweedie.version import __version__
 
@@ -36,8 +35,6 @@ def write_network(folder: Path, network: Network, vocabulary: Vocabulary, cuttin
     arrays = {name: tensor.cpu().numpy() for name, tensor in network.state_dict().items()}
     if vocabulary.centre is not None:
         arrays[_CENTRE] = vocabulary.centre
-    with atomic_write(folder / _NETWORK) as temporary:
-        save_arrays(arrays, temporary)
     words = {
         "settings": vocabulary.settings.model_dump(exclude=OF_THE_MACHINE),
         "tags": vocabulary.tags,
@@ -46,7 +43,7 @@ def write_network(folder: Path, network: Network, vocabulary: Vocabulary, cuttin
         "cutting": asdict(cutting),
         "words": vocabulary.words,
     }
-    write_text(folder / _WORDS, json.dumps(words))
+    save_described(arrays, words, folder / _NETWORK, folder / _WORDS)
 
 
 def write_manifest(folder: Path, about: dict[str, Any]) -> None:
@@ -76,7 +73,7 @@ def load_tagger(path: PathLike) -> Tagger:
 
 
 def _assembled(folder: Path, about: dict[str, Any]) -> Tagger:
-    stored, arrays = read_json_object(folder / _WORDS), open_arrays(folder / _NETWORK, ())
+    arrays, stored = open_described(folder / _NETWORK, folder / _WORDS)
     centre, (height, dim) = arrays.pop(_CENTRE, None), arrays[_TABLE].shape
     vocabulary = Vocabulary(
         settings=NerSettings(**stored["settings"]),

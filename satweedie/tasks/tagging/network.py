@@ -5,8 +5,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from satweedie.tasks.tagging.batches import Batch, Grid
+from satweedie.tasks.tagging.batches import Batch
 from satweedie.tasks.tagging.crf import Crf
+from satweedie.tasks.tagging.lstm import BiLstm
 from satweedie.tasks.tagging.vocabulary import Vocabulary
 
 _LETTER_DIMENSION = 32
@@ -54,28 +55,6 @@ class WordFeatures(nn.Module):
         return torch.segment_reduce(responses, "max", lengths=lengths, initial=0)
 
 
-class BiLstm(nn.Module):
-    """A bidirectional LSTM that takes and gives a row for each word, and pads only inside."""
-
-    def __init__(self, inputs: int, hidden: int) -> None:
-        super().__init__()
-        self.rightward, self.leftward = nn.LSTM(inputs, hidden), nn.LSTM(inputs, hidden)
-
-    def forward(self, inputs: Tensor, grids: list[Grid], bfloat16: bool) -> Tensor:
-        inputs = inputs.bfloat16() if bfloat16 else inputs
-        with torch.autocast(inputs.device.type, torch.bfloat16, enabled=bfloat16):
-            states = [self._both_ways(inputs[grid.words], grid) for grid in grids]
-        return (torch.cat(states) if len(states) > 1 else states[0]).float()
-
-    def _both_ways(self, inputs: Tensor, grid: Grid) -> Tensor:
-        (steps, runs), states = grid.shape, []
-        for lstm, places in ((self.rightward, grid.rightward), (self.leftward, grid.leftward)):
-            padded = inputs.new_zeros(steps * runs, inputs.shape[1]).index_copy_(0, places, inputs)
-            outputs, _ = lstm(padded.view(steps, runs, -1))
-            states.append(outputs.flatten(0, 1).index_select(0, places))
-        return torch.cat(states, dim=-1)
-
-
 class Network(nn.Module):
     """The whole network: word features, a BiLSTM, optional further layers, and a softmax or CRF.
 
@@ -108,14 +87,15 @@ class Network(nn.Module):
         if settings.context:
             edges = batch.sentence_edges[:, None]
             inputs = torch.cat([inputs, edges % 2, edges // 2], dim=1)
-        features = states = self._drop(self.first(inputs, batch.grids, bfloat16), settings.dropout)
+        states = self.first.states(inputs, batch.lengths, bfloat16)
+        features = states = self._drop(states, settings.dropout)
         if settings.context:
             features = self.memory(states, batch)
         if settings.second_hidden:
             with torch.autocast(inputs.device.type, torch.bfloat16, enabled=bfloat16):
                 narrowed = self._drop(self.narrow(features), 0.4 * settings.dropout)
-            later = self._drop(self.second(narrowed, batch.grids, bfloat16), settings.dropout)
-            features = torch.cat([states, later], dim=1)
+            later = self.second.states(narrowed, batch.lengths, bfloat16)
+            features = torch.cat([states, self._drop(later, settings.dropout)], dim=1)
         if settings.pooling:
             features = functional.adaptive_max_pool1d(features, settings.pooling)
         return self.head(features)

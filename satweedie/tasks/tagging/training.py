@@ -228,7 +228,7 @@ def budget_warnings(settings: NerSettings, sentences: int) -> list[str]:
     steps = settings.epochs * math.ceil(sentences / settings.batch_size)
     return [
         f"{settings.epochs} epochs of this training set are only {steps:,} steps, which may leave "
-        f"every tagger undertrained; --min-steps {settings.min_steps} would give {wanted} epochs"
+        f"a tagger undertrained; {wanted} epochs would be enough"
     ]
 
 

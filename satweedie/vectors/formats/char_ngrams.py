@@ -1,5 +1,6 @@
 """The hashed character n-grams of a fastText model, whether fastText or gensim saved it."""
 
+import codecs
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,6 +30,13 @@ class CharNgrams:
     encoding: str = "utf-8"
     spells_line_end: bool = True
     """Whether LINE_END has n-grams too, as it has in gensim and in the first fastText."""
+
+    def __post_init__(self) -> None:
+        if not all(
+            type(n) is int and 0 <= n <= LONGEST_NGRAM for n in (self.shortest, self.longest)
+        ):
+            raise ValueError("the lengths of its n-grams are impossible")
+        codecs.lookup(self.encoding)
 
     def average_into(self, own: np.ndarray, words: Sequence[bytes]) -> None:
         """Replace each known word's `own` row by its vector: the mean of it and its n-grams."""

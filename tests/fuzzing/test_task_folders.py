@@ -1,0 +1,32 @@
+"""Damaged folders of taggers."""
+
+import shutil
+
+import pytest
+
+import satweedie
+from tests.fuzzing.damage import assert_only_clean_errors
+from tests.tasks.toy import toy_splits, write_columns
+
+
+@pytest.fixture(scope="module")
+def tagger_folder(tmp_path_factory, model_folder):
+    folder = tmp_path_factory.mktemp("tagger")
+    (folder / "small.toml").write_text("hidden=4\nsecond_hidden=2\ncharacters=2")
+    write_columns(folder / "train.txt", toy_splits().train)
+    options = {"vectors": model_folder, "config": folder / "small.toml", "epochs": 1}
+    satweedie.train_tagger(folder / "train.txt", folder / "tagger", **options)
+    return folder / "tagger"
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["tagger.json", "words.json", "network.safetensors", "vectors.json", "vectors.safetensors"],
+)
+def test_a_taggers_files(tagger_folder, tmp_path, name):
+    folder = shutil.copytree(tagger_folder, tmp_path / "tagger")
+
+    def read():
+        return satweedie.load_tagger(folder).tag("Mr. Cats isn't in unheardof-place.")
+
+    assert_only_clean_errors(folder / name, (folder / name).read_bytes(), read)
