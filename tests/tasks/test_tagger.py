@@ -11,7 +11,6 @@ from seqeval.metrics import f1_score
 from seqeval.metrics.sequence_labeling import get_entities
 from sklearn.metrics import f1_score as token_f1_score
 
-from satweedie.runtime.devices import torch_threads
 from satweedie.tasks.labelled.sentence import Sentence, entities
 from satweedie.tasks.tagging.crf import Crf
 from satweedie.tasks.tagging.lstm import BiLstm
@@ -79,21 +78,17 @@ def test_the_crf_and_its_gradients_equal_enumeration():
     torch.testing.assert_close(*(torch.autograd.grad(2 * own, inputs) for own in (ours, loss)))
 
 
-@pytest.mark.parametrize(
-    ("hidden", "threads", "bfloat16"),
-    [(5, 1, False), (16, 1, False), (37, 1, False), (37, 2, False), (37, 1, True)],
-)
-def test_the_lstm_and_its_gradients_equal_torchs_on_each_run_alone(hidden, threads, bfloat16):
+@pytest.mark.parametrize(("hidden", "bfloat16"), [(5, False), (16, False), (37, False), (37, True)])
+def test_the_lstm_and_its_gradients_equal_torchs_on_each_run_alone(hidden, bfloat16):
     torch.manual_seed(0)
     lstm, lengths = BiLstm(7, hidden), np.array([9, 9, 5, 4, 4, 3, 2, 1, 1])
     inputs = (3 * torch.randn(lengths.sum(), 7)).requires_grad_()
-    with torch_threads(threads):
-        both = (
-            lstm.states(inputs, lengths, bfloat16),
-            torch.cat([lstm(run)[0] for run in inputs.split(lengths.tolist())]),
-        )
-        slopes, leaves = torch.randn_like(both[0]), [inputs, *lstm.parameters()]
-        results = [(own, *torch.autograd.grad(own, leaves, slopes)) for own in both]
+    both = (
+        lstm.states(inputs, lengths, bfloat16),
+        torch.cat([lstm(run)[0] for run in inputs.split(lengths.tolist())]),
+    )
+    slopes, leaves = torch.randn_like(both[0]), [inputs, *lstm.parameters()]
+    results = [(own, *torch.autograd.grad(own, leaves, slopes)) for own in both]
     for ours, theirs in zip(*results, strict=True):
         assert (ours - theirs).norm() < (0.02 if bfloat16 else 1e-5) * theirs.norm()
     with torch.no_grad():

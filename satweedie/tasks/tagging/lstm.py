@@ -6,9 +6,6 @@ is a compiled loop. Elsewhere torch's own LSTM does the same arithmetic.
 """
 
 import math
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -58,7 +55,8 @@ class _Recurrence(torch.autograd.Function):
         states, cells = (weights.new_empty(len(gates), 2 * weights.shape[2]) for _ in range(2))
         opened = weights.new_empty(gates.shape if any(context.needs_input_grad) else (0, 0))
         arrays = _as_array(gates), *(own.numpy() for own in (opened, cells, states))
-        _both_ways(_walk, edges, weights.detach().mT, *arrays)
+        for way, own in enumerate(weights.detach()):
+            _walk(way, edges, _in_panels(own.T), *arrays)
         context.save_for_backward(weights, opened, cells, states)
         context.edges, context.dtype = edges, gates.dtype
         return states
@@ -68,29 +66,13 @@ class _Recurrence(torch.autograd.Function):
         weights, opened, cells, states = (own.detach() for own in context.saved_tensors)
         edges, by_gate = context.edges, torch.empty_like(opened, dtype=context.dtype)
         arrays = opened.numpy(), cells.numpy(), by_state.contiguous().numpy(), _as_array(by_gate)
-        _both_ways(_walk_back, edges, weights, *arrays)
         by_weight = []
         for way, own in enumerate(states.to(by_gate.dtype).chunk(2, dim=1)):
+            _walk_back(way, edges, _in_panels(weights[way]), *arrays)
             before = own.roll(-1 if way else 1, dims=0)
             before[edges[1:] - 1 if way else edges[:-1]] = 0
             by_weight.append(by_gate.chunk(2, dim=1)[way].T @ before)
         return by_gate, torch.stack(by_weight).float(), None
-
-
-def _both_ways(
-    walk: Callable[..., None], edges: np.ndarray, weights: Tensor, *arrays: np.ndarray
-) -> None:
-    """Walk in each direction with its own weights, and side by side if there are two threads."""
-    rightward, leftward = (
-        partial(walk, way, edges, _in_panels(own), *arrays) for way, own in enumerate(weights)
-    )
-    if torch.get_num_threads() == 1:
-        rightward()
-        return leftward()
-    with ThreadPoolExecutor(1) as helper:
-        other = helper.submit(leftward)
-        rightward()
-        return other.result()
 
 
 def _as_array(values: Tensor) -> np.ndarray:
