@@ -343,10 +343,14 @@ class Embeddings:
 
     def _compose(self, found: list[list[int | np.ndarray]], method: Composition) -> np.ndarray:
         embedded = np.zeros((len(found), self._table.shape[1]), np.float32)
-        for row, parts in enumerate(found):
-            if parts:
-                vectors = [self._table[part] if isinstance(part, int) else part for part in parts]
-                embedded[row] = compose_pieces(np.array(vectors), method)
+        places = [part for parts in found for part in parts if isinstance(part, int)]
+        rows = iter(self._table[np.array(places, np.int64)])
+        for number, parts in enumerate(found):
+            vectors = [next(rows) if isinstance(part, int) else part for part in parts]
+            if len(vectors) == 1 and method == "mean":
+                embedded[number] = vectors[0]
+            elif vectors:
+                embedded[number] = compose_pieces(np.array(vectors), method)
         return embedded
 
     def _find(

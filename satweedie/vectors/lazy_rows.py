@@ -24,7 +24,7 @@ class LazyRows:
 
     def __getitem__(self, rows: int | list[int] | np.ndarray) -> np.ndarray:
         blocks = np.minimum(np.atleast_1d(rows) // _BLOCK_ROWS, len(self._is_ready) - 1)
-        for block in blocks[~self._is_ready[blocks]]:
+        for block in set(blocks[~self._is_ready[blocks]].tolist()):
             self._fill(block)
         return self._table[rows]
 

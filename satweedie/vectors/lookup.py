@@ -171,7 +171,9 @@ class WrittenWords:
 
     def _words(self, text: str, keys: Container[str]) -> list[Word]:
         """Split a text into words. An unseen one gets the keys of another casing, or its parts."""
-        text = text if text in keys else in_nfc(text)
+        if text in keys:
+            return [Word([text])]
+        text = in_nfc(text)
         plain = plainly_spelled(text, self.rules)
         if own := self._own(text, keys) or self._own(plain, keys):
             return [Word(own)]

@@ -5,8 +5,10 @@ All of it follows from the table alone, so that a sentence's vector does not dep
 
 import string
 import unicodedata
+from array import array
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain, pairwise
+from itertools import count, pairwise
 from typing import Any
 
 import numpy as np
@@ -51,16 +53,42 @@ def word_counts(
     Strings are split by `rules`. With `by_parts`, their punctuation is left out, and
     a word such as well-known gives its parts.
     """
-    numbers: dict[str, int] = {}
-    rows = [
-        [numbers.setdefault(word, len(numbers)) for word in _words_of(s, rules, by_parts)]
-        for s in sentences
-    ]
-    columns = np.fromiter(chain.from_iterable(rows), np.int64)
-    cells = np.ones(len(columns), np.float32), columns, np.cumsum([0, *map(len, rows)])
+    numbers: defaultdict[str, int] = defaultdict(count().__next__)
+    # Most strings between spaces come again, and are then only looked up.
+    strings = _NumberedStrings(numbers, rules, by_parts, with_marks=not by_parts)
+    with_marks = _NumberedStrings(numbers, rules, by_parts, with_marks=True)
+
+    def row_of(sentence: str | Iterable[str] | None) -> bytes:
+        if not isinstance(sentence, str):
+            return array("i", map(numbers.__getitem__, _tokens_of(sentence))).tobytes()
+        parts = plainly_spelled(sentence, rules).split(" ")
+        row = b"".join(map(strings.__getitem__, parts))
+        return row or b"".join(map(with_marks.__getitem__, parts))
+
+    rows = list(map(row_of, sentences))
+    columns = np.frombuffer(b"".join(rows), np.int32).copy()
+    cells = np.ones(len(columns), np.float32), columns, np.cumsum([0, *map(len, rows)]) // 4
     counts = scipy.sparse.csr_matrix(cells, (len(rows), len(numbers)))
     counts.sum_duplicates()
     return list(numbers), counts
+
+
+class _NumberedStrings(dict[str, bytes]):
+    """A map from a string without spaces to its words' `numbers`, packed as int32."""
+
+    def __init__(
+        self, numbers: Mapping[str, int], rules: TextRules, by_parts: bool, with_marks: bool
+    ) -> None:
+        self._numbers, self._rules = numbers, rules
+        self._by_parts, self._with_marks = by_parts, with_marks
+
+    def __missing__(self, text: str) -> bytes:
+        words = [text]
+        if not (text.isascii() and text.isalnum()):
+            words = _words_of(text, self._rules, self._by_parts)
+            words = [word for word in words if self._with_marks or not _is_punctuation(word)]
+        self[text] = packed = array("i", map(self._numbers.__getitem__, words)).tobytes()
+        return packed
 
 
 def weights_of(shares: np.ndarray) -> np.ndarray:
@@ -98,22 +126,22 @@ class WordTerms:
         return terms if self._affine is None else unit(whitened(terms, self._affine))
 
 
-def zipf_frequencies(count: int) -> np.ndarray:
+def zipf_frequencies(size: int) -> np.ndarray:
     """Guess frequencies by Zipf's law, for a table that has none but lists frequent words first."""
-    return 3 * count / np.arange(1, count + 1)
+    return 3 * size / np.arange(1, size + 1)
 
 
-def _words_of(sentence: str | Iterable[str] | None, rules: TextRules, by_parts: bool) -> list[str]:
+def _words_of(text: str, rules: TextRules, by_parts: bool) -> list[str]:
+    spans = list(find_words(text, rules))
+    if not by_parts:
+        return [text[start:end] for start, end, is_part in spans if not is_part]
+    has_parts = [after.is_part and not own.is_part for own, after in pairwise(spans)] + [False]
+    return [text[s.start : s.end] for s, has in zip(spans, has_parts, strict=False) if not has]
+
+
+def _tokens_of(sentence: Iterable[str] | None) -> list[str]:
     if sentence is None:
         return []
-    if isinstance(sentence, str):
-        text = plainly_spelled(sentence, rules)
-        spans = list(find_words(text, rules))
-        if not by_parts:
-            return [text[start:end] for start, end, is_part in spans if not is_part]
-        has_parts = [after.is_part and not own.is_part for own, after in pairwise(spans)] + [False]
-        words = [text[s.start : s.end] for s, has in zip(spans, has_parts, strict=False) if not has]
-        return [word for word in words if not _is_punctuation(word)] or words
     if isinstance(sentence, bytes) or not isinstance(sentence, Iterable):
         raise SatweedieError(f"a sentence is {quoted(sentence)}, not a string or a list of tokens")
     if isinstance(sentence, Mapping) and any(isinstance(cell, str) for cell in sentence.values()):
