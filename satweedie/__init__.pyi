@@ -10,6 +10,7 @@ from satweedie.errors import SatweedieError as SatweedieError
 from satweedie.files.decoding import PathLike
 from satweedie.matrices.files import read_matrix as read_matrix
 from satweedie.pipeline.tagging import train_tagger as train_tagger
+from satweedie.pipeline.text_encoder import TextEncoder as TextEncoder
 from satweedie.runtime.progress_bars import ShownProgress
 from satweedie.tasks.tagging.folder import load_tagger as load_tagger
 from satweedie.tasks.tagging.tagger import Tagger as Tagger

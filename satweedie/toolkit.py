@@ -14,6 +14,7 @@ from satweedie.runtime.progress import Progress, silent
 from satweedie.runtime.threads import thread_count
 from satweedie.settings.base import Settings
 from satweedie.tokens.shapes import keeps_capitals
+from satweedie.vectors.model_cards import name_of
 
 __all__ = [
     "InputFile",
@@ -30,6 +31,7 @@ __all__ = [
     "first_line",
     "has_bfloat16",
     "keeps_capitals",
+    "name_of",
     "process_map",
     "quoted",
     "silent",

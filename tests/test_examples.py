@@ -44,3 +44,9 @@ def test_spacy_finds_capitals_inside_words(write, monkeypatch, tmp_path, cased):
     found = np.array([token.vector for token in nlp(" ".join(words))])
     np.testing.assert_array_equal(found, model.embed(words))
     assert found.any(axis=1).all()
+
+
+def test_search(write, monkeypatch):
+    texts = ["the cat sat on a mat", "rome and oslo are capitals", "red and blue make purple"]
+    found = run_example(monkeypatch, "search.py", write("t", "\n".join(texts)), "Oslo?")["found"]
+    assert [text for text, _ in found][:1] == [texts[1]]

@@ -16,11 +16,12 @@ LAYERS = [
     *["corpus.wiki", "corpus", "matrices", "legacy", "counts.store", "counts", "tweedie"],
     *["fit.regression", "fit.paper", "fit.fast", "fit"],
     *["vectors.formats", "vectors", "recipe.extending", "recipe"],
-    *["tasks.labelled", "tasks.tagging", "tasks", "pipeline", "terminal"],
+    *["tasks", "tasks.labelled", "tasks.tagging", "tasks.encoding", "pipeline", "terminal"],
     *["toolkit", "__init__", "cli", "__main__"],
 ]
 EVALUATION_LAYERS = [
     *["__init__", "report", "quality.words", "quality.sentences", "quality.ner"],
+    "quality.texts",
     *["quality.recommend", "paper.simulation", "paper"],
     *["cost.speed", "cost.dump", "cost.footprint", "cost.growth", "cost"],
     # Extending is also timed, against the speed benchmark's peers.

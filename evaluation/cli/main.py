@@ -51,6 +51,21 @@ Analogies = Annotated[
 Split = Annotated[
     Path | None, typer.Option(help="A column, CSV, JSON or Parquet file, instead of --data.")
 ]
+TextEmbeddings = Annotated[
+    list[str] | None,
+    typer.Option(
+        help="NAME=PATH or NAME=hf:MODEL, once for each. An encoder or a static model is scored as "
+        "it is, and word vectors both tuned and averaged. `own` trains them on the texts, `random` "
+        "tunes without any, and `wordllama` is that package's. Default: own and random."
+    ),
+]
+TextDim = Annotated[
+    int, typer.Option(min=2, help="The size of a tuned encoder's and LSA's vectors.")
+]
+Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="The seed of all that is random.")]
+SearchFile = Annotated[
+    Path | None, typer.Option(help="The file, if DATA does not tell which it is.")
+]
 
 
 @app.command()
@@ -171,6 +186,61 @@ def ner(
     for warning in results["warnings"]:
         if warning not in said_before_training:
             log.warning("%s", warning)
+
+
+@app.command()
+def classify(
+    data: Annotated[
+        Path,
+        typer.Argument(
+            help="Labelled texts: a table, JSON, Parquet, fastText's lines, or a folder for each "
+            "class. Or a folder with such a train and test."
+        ),
+    ],
+    out: Out,
+    embedding: TextEmbeddings = None,
+    test: Annotated[
+        Path | None, typer.Option(help="The test texts. Default: DATA's own, or a fifth of it.")
+    ] = None,
+    few: Annotated[int, typer.Option(min=1, help="How many labels of each class are few.")] = 10,
+    text_field: Annotated[str | None, typer.Option(help="The texts' heading or column.")] = None,
+    label_field: Annotated[str | None, typer.Option(help="The labels' heading or column.")] = None,
+    dim: TextDim = 256,
+    seed: Seed = 0,
+    encoding: Encoding = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Classify texts by their vectors, from few labels and from all, beside tf-idf and LSA."""
+    from evaluation.quality.texts.classify import read_splits, run_classifying
+    from satweedie.tasks.labelled.texts import Fields
+
+    splits = read_splits(data, test, Fields(text_field, label_field, encoding))
+    settings = {"few": few, "dim": dim, "seed": seed}
+    _run(run_classifying, out, overwrite, embedding or [], splits, settings)
+
+
+@app.command()
+def retrieve(
+    out: Out,
+    data: Annotated[
+        Path | None, typer.Argument(help="A folder in BEIR's or TREC's layout, or a SQuAD file.")
+    ] = None,
+    embedding: TextEmbeddings = None,
+    documents: SearchFile = None,
+    queries: SearchFile = None,
+    qrels: SearchFile = None,
+    dim: TextDim = 256,
+    seed: Seed = 0,
+    encoding: Encoding = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Search documents by their vectors, beside BM25, tf-idf and LSA."""
+    from evaluation.quality.texts.retrieve import run_retrieving
+    from evaluation.quality.texts.search_sets import read_search_set
+
+    files = {"documents": documents, "queries": queries, "qrels": qrels}
+    read = read_search_set(data, files, encoding)
+    _run(run_retrieving, out, overwrite, embedding or [], read, {"dim": dim, "seed": seed})
 
 
 @app.command()

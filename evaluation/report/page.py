@@ -73,6 +73,9 @@ class Chart:
         return base64.b64encode(self.svg.encode()).decode()
 
 
+Part = ReportTable | Chart | Examples
+
+
 def shown(value: SupportsFloat | None, digits: int = 1) -> str:
     """Format a number for a table, or return "n/a" for None."""
     return "n/a" if value is None else f"{float(value):,.{digits}f}"
@@ -135,7 +138,7 @@ def write_report(
     folder: Path,
     title: str,
     summary: str,
-    parts: Sequence[ReportTable | Chart | Examples],
+    parts: Sequence[Part],
     results: Results,
 ) -> list[ReportTable]:
     """Write `parts` to report.html and `results` to results.json. Return the tables among them."""

@@ -6,6 +6,7 @@ import typer
 
 import satweedie
 from satweedie.cli.building import count, demo, fit, merge, tokenize, train, update
+from satweedie.cli.encoding import embed, train_encoder
 from satweedie.cli.inspecting import inspect
 from satweedie.cli.lookups import export, recommend, similar
 from satweedie.cli.tagging import tag, train_tagger
@@ -16,6 +17,8 @@ for command in (demo, train, update, similar, export):
     app.command(rich_help_panel="Everyday")(command)
 for command in (train_tagger, tag):
     app.command(rich_help_panel="Named entities")(command)
+for command in (train_encoder, embed):
+    app.command(rich_help_panel="Whole texts")(command)
 for command in (count, merge, fit, recommend, inspect, tokenize):
     app.command(rich_help_panel="Single steps, and matrices")(command)
 

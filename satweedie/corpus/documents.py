@@ -11,20 +11,22 @@ MOST_CHARACTERS = 2**20
 _CUTS = [re.compile(f"(?s).+{end}") for end in (r"\n", r"[.!?] ", r"\s", "")]
 
 
-def read_documents(sources: Sequence[Source], stage: str, progress: Progress) -> Iterator[str]:
-    """Yield each document's text, even if it is empty. A very long one comes in parts."""
+def read_documents(
+    sources: Sequence[Source], stage: str, progress: Progress, whole: bool = False
+) -> Iterator[str]:
+    """Yield each document's text, even if empty. A very long one comes in parts, unless `whole`."""
     partitions = [partition for source in sources for partition in source.split(1)]
     sizes = [partition.size for partition in partitions]
     total, done = sum(sizes) if all(sizes) else None, 0
     for partition in partitions:
-        for count, document in enumerate(_documents_in(partition), 1):
+        for count, document in enumerate(_documents_in(partition, whole), 1):
             progress(stage, done + (partition.bytes_read or count), total)
             yield document
         done += partition.size
 
 
-def _documents_in(partition: Partition) -> Iterator[str]:
-    unfinished = ""
+def _documents_in(partition: Partition, whole: bool) -> Iterator[str]:
+    unfinished, cut = "", _uncut if whole else _in_parts
     for text, _, extent in partition.passages():
         if extent is Extent.ENDS_DOCUMENT:
             ended, unfinished = [(unfinished + text).removesuffix("\n")], ""
@@ -33,11 +35,15 @@ def _documents_in(partition: Partition) -> Iterator[str]:
         else:
             ended, unfinished = [], unfinished + text
         for document in ended:
-            yield from _in_parts(document)
-        *parts, unfinished = _in_parts(unfinished)
+            yield from cut(document)
+        *parts, unfinished = cut(unfinished)
         yield from parts
     if unfinished:
         yield unfinished
+
+
+def _uncut(text: str) -> Iterator[str]:
+    yield text
 
 
 def _in_parts(text: str) -> Iterator[str]:

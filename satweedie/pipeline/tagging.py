@@ -25,13 +25,14 @@ from satweedie.settings.stages import CountSettings
 from satweedie.tasks.coverage import warn_of_low_coverage
 from satweedie.tasks.labelled.splits import Splits, load_splits
 from satweedie.tasks.tagging.folder import MANIFEST, load_tagger, read_manifest
-from satweedie.tasks.tagging.making import TaggerOrder, data_fingerprint, name_of, require_trainable
+from satweedie.tasks.tagging.making import TaggerOrder, data_fingerprint, require_trainable
 from satweedie.tasks.tagging.settings import NOT_IN_THE_RECIPE, NerSettings
 from satweedie.tasks.tagging.tagger import Entity, Tagger
 from satweedie.tasks.tagging.training import budget_warnings, budgeted_epochs, threads_for
 from satweedie.vectors.embeddings import Embeddings
 from satweedie.vectors.loading import load_vectors
 from satweedie.vectors.lookup_files import write_lookups
+from satweedie.vectors.model_cards import name_of
 
 log = logging.getLogger(__name__)
 

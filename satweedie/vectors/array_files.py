@@ -6,6 +6,7 @@ The header holds a checksum for each block of an array's rows, so a look-up chec
 import json
 import math
 import struct
+import zlib
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -73,7 +74,7 @@ def save_described(
     """Write arrays, and a JSON file that describes them. The arrays' file has its checksum."""
     text = json.dumps(described)
     with atomic_write(path) as temporary:
-        save_arrays(arrays | {_OF_DESCRIPTION: np.array([checksum([text.encode()])])}, temporary)
+        save_arrays(arrays | {_OF_DESCRIPTION: np.array([zlib.crc32(text.encode())])}, temporary)
     write_text(description, text)
 
 
@@ -82,7 +83,7 @@ def open_described(
 ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     """Read what `save_described` wrote, as `open_arrays` does."""
     arrays, content = open_arrays(path, may_map), description.read_bytes()
-    if arrays.pop(_OF_DESCRIPTION).tolist() != [checksum([content])]:
+    if arrays.pop(_OF_DESCRIPTION).tolist() != [zlib.crc32(content)]:
         raise ValueError(f"{description.name} fails its checksum")
     return arrays, parse_json_object(content.decode(), description)
 

@@ -22,6 +22,14 @@ def load(path: PathLike, *, side: str | None = None, whole_words: bool = True) -
     return Model(read_model(Path(path).expanduser()), side, whole_words)
 
 
+def as_transformer(name: str) -> str | Path | None:
+    """Return `hf:NAME` or the folder, if the name leads to a transformer or a static model."""
+    path = Path(name).expanduser()
+    if name.startswith(HUB_PREFIX) and not path.exists():
+        return name
+    return path if is_transformer_folder(path) and not (path / MANIFEST).exists() else None
+
+
 def load_vectors(
     path: PathLike,
     *,
@@ -36,14 +44,13 @@ def load_vectors(
     by its folder. With `tokenizer`, a file's keys are pieces to compose.
     """
     name, path = str(path), Path(path).expanduser()
-    is_on_the_hub = name.startswith(HUB_PREFIX) and not path.exists()
-    if is_on_the_hub or (is_transformer_folder(path) and not (path / MANIFEST).exists()):
+    if transformer := as_transformer(name):
         if tokenizer or side:
             raise SatweedieError(
                 f"{name}: a transformer brings its own tokenizer and has one table of vectors; "
                 "pass neither a tokenizer nor a side"
             )
-        return TransformerEmbeddings(*read_transformer(name if is_on_the_hub else path), name)
+        return TransformerEmbeddings(*read_transformer(transformer), name)
     if path.is_dir():
         if tokenizer:
             raise SatweedieError(f"{path}: a model folder brings its own tokenizer; pass none")

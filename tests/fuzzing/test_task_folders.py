@@ -1,4 +1,4 @@
-"""Damaged folders of taggers."""
+"""Damaged folders of taggers and encoders."""
 
 import shutil
 
@@ -28,5 +28,22 @@ def test_a_taggers_files(tagger_folder, tmp_path, name):
 
     def read():
         return satweedie.load_tagger(folder).tag("Mr. Cats isn't in unheardof-place.")
+
+    assert_only_clean_errors(folder / name, (folder / name).read_bytes(), read)
+
+
+@pytest.fixture(scope="module")
+def encoder_folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("encoder")
+    satweedie.TextEncoder("random", 4).fit(["the red cat", "a blue dog"]).save(folder)
+    return folder
+
+
+@pytest.mark.parametrize("name", ["encoder.json", "tokenizer.json", "model.safetensors"])
+def test_an_encoders_files(encoder_folder, tmp_path, name):
+    folder = shutil.copytree(encoder_folder, tmp_path / "encoder")
+
+    def read():
+        return satweedie.TextEncoder.load(folder).transform(["The cats."])
 
     assert_only_clean_errors(folder / name, (folder / name).read_bytes(), read)

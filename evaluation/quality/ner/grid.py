@@ -25,14 +25,13 @@ from satweedie.tasks.tagging.batches import marks_documents
 from satweedie.tasks.tagging.making import (
     TaggerOrder,
     data_fingerprint,
-    name_of,
     provide_vectors,
     require_trainable,
     sizes_of,
 )
 from satweedie.tasks.tagging.settings import NOT_IN_THE_RECIPE, NerSettings
 from satweedie.tasks.tagging.training import budget_warnings, threads_for
-from satweedie.toolkit import Job, Progress, choose_device, claimed, process_map, silent
+from satweedie.toolkit import Job, Progress, choose_device, claimed, name_of, process_map, silent
 
 log = logging.getLogger(__name__)
 

@@ -56,23 +56,26 @@ class EmbeddingSpec:
         own["random_dim"] = int(self.options.get("dim", shared.random_dim))
         return shared.model_copy(update=own)
 
-    def load(self, settings: NerSettings) -> satweedie.Embeddings | None:
-        """Open the vectors, and warn of any that the grid would misuse. None stands for random."""
-        if self.source == RANDOM:
-            return None
+    def open(self) -> satweedie.Embeddings:
         options = self.options
-        embeddings = satweedie.load_vectors(
+        return satweedie.load_vectors(
             self.source,
             tokenizer=options.get("tokenizer"),
             encoding=options.get("encoding"),
             side=options.get("side"),
             whole_words=options.get("words") != "pieces",
         )
+
+    def load(self, settings: NerSettings) -> satweedie.Embeddings | None:
+        """Open the vectors, and warn of any that the grid would misuse. None stands for random."""
+        if self.source == RANDOM:
+            return None
+        embeddings = self.open()
         if settings.lowercase and sum(map(str.istitle, embeddings.keys)) > max(
             250, len(embeddings.keys) / 20
         ):
             log.warning("%s has words with capitals, which only --no-lowercase uses", self.name)
-        unjoined = Path(self.source).is_file() and "tokenizer" not in options
+        unjoined = Path(self.source).is_file() and "tokenizer" not in self.options
         if unjoined and sum(key.startswith("##") for key in embeddings.keys[:5000]) > 100:
             log.warning("%s holds word pieces; add ,tokenizer=PATH to join them", self.name)
         return embeddings

@@ -2,6 +2,8 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from sklearn.feature_extraction.text import TfidfVectorizer
@@ -12,6 +14,7 @@ from evaluation.report.page import ReportTable, shown
 from evaluation.report.progress import tracked
 from satweedie import Embeddings, load_vectors
 from satweedie.tasks.coverage import warn_of_low_coverage
+from satweedie.tasks.encoding.folder import open_static_embedding
 from satweedie.toolkit import Progress
 
 Scores = dict[str, float | None]
@@ -25,25 +28,21 @@ def score_sentences(
     for path in tracked(paths, len(paths), "Scoring", progress):
         embeddings = load_vectors(path, encoding=encoding)
         _check_coverage(path, embeddings, pairs)
-        results[path] = _score_means(embeddings, pairs) | baseline
+        means = {
+            name: _score(partial(embeddings.embed_sentences, weighted=weighted), pairs)
+            for name, weighted in (("plain", False), ("weighted", True))
+        }
+        results[path] = means | baseline
+        if static := open_static_embedding(path):
+            results[path]["encoder"] = _score(static.encode, pairs)
     return results
 
 
-def _score_means(embeddings: Embeddings, pairs: SentencePairs) -> Scores:
-    """Return Spearman's correlation x 100 for plain and for weighted means of word vectors.
-
-    A sentence without a vector has a cosine of 0.
-    """
-    scores: Scores = {}
-    for name, weighted in (("plain", False), ("weighted", True)):
-        first, second = (
-            embeddings.embed_sentences(texts, weighted=weighted)
-            for texts in (pairs.firsts, pairs.seconds)
-        )
-        lengths = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
-        cosines = np.sum(first * second, axis=1) / np.maximum(lengths, 1e-30)
-        scores[name] = correlation(cosines, pairs.scores)
-    return scores
+def _score(encode: Callable[[list[str]], np.ndarray], pairs: SentencePairs) -> float | None:
+    """Return Spearman's correlation x 100. A sentence without a vector has a cosine of 0."""
+    first, second = encode(pairs.firsts), encode(pairs.seconds)
+    lengths = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
+    return correlation(np.sum(first * second, axis=1) / np.maximum(lengths, 1e-30), pairs.scores)
 
 
 def _score_tf_idf(pairs: SentencePairs) -> float | None:
@@ -68,8 +67,9 @@ def _check_coverage(name: str, embeddings: Embeddings, pairs: SentencePairs) -> 
 
 
 def sentences_table(results: dict[str, Scores], pairs: SentencePairs) -> ReportTable:
-    rows = [[name, *map(shown, own.values())] for name, own in results.items()]
+    columns = {"plain": "Plain mean", "weighted": "Weighted", "tf-idf": "tf-idf, with no vectors"}
+    if any("encoder" in own for own in results.values()):
+        columns = {"encoder": "As an encoder"} | columns
+    rows = [[name, *(shown(own.get(key)) for key in columns)] for name, own in results.items()]
     title = f"Spearman x 100 on {len(pairs.scores):,} pairs of sentences"
-    return ReportTable(
-        title, "", ["Vectors", "Plain mean", "Weighted", "tf-idf, with no vectors"], rows
-    )
+    return ReportTable(title, "", ["Vectors", *columns.values()], rows)

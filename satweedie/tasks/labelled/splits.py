@@ -30,7 +30,7 @@ _SPLIT_NAMES = {
 }
 _LANGUAGE_PREFIX = re.compile(r"[a-z]{2,3}(-[a-z]+)*:")
 # A gene named PAR1 may open a column file.
-_PARQUET = re.compile(rb"PAR1[\x00-\x08\x0e-\x1f]")
+PARQUET_START = re.compile(rb"PAR1[\x00-\x08\x0e-\x1f]")
 _Parts = dict[str, list[Sentence]]
 
 _MOST_NAMED = 5
@@ -93,6 +93,11 @@ def load_splits(
     return splits
 
 
+def names_split(name: str, split: str) -> bool:
+    """Tell whether a file's name marks it as "train", "valid" or "test"."""
+    return bool(re.search(rf"(?<![a-z])({_SPLIT_NAMES[split]})(?![a-z])", name.lower()))
+
+
 def _find_files(source: str, needed: set[str]) -> dict[str, Path]:
     """Return each split's file in a folder, or nothing where `datasets` is to read the source."""
     folder = Path(source)
@@ -103,10 +108,7 @@ def _find_files(source: str, needed: set[str]) -> dict[str, Path]:
             raise SatweedieError(f"{source}: no such folder")
         return {}
     files = [path for path in sorted(folder.glob("[!.]*")) if path.is_file()]
-    found = {
-        split: [f for f in files if re.search(rf"(?<![a-z])({names})(?![a-z])", f.name.lower())]
-        for split, names in _SPLIT_NAMES.items()
-    }
+    found = {split: [f for f in files if names_split(f.name, split)] for split in _SPLIT_NAMES}
     unclear = [s for s, paths in found.items() if len(paths) > 1 or (not paths and s in needed)]
 
     def holds(*patterns: str) -> bool:
@@ -132,7 +134,7 @@ def _read_files(paths: dict[str, Path], encoding: str | None, reading: Reading) 
     read, grids = {}, {}
     for path in dict.fromkeys(paths.values()):
         file = InputFile(path, encoding)
-        if _PARQUET.match(file.head(5)):
+        if PARQUET_START.match(file.head(5)):
             read[path] = read_parquet(file.path, reading)
         elif is_json(file):
             read[path] = read_records(list(json_records(file)), str(path), reading)

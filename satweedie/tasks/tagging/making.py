@@ -106,12 +106,6 @@ def sizes_of(splits: Splits) -> dict[str, dict[str, int]]:
     }
 
 
-def name_of(source: str) -> str:
-    """Return a source's name, without the folders of this machine that it lies in."""
-    path = Path(source).expanduser()
-    return path.resolve().name if path.exists() else source
-
-
 def data_fingerprint(splits: Splits, settings: NerSettings) -> str:
     """Return a fingerprint of all the data that the tagger is shown."""
     shown: dict[str, Any] = splits._asdict()

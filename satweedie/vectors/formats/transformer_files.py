@@ -50,12 +50,19 @@ def is_transformer_folder(folder: Path) -> bool:
     return any((folder / name).is_file() for name in (*CONFIGS, *_WEIGHTS))
 
 
+def is_static_model(source: str | Path) -> bool:
+    """Tell whether `hf:NAME` or a folder holds a static model, and not a transformer."""
+    _, path = _find_weights(FolderFiles(source) if isinstance(source, Path) else HubFiles(source))
+    with _naming_damage(path, source):
+        return any(name in _open_tensors(path).shapes for name in _STATIC_TABLES)
+
+
 def read_transformer(source: str | Path) -> tuple[np.ndarray, Tokenizer]:
     """Return the table of `hf:NAME` or a folder, with a row for each piece, and its tokenizer."""
     files = FolderFiles(source) if isinstance(source, Path) else HubFiles(source)
     folder, path = _find_weights(files)
     with _naming_damage(path, source):
-        tensors = _open_safetensors(path) if path.suffix == ".safetensors" else _open_torch(path)
+        tensors = _open_tensors(path)
     found = {name: files.find(folder + name) for name in (*_VOCABULARIES, *_BESIDE_THEM)}
     if not any(found[name] for name in _VOCABULARIES):
         files.require_network()
@@ -157,6 +164,10 @@ def _naming_damage(path: Path, source: object) -> Iterator[None]:
         raise SatweedieError(
             f"{source}: {path.name} is damaged, or holds more than tensors ({first_line(error)})"
         ) from error
+
+
+def _open_tensors(path: Path) -> _Tensors:
+    return _open_safetensors(path) if path.suffix == ".safetensors" else _open_torch(path)
 
 
 def _open_safetensors(path: Path) -> _Tensors:

@@ -1,0 +1,1 @@
+"""Vectors for whole texts, scored by classifying and by searching."""

@@ -1,0 +1,1 @@
+"""The text encoder: a table of token vectors that is tuned to a collection of texts."""
