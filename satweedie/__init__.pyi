@@ -12,6 +12,7 @@ from satweedie.matrices.files import read_matrix as read_matrix
 from satweedie.pipeline.tagging import train_tagger as train_tagger
 from satweedie.pipeline.text_encoder import TextEncoder as TextEncoder
 from satweedie.runtime.progress_bars import ShownProgress
+from satweedie.tasks.comparing.comparison import WordDifference
 from satweedie.tasks.tagging.folder import load_tagger as load_tagger
 from satweedie.tasks.tagging.tagger import Tagger as Tagger
 from satweedie.tweedie.density import sample_tweedie as sample_tweedie
@@ -21,6 +22,74 @@ from satweedie.vectors.loading import load_vectors as load_vectors
 from satweedie.vectors.model import Model as Model
 
 __version__: str
+
+def compare(
+    a: Corpus,
+    b: Corpus,
+    out: PathLike,
+    *,
+    overwrite: bool = False,
+    progress: ShownProgress = None,
+    cased: bool | None = None,
+    threads: int | None = None,
+    seed: int = 0,
+    corpus_format: Literal[
+        "text",
+        "tokens",
+        "json",
+        "jsonl",
+        "csv",
+        "parquet",
+        "wikiextractor",
+        "mediawiki",
+        "cirrus",
+        "html",
+        "subtitles",
+        "wet",
+        "fasttext",
+        "conll",
+    ]
+    | None = None,
+    text_field: str = "text",
+    dataset_config: str | None = None,
+    dataset_split: str = "train",
+    encoding: str | None = None,
+    join_lines: bool | None = None,
+    strip_markup: bool | None = None,
+    memory: int = 2048,
+) -> list[WordDifference]:
+    """Find the words that two corpora use differently, and write a report to the folder `out`.
+
+    Each corpus is as `train` takes it. Returns the rows of words.csv, the surest large differences
+    first. An interrupted call carries on when it is repeated.
+
+    Options:
+        overwrite: Replace other work at `out`.
+        progress: True or False to show progress or not, or a function of (stage, done,
+            total). Default: shown in a terminal or a notebook, after a second.
+
+    Everyday:
+        cased: Keep words' capitals. Default: on for token lists and cased tokenizers.
+        threads: How many threads to use. Default: one for each core.
+        seed: The seed for the starting vectors and for sampled zeros.
+
+    Reading:
+        corpus_format: The format of the corpus's files. Default: told from their content.
+        text_field: The field or column that holds the text. A nested field is a path such
+            as body.text, and a table's column may also be given by its number, from 1.
+        dataset_config: Which config of a Hub dataset to read, such as 20231101.en.
+        dataset_split: Which split of a Hub dataset to read.
+        encoding: The encoding of input files that are not UTF-8, such as cp1252.
+        join_lines: Read plain text as hard-wrapped: a blank line ends a document, and a
+            line break does not. Words that a hyphen breaks there are joined. Default: told
+            from each file's lines.
+        strip_markup: Read HTML's tags and entities, WikiText's marks, and the brackets of
+            lists that were saved as strings, as markup and not as words. Default: told from
+            each file's text.
+
+    Hardware:
+        memory: How many MB of memory to use, beside what the vectors themselves take.
+    """
 
 def count(
     corpus: Corpus,
@@ -32,6 +101,7 @@ def count(
     window: int = 30,
     tokenizer: PathLike | None = None,
     cased: bool | None = None,
+    phrases: PathLike | None = None,
     threads: int | None = None,
     corpus_format: Literal[
         "text",
@@ -81,6 +151,8 @@ def count(
         tokenizer: The WordPiece tokenizer: a Hub name, a folder, a vocab.txt, a
             tokenizer.json or a counts file. Default: learn one from the corpus.
         cased: Keep words' capitals. Default: on for token lists and cased tokenizers.
+        phrases: Also give vectors to phrases such as new_york: auto finds them in the text,
+            or name a file with one on each line. Default: the tokenizer's own, if any.
         threads: How many threads to use. Default: one for each core.
 
     Reading:
@@ -497,6 +569,7 @@ def train(
     window: int = 30,
     tokenizer: PathLike | None = None,
     cased: bool | None = None,
+    phrases: PathLike | None = None,
     word_min_count: int = 3,
     threads: int | None = None,
     seed: int = 0,
@@ -583,6 +656,8 @@ def train(
         tokenizer: The WordPiece tokenizer: a Hub name, a folder, a vocab.txt, a
             tokenizer.json or a counts file. Default: learn one from the corpus.
         cased: Keep words' capitals. Default: on for token lists and cased tokenizers.
+        phrases: Also give vectors to phrases such as new_york: auto finds them in the text,
+            or name a file with one on each line. Default: the tokenizer's own, if any.
         word_min_count: How often a word must occur to get a vector. A lower --min-count
             lowers it.
         threads: How many threads to use. Default: one for each core.

@@ -16,11 +16,12 @@ LAYERS = [
     *["corpus.wiki", "corpus", "matrices", "legacy", "counts.store", "counts", "tweedie"],
     *["fit.regression", "fit.paper", "fit.fast", "fit"],
     *["vectors.formats", "vectors", "recipe.extending", "recipe"],
-    *["tasks", "tasks.labelled", "tasks.tagging", "tasks.encoding", "pipeline", "terminal"],
+    *["tasks", "tasks.labelled", "tasks.tagging", "tasks.encoding"],
+    *["tasks.reports", "tasks.comparing", "pipeline", "terminal"],
     *["toolkit", "__init__", "cli", "__main__"],
 ]
 EVALUATION_LAYERS = [
-    *["__init__", "report", "quality.words", "quality.sentences", "quality.ner"],
+    *["__init__", "progress", "quality.words", "quality.sentences", "quality.ner"],
     "quality.texts",
     *["quality.recommend", "paper.simulation", "paper"],
     *["cost.speed", "cost.dump", "cost.footprint", "cost.growth", "cost"],

@@ -25,6 +25,7 @@ from typing import Any, Literal
 from satweedie.corpus.sources import Corpus, Names
 from satweedie.files.decoding import PathLike
 from satweedie.runtime.progress_bars import ShownProgress
+from satweedie.tasks.comparing.comparison import WordDifference
 """
 _REFERENCE_OPENING = """\
 # Settings
@@ -75,7 +76,7 @@ def _declaration(function: Callable[..., Any]) -> str:
 
 
 def _type_of(function: str, parameter: inspect.Parameter) -> str:
-    if parameter.name in ("tokenizer", "start_from"):
+    if parameter.name in ("tokenizer", "phrases", "start_from"):
         return "PathLike | None"
     is_union = get_origin(parameter.annotation) in (Union, UnionType)
     kinds = get_args(parameter.annotation) if is_union else [parameter.annotation]

@@ -32,7 +32,7 @@ from satweedie.terminal import (
 )
 
 if TYPE_CHECKING:
-    from evaluation.report.page import Printout
+    from satweedie.tasks.reports.page import Printout
     from satweedie.toolkit import Progress
 
 log = logging.getLogger(__name__)
@@ -241,6 +241,48 @@ def retrieve(
     files = {"documents": documents, "queries": queries, "qrels": qrels}
     read = read_search_set(data, files, encoding)
     _run(run_retrieving, out, overwrite, embedding or [], read, {"dim": dim, "seed": seed})
+
+
+@app.command()
+def phrases(
+    corpus: Annotated[list[str], typer.Argument(help="The text, as for `satweedie train`.")],
+    out: Out,
+    terms: Annotated[
+        Path | None, typer.Option(help="Known phrases, such as WordNet's, one on each line.")
+    ] = None,
+    phrase_analogies: Analogies = None,
+    pairs: Pairs = None,
+    analogies: Analogies = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Compare --phrases auto with gensim's Phrases, and measure what it costs in time and words."""
+    from evaluation.quality.phrases import run_phrases
+    from evaluation.quality.words.test_sets import load_test_sets
+
+    questions = load_test_sets((), phrase_analogies) if phrase_analogies else []
+    sets = load_test_sets(pairs or (), analogies or ())
+    _run(run_phrases, out, overwrite, corpus, terms, questions, sets)
+
+
+@app.command()
+def compare(
+    out: Out,
+    corpus: Annotated[
+        list[str] | None, typer.Argument(help="Many documents, to draw random halves from.")
+    ] = None,
+    rated: Annotated[
+        list[Path] | None,
+        typer.Option(help="A folder with two corpora and truth/graded.txt, as in SemEval-2020."),
+    ] = None,
+    words: Annotated[int, typer.Option(min=10_000, help="The words of a half.")] = 3_000_000,
+    draws: Annotated[int, typer.Option(min=0, help="How many pairs of halves to draw.")] = 5,
+    seed: Seed = 0,
+    overwrite: Overwrite = False,
+) -> None:
+    """Check that `satweedie compare` finds planted and rated changes, and no false ones."""
+    from evaluation.quality.comparing import Trials, run_comparing
+
+    _run(run_comparing, out, overwrite, corpus or [], rated or [], Trials(words, draws, seed))
 
 
 @app.command()

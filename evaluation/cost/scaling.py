@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from evaluation.quality.recommend.systems import SYSTEMS, fit_with_defaults
-from evaluation.report.page import Printout, ReportTable, Results, shown, write_report
+from satweedie.tasks.reports.page import Printout, ReportTable, Results, shown, write_report
 from satweedie.toolkit import Job, Progress, claimed
 
 _NONZEROS_PER_ROW, _GROWTH = 27, 10

@@ -6,6 +6,7 @@ import typer
 
 import satweedie
 from satweedie.cli.building import count, demo, fit, merge, tokenize, train, update
+from satweedie.cli.comparing import compare
 from satweedie.cli.encoding import embed, train_encoder
 from satweedie.cli.inspecting import inspect
 from satweedie.cli.lookups import export, recommend, similar
@@ -13,7 +14,7 @@ from satweedie.cli.tagging import tag, train_tagger
 from satweedie.terminal import new_app, run_app
 
 app = new_app("Learn word vectors from text, or item vectors from any table of counts.")
-for command in (demo, train, update, similar, export):
+for command in (demo, train, update, similar, compare, export):
     app.command(rich_help_panel="Everyday")(command)
 for command in (train_tagger, tag):
     app.command(rich_help_panel="Named entities")(command)

@@ -100,8 +100,10 @@ def _planned(files: list[Path], min_count: int | None) -> tuple[Job, dict[str, A
 
 def _require_alike(first: Store, other: Store) -> None:
     if not first.wordpiece.same_rules(other.wordpiece):
+        has_other_phrases = set(first.wordpiece.phrases) != set(other.wordpiece.phrases)
+        part = "tokenizer's list of phrases" if has_other_phrases else "tokenizer"
         raise SatweedieError(
-            f"{other.path}: its tokenizer differs from that of {first.path}; "
+            f"{other.path}: its {part} differs from that of {first.path}; "
             f"count every shard with the same one, such as --tokenizer {first.path}"
         )
     if first.wordpiece.has_dotless_i != other.wordpiece.has_dotless_i:

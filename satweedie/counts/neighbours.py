@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from satweedie.counts.occurrences import BEGIN, END, Occurrences, StringText, group_by_row, spread
+from satweedie.counts.phrases import PhraseUses
 from satweedie.counts.store.segments import RowSource
 from satweedie.files.limits import MAX_NEIGHBOURS
 from satweedie.matrices.block import Block
@@ -53,7 +54,9 @@ class WordSequence(NamedTuple):
     sequence: np.ndarray
     """(words,): each word's place in `codes`, and EDGE where a sentence ends."""
     found: Occurrences
-    """An entry's own columns are the word's offset in its string, its shape, and its reach."""
+    """An entry's own columns are the word's offset in its string, its shape, its reach, and how
+    many more words it has, if it is a phrase.
+    """
 
     @classmethod
     def of(
@@ -62,27 +65,36 @@ class WordSequence(NamedTuple):
         tables: StringTables,
         word_rows: np.ndarray,
         reach: int,
+        phrases: PhraseUses,
+        phrase_rows: np.ndarray,
     ) -> "WordSequence":
         """Expand a text of numbered strings into its whole words.
 
-        `word_rows` has the row of each word of `tables`, or NONE.
+        `word_rows` has the row of each word of `tables`, and `phrase_rows` of each use, or NONE.
         """
         words, is_whole = tables.words, tables.words[:, ROLE] != PART
         codes, numbered = _neighbour_codes(tables)
         wholes_before = np.r_[0, is_whole.cumsum()].astype(np.int32)
         whole_edges = wholes_before[tables.word_edges]
-        sequence, edges, places = text.expanded(whole_edges, numbered[is_whole], EDGE)
+        sequence, edges, places = text.expanded(
+            whole_edges, numbered[is_whole], EDGE, len(phrase_rows)
+        )
+        # A part takes the place of its whole word, and has no neighbours.
+        offsets = wholes_before[1:] - 1 - spread(whole_edges[:-1], tables.word_edges)
         found = Occurrences.of_rows(
             word_rows,
-            word_rows.max(initial=NONE) + 1,
+            max(word_rows.max(initial=NONE), phrase_rows.max(initial=NONE)) + 1,
             places,
             spread(edges[:-1], tables.word_edges),
             spread(edges[1:], tables.word_edges),
-            # A part takes the place of its whole word, and has no neighbours.
-            wholes_before[1:] - 1 - spread(whole_edges[:-1], tables.word_edges),
+            offsets,
             words[:, SHAPE],
             is_whole * np.int32(reach),
+            np.zeros_like(word_rows),
         )
+        starts, more_words = phrases.spans(whole_edges, offsets, offsets)
+        zeros, shapes = np.zeros_like(starts), words[phrases.first_words, SHAPE]
+        found = found.with_others(phrase_rows, starts, zeros, shapes, zeros + reach, more_words)
         return cls(codes, sequence, found)
 
 
@@ -145,8 +157,9 @@ def _count(sequence: np.ndarray, found: Occurrences, reach: int, width: int, siz
                 if sequence[np.uint64(at - 1)] != EDGE:
                     filled = _note(sums, columns, filled, shape * slots + reach)
                 for direction in (-1, 1):
+                    edge = at + (direction > 0) * entries[entry, 5]
                     for distance in range(1, own_reach + 1):
-                        code = sequence[np.uint64(at + direction * distance)]
+                        code = sequence[np.uint64(edge + direction * distance)]
                         column = code * slots + reach + direction * distance
                         filled = _note(sums, columns, filled, column)
                         if code == EDGE:

@@ -54,6 +54,27 @@ class Occurrences(NamedTuple):
     def frequencies(self) -> np.ndarray:
         return np.diff(self.before_each_entry()[self.edges])
 
+    def with_others(
+        self, rows: np.ndarray, places: np.ndarray, *columns: np.ndarray
+    ) -> "Occurrences":
+        """Return the index with more occurrences, each given by its row, its place and its fields.
+
+        The last entries of this index's `places` must be spare, and are overwritten.
+        """
+        if not len(rows):
+            return self
+        order, first = np.lexsort((*columns, rows)), len(self.places) - len(rows)
+        self.places[first:] = places[order]
+        differs = reduce(np.logical_or, (np.diff(own[order]) != 0 for own in (rows, *columns)))
+        edges = np.flatnonzero(np.r_[True, differs, True])
+        firsts = order[edges[:-1]]
+        added = first + edges[:-1], first + edges[1:], *(own[firsts] for own in columns)
+        all_rows = np.r_[spread(np.arange(len(self.edges) - 1), self.edges), rows[firsts]]
+        fields = (np.r_[own, more] for own, more in zip(self.entries.T, added, strict=True))
+        return Occurrences.of_rows(
+            all_rows.astype(np.int32), len(self.edges) - 1, self.places, *fields
+        )
+
     def rows(self, span: range) -> "Occurrences":
         return self._replace(edges=self.edges[span.start : span.stop + 1])
 
@@ -85,14 +106,16 @@ class StringText:
         self._tallies = list(threaded_map(tallying, self._slices, self._threads))
         self.seen: np.ndarray = reduce(np.add, self._tallies).astype(np.int64)
 
-    def expanded(self, item_edges: np.ndarray, items: np.ndarray, border: int) -> Expansion:
-        """Replace string n by `items[item_edges[n] : item_edges[n + 1]]`."""
+    def expanded(
+        self, item_edges: np.ndarray, items: np.ndarray, border: int, spare: int
+    ) -> Expansion:
+        """Replace string n by `items[item_edges[n] : item_edges[n + 1]]`, with `spare` places."""
         sizes, edges = np.diff(item_edges), np.r_[0, self.seen.cumsum()].astype(np.int32)
         lengths = [int(own @ sizes.astype(np.int64)) for own in self._tallies]
         firsts = np.cumsum([1, sizes[self._before].sum(), *lengths, sizes[self._after].sum()])
         # NumPy asks for large pages and compiled code does not, which matters to scattered reads.
         found = Expansion(
-            np.empty(firsts[-1] + 1, items.dtype), edges, np.empty(edges[-1], np.int32)
+            np.empty(firsts[-1] + 1, items.dtype), edges, np.zeros(edges[-1] + spare, np.int32)
         )
         found.items[[0, -1]] = border
         table = np.empty((len(sizes), 3), np.int32)

@@ -73,7 +73,8 @@ def _pair_cells(
     for row in range(len(edges) - 1):
         for entry in range(edges[row], edges[row + 1]):
             offset, shape, is_whole = entries[entry, 2], entries[entry, 3], entries[entry, 4] > 0
-            if not is_whole or shape == _MARK:
+            is_phrase = entries[entry, 5] > 0
+            if not is_whole or is_phrase or shape == _MARK:
                 continue
             for occurrence in range(entries[entry, BEGIN], entries[entry, END]):
                 coming = places[np.uint64(min(occurrence + _PREFETCH_DISTANCE, len(places) - 1))]

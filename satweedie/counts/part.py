@@ -1,7 +1,7 @@
 """What both kinds of part share. A part is as much text as fits in memory."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -36,7 +36,7 @@ class Windows(NamedTuple):
     """A text from `as_text`, and where in it the rows of each table of windows occur."""
 
     text: np.ndarray
-    tables: Mapping[str, Occurrences]
+    tables: dict[str, Occurrences]
 
 
 class Part(ABC):

@@ -6,6 +6,7 @@ occurrences. The paper's symmetric row is the sum of the two, and nothing is cou
 
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from satweedie.counts.neighbours import WordSequence, count_neighbours
 from satweedie.counts.occurrences import Expansion, Occurrences, StringText, spread, tally
 from satweedie.counts.pairs import count_pairs
 from satweedie.counts.part import OnFraction, Overlap, Part, Windows
+from satweedie.counts.phrases import PhraseMatcher, PhraseUses
 from satweedie.counts.store.tables import NEIGHBOURS, PAIRS, PIECES, WINDOWS
 from satweedie.counts.store.vocabulary import Vocabulary, in_scripts
 from satweedie.counts.store.words import Words
@@ -35,7 +37,7 @@ from satweedie.tokens.word_locator import CAPITAL, FIRST, KEY, LAST, NONE, PIECE
 from satweedie.tokens.wordpiece import WordPiece
 
 # A string's number and its place, and then its pieces' columns or its words' codes.
-_BYTES_PER_PIECE = 12
+_BYTES_PER_PIECE, _FOR_PHRASES = 12, 1
 # The fixed part of --memory has room for this much of the distinct strings.
 _FREE_STRINGS_BYTES = 56 * 2**20
 # Sorting the words and expanding the tables take as much again as the strings themselves.
@@ -55,7 +57,8 @@ class WordPart(Part):
     """
 
     def __init__(self, wordpiece: WordPiece, plan: CountPlan) -> None:
-        super().__init__(wordpiece, plan, _BYTES_PER_PIECE)
+        super().__init__(wordpiece, plan, _BYTES_PER_PIECE + _FOR_PHRASES * bool(wordpiece.phrases))
+        self._phrases = PhraseMatcher(wordpiece.phrases)
         self._strings = DistinctStrings(wordpiece, self._countable, plan)
         self._pieces = self._counted = 0
         self._helper = ThreadPoolExecutor(1)
@@ -98,14 +101,14 @@ class WordPart(Part):
         waiting = len(self._batch) + len(self._adding) * _BLOCKS_AT_ONCE
         if self._pieces + waiting * BLOCK_CHARACTERS >= self._most_pieces:
             self._catch_up()
-        needed = self._pieces * _BYTES_PER_PIECE + self._strings_bytes()
+        needed = self._pieces * self._bytes_per_piece + self._strings_bytes()
         return self._pieces >= self._most_pieces or needed >= self._plan.bytes_for_data
 
     def write(self, folder: Path, meta: dict[str, Any], on_fraction: OnFraction) -> Overlap:
         self._catch_up()
         self._require_memory_for(self._pieces)
         strings, tables = self._text.numbers, self._strings.tables()
-        end = self._reach_back(tables, len(strings), self._counted)
+        end = self._reach_back(tables, len(strings), self._counted, self._phrases.longest - 1)
         context = self._reach_back(tables, end, 0)
         self._write(folder, meta, tables, range(self._counted, end), on_fraction)
         return Overlap(self._strings.text(strings[context:]), end - context)
@@ -113,19 +116,21 @@ class WordPart(Part):
     def _strings_bytes(self) -> int:
         return max(0, _STRINGS_COPIES * self._strings.nbytes - _FREE_STRINGS_BYTES)
 
-    def _reach_back(self, tables: StringTables, stop: int, limit: int) -> int:
+    def _reach_back(self, tables: StringTables, stop: int, limit: int, further: int = 0) -> int:
         """Go back from `stop` far enough for a whole window and its neighbours.
 
-        Returns the index of that string. It stops early at `limit` or at a break.
+        Returns the index of that string, or of one `further` back, since a phrase may begin there.
+        It stops early at `limit` or at a break.
         """
         start, pieces, words = stop, 0, 0
-        while start > limit and (pieces < self._plan.window or words <= self._plan.neighbours):
+        while start > limit:
+            further -= pieces >= self._plan.window and words > self._plan.neighbours
             string = self._text.numbers[start - 1]
             own = tables.pieces[tables.piece_edges[string] : tables.piece_edges[string + 1]]
-            if SENTENCE_BREAK in own:
+            if further < 0 or SENTENCE_BREAK in own:
                 break
             roles = tables.words[tables.word_edges[string] : tables.word_edges[string + 1], ROLE]
-            start, pieces, words = start - 1, pieces + len(own), words + np.sum(roles == WHOLE)
+            start, pieces, words = start - 1, pieces + len(own), words + int(np.sum(roles == WHOLE))
         return start
 
     def _write(
@@ -149,18 +154,24 @@ class WordPart(Part):
             "uncounted": int(seen @ tables.uncounted),
         }
         writer = CountsWriter(folder, meta | coverage, vocabulary)
+        phrase_keys = self._strings.numbered_keys(self._phrases.keys)
+        uses = self._phrases.uses_in(strings, centres, tables, self._strings)
         share = _WINDOWS_SHARE_OF_TIME if reach else 0.99
         with ThreadPoolExecutor(min(self._threads, 2)) as pool:
-            sorting = pool.submit(self._words, tables, seen)
-            expanding = pool.submit(self._pieces_of, tables, text, vocabulary)
-        words, word_rows = sorting.result()
+            sorting = pool.submit(self._words, tables, seen, uses, phrase_keys)
+            expanding = pool.submit(self._pieces_of, tables, text, vocabulary, len(uses.phrases))
+        words, word_rows, phrase_rows = sorting.result()
         frequencies = words.frequencies_by_row()
         windows = self._windows(tables, expanding.result(), vocabulary, len(frequencies), word_rows)
+        starts, more = uses.spans(tables.piece_edges, *tables.words[:, [FIRST, LAST]].T)
+        windows.tables[WINDOWS] = windows.tables[WINDOWS].with_others(
+            phrase_rows, starts, np.zeros_like(more), more
+        )
         self._write_windows(writer, windows, frequencies, lambda done: report(share * done))
         # Only one expansion of the text is held at a time.
         del expanding, windows
         if reach:
-            sequence = WordSequence.of(text, tables, word_rows, reach)
+            sequence = WordSequence.of(text, tables, word_rows, reach, uses, phrase_rows)
             nearby = [
                 TablePages(NEIGHBOURS, 0, frequencies, count_neighbours(sequence, reach)),
                 TablePages(
@@ -172,36 +183,43 @@ class WordPart(Part):
             add_words(words)
         report(1)
 
-    def _words(self, tables: StringTables, seen: np.ndarray) -> tuple[Words, np.ndarray]:
-        """Return the part's word records, and for each word of `tables` its row or NONE."""
+    def _words(
+        self, tables: StringTables, seen: np.ndarray, uses: PhraseUses, phrase_keys: np.ndarray
+    ) -> tuple[Words, np.ndarray, np.ndarray]:
+        """Return the part's word records, and the row or NONE of each word of `tables` and use."""
         words, word_seen = tables.words, spread(seen, tables.word_edges)
-        keys = self._strings.keys.packed()
+        # A phrase is one more word, which is no piece.
+        counted = partial(np.bincount, uses.phrases, minlength=len(phrase_keys))
+        word_keys = np.r_[words[:, KEY], phrase_keys]
+        pieces = np.r_[words[:, PIECE], np.full_like(phrase_keys, NONE)]
+        capitals = np.r_[word_seen * words[:, CAPITAL], counted(words[uses.first_words, CAPITAL])]
+        word_seen, keys = np.r_[word_seen, counted()], self._strings.keys.packed()
         # The extra last entry serves the words without a key.
         is_wanted = np.r_[in_scripts(keys, self._plan.script), False]
-        used = np.flatnonzero(is_wanted[words[:, KEY]] & (word_seen > 0))
+        used = np.flatnonzero(is_wanted[word_keys] & (word_seen > 0))
         # The table also holds the words of earlier parts, which need no sorting.
-        present = np.flatnonzero(tally(words[used, KEY], len(is_wanted)))
+        present = np.flatnonzero(tally(word_keys[used], len(is_wanted)))
         order, ranks = present[keys.take(present).order()], np.empty(len(is_wanted), np.int64)
         ranks[order] = np.arange(len(order))
         pairs, record = np.unique(
-            ranks[words[used, KEY]] << 32 | words[used, PIECE] + 1, return_inverse=True
+            ranks[word_keys[used]] << 32 | pieces[used] + 1, return_inverse=True
         )
         records = Words.numbered(
             keys=keys.take(order[pairs >> 32]),
             pieces=pairs % 2**32 - 1,
             frequencies=np.bincount(record, word_seen[used]).astype(np.int64),
-            capitals=np.bincount(record, word_seen[used] * words[used, CAPITAL]).astype(np.int64),
+            capitals=np.bincount(record, capitals[used]).astype(np.int64),
         )
-        rows = np.full(len(words), NONE, np.int32)
+        rows = np.full(len(word_keys), NONE, np.int32)
         rows[used] = records.rows[record]
-        return records, rows
+        return records, rows[: len(words)], rows[len(words) :][uses.phrases]
 
     def _pieces_of(
-        self, tables: StringTables, text: StringText, vocabulary: Vocabulary
+        self, tables: StringTables, text: StringText, vocabulary: Vocabulary, spare: int
     ) -> Expansion:
         """Expand the text into its pieces, numbered as columns."""
         columns = as_text(vocabulary.places(len(self._countable))[tables.pieces], len(vocabulary))
-        return text.expanded(tables.piece_edges, columns, BREAK_IN_TEXT)
+        return text.expanded(tables.piece_edges, columns, BREAK_IN_TEXT, spare)
 
     def _windows(
         self,

@@ -162,6 +162,7 @@ def likely_seconds(
     spells = polishes and settings.spelling != 0
     return {
         Stage.LEARNING: 0 if settings.tokenizer else 4 * min(new, 1) ** 0.6,
+        Stage.PHRASES: 4 * min(new, 2) if settings.phrases == "auto" else 0,
         Stage.READING: 6 * new**0.8,
         Stage.COUNTING: all_counting * (1 - deferred),
         Stage.MERGING: all_counting * deferred + merging,

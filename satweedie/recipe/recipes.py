@@ -60,7 +60,7 @@ def extending_recipe(steps: Steps, given: GivenVectors) -> Finish:
     """Fit as our recipe does, but map the vectors into the given space in place of the polish."""
     cased = steps.store.cased
     given.require_case(cased, f"count it with --{'no-' * cased}cased")
-    rows = word_rows(steps.store, steps.plan)
+    rows = word_rows(steps.store, steps.plan).with_phrases_as_words()
     extension = Extension(given, rows.words(), steps.plan, steps.fitter)
     columns = choose_columns(steps.store, rows, steps.plan)
     with steps.fitter.cluster.meanwhile(extension.letters) as letters:

@@ -1,7 +1,7 @@
 """The rows of a fit of text: where each is stored, and which are fitted with the columns."""
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from satweedie.counts.rows import (
 )
 from satweedie.counts.store.reader import Store
 from satweedie.settings.plans import RecipePlan
+from satweedie.tokens.wordpiece import key_of_phrase
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +39,15 @@ class TextRows:
     folded: np.ndarray
     folded_pieces: list[list[int]] = field(default_factory=list)
     """The piece ids of each folded word, if it is to be drawn toward its pieces."""
+    phrase_count: int = 0
+    """How many of the last rows are phrases. They count as no words, so that they change none."""
+
+    @property
+    def is_phrase(self) -> np.ndarray:
+        return np.arange(len(self.keys)) >= len(self.keys) - self.phrase_count
+
+    def with_phrases_as_words(self) -> "TextRows":
+        return replace(self, is_word=self.is_word | self.is_phrase, phrase_count=0)
 
     @property
     def is_name(self) -> np.ndarray:
@@ -52,8 +62,9 @@ class TextRows:
 
     def most_frequent(self, count: int) -> np.ndarray:
         """Return at most `count` top rows by frequency, with pieces only if they dominate."""
-        order = np.argsort(-_claims(self.frequencies, self.is_word), kind="stable")[:count]
-        are_few_words = 2 * self.frequencies @ self.is_word < self.frequencies.sum()
+        frequencies, is_word = self.frequencies[~self.is_phrase], self.is_word[~self.is_phrase]
+        order = np.argsort(-_claims(frequencies, is_word), kind="stable")[:count]
+        are_few_words = 2 * frequencies @ is_word < frequencies.sum()
         return order if are_few_words else order[self.is_word[order]]
 
 
@@ -63,13 +74,16 @@ def word_rows(store: Store, plan: RecipePlan) -> TextRows:
     keys, stored = vocabulary.tokens[:width], records_of_pieces(store)
     tallies = [(frequency, 0, False) for frequency in vocabulary.frequencies[:width].tolist()]
     places = {key: place for place, key in enumerate(keys)}
-    words = written_words(store, plan.word_min_count, plan.max_words + width)
+    listed, phrases = set(map(key_of_phrase, store.wordpiece.phrases)), []
+    words = written_words(store, plan.word_min_count, plan.max_words + width + len(listed))
     for key, records, frequency, capitals in zip(*words, strict=True):
         if key in places:
             stored[places[key]], tallies[places[key]] = (
                 RowRecords(records),
                 (frequency, capitals, True),
             )
+        elif key in listed:
+            phrases.append((key, RowRecords(records), (frequency, capitals, False)))
         elif len(keys) < width + plan.max_words:
             keys.append(key)
             stored.append(RowRecords(records))
@@ -80,12 +94,20 @@ def word_rows(store: Store, plan: RecipePlan) -> TextRows:
             store.path,
             plan.word_min_count,
         )
+    others = len(keys)
+    for key, row, tally in phrases:
+        keys.append(key)
+        stored.append(row)
+        tallies.append(tally)
     frequencies, capitals, is_word = np.array(tallies, np.int64).T
     in_core = np.zeros(len(keys), bool)
-    in_core[np.argsort(-_claims(frequencies, is_word), kind="stable")[: plan.core_rows]] = True
+    claims = _claims(frequencies, is_word)[:others]
+    in_core[np.argsort(-claims, kind="stable")[: plan.core_rows]] = True
     order = np.argsort(-frequencies, kind="stable")
     core, folded = order[in_core[order]], order[~in_core[order]]
-    return TextRows(keys, frequencies, capitals, is_word > 0, stored, core, folded)
+    return TextRows(
+        keys, frequencies, capitals, is_word > 0, stored, core, folded, [], len(phrases)
+    )
 
 
 def _claims(frequencies: np.ndarray, is_word: np.ndarray) -> np.ndarray:

@@ -213,7 +213,8 @@ class Steps:
         vectors = model.vectors[words]
         images = column_images(model.piece_rows, model.piece_columns, vectors)
         # Where rows are pieces, any piece that can begin a word passes for one.
-        is_word = rows.is_word if by_word else can_begin_words(store.wordpiece, rows.keys)
+        is_word = rows.is_word | rows.is_phrase
+        is_word = is_word if by_word else can_begin_words(store.wordpiece, rows.keys)
         frequencies = (rows.frequencies * is_word).astype(np.int64)
         return ModelContents(
             row_ids=rows.keys[: store.width],

@@ -23,6 +23,7 @@ class Stage(StrEnum):
 
     COPYING = "Copying tokens", "tokenize"
     LEARNING = "Learning pieces", "tokenize"
+    PHRASES = "Finding phrases", "tokenize"
     READING = "Reading", "tokenize"
     COUNTING = "Counting", "count"
     MERGING_PARTS = "Merging parts", "count"

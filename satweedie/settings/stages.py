@@ -43,7 +43,7 @@ _RESOURCES = {"memory", "threads", "device", "part_size"}
 
 # The headings under which settings are shown, in order. The everyday ones come first.
 _GROUPS = {
-    "Everyday": "dim window tokenizer cased word_min_count threads seed",
+    "Everyday": "dim window tokenizer cased phrases word_min_count threads seed",
     "Reading": "corpus_format text_field dataset_config dataset_split encoding join_lines "
     "strip_markup dotless_i text_rules fields decimal",
     "Counting": "vocab_size min_count script context split_sentences neighbours rows",
@@ -106,6 +106,11 @@ class CountSettings(StageSettings):
     cased: Annotated[bool | None, SHAPES_COUNTS] = Field(
         None,
         description="Keep words' capitals. Default: on for token lists and cased tokenizers.",
+    )
+    phrases: str | None = Field(
+        None,
+        description="Also give vectors to phrases such as new_york: auto finds them in the text, "
+        "or name a file with one on each line. Default: the tokenizer's own, if any.",
     )
     dotless_i: bool | None = Field(
         None,
@@ -185,6 +190,8 @@ class CountSettings(StageSettings):
     def _require_words_for_neighbours(self) -> Self:
         if self.neighbours and self.rows == "pieces" and "neighbours" in self.model_fields_set:
             raise ValueError(f"neighbours is {self.neighbours}, which needs --rows words")
+        if self.phrases and self.rows == "pieces":
+            raise ValueError("phrases need --rows words")
         return self
 
     @property
@@ -441,13 +448,18 @@ class TrainSettings(FitSettings, CountSettings):
 
 
 ONLY_FOR_TABLES = ("fields", "decimal")
-NOT_FOR_TOKENIZING = ("window", "neighbours", "rows", "memory", "part_size")
+NOT_FOR_TOKENIZING = ("window", "neighbours", "phrases", "rows", "memory", "part_size")
 NOT_FOR_READING = CountSettings.model_fields.keys() - {
     *("corpus_format", "text_field", "dataset_config", "dataset_split"),
     *("encoding", "join_lines", "strip_markup"),
 }
+NOT_FOR_COMPARING = TrainSettings.model_fields.keys() - {
+    *(CountSettings.model_fields.keys() - NOT_FOR_READING),
+    *("cased", "seed", "threads", "memory"),
+}
 FIXED_BY_A_MODEL = (
     "tokenizer",
+    "phrases",
     "vocab_size",
     "dotless_i",
     "dim",

@@ -142,12 +142,19 @@ class DistinctStrings:
         interned = np.argsort(np.frombuffer(self._numbers, np.int32), kind="stable")[numbers]
         return [self._strings.strings(n, n + 1)[0].decode() for n in interned.tolist()]
 
-    def _add(self, located: PiecesAndWords) -> None:
-        text, starts, ends = located.keys
+    def numbered_keys(self, keys: Sequence[str]) -> np.ndarray:
+        """Return each key's number, whether the text has had it or not."""
+        encoded = [key.encode() for key in keys]
+        edges = np.cumsum([0, *map(len, encoded)])
+        return self._numbered(b"".join(encoded), edges[:-1], edges[1:])
+
+    def _numbered(self, text: bytes, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         self.keys = self.keys.with_room(len(starts), int(np.sum(ends - starts)))
         data = np.frombuffer(text, np.uint8)
-        keys = self.keys.intern(Spans(data, starts.astype(np.int32), ends.astype(np.int32)))
-        located.words[located.words[:, KEY] != NONE, KEY] = keys
+        return self.keys.intern(Spans(data, starts.astype(np.int32), ends.astype(np.int32)))
+
+    def _add(self, located: PiecesAndWords) -> None:
+        located.words[located.words[:, KEY] != NONE, KEY] = self._numbered(*located.keys)
         for name, held, added in zip(StringTables._fields, self._held, located[:-1], strict=True):
             values = held[-1] + added.cumsum() if name.endswith("edges") else added
             held.frombytes(values.astype(np.int32).tobytes())

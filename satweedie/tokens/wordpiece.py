@@ -35,7 +35,11 @@ _TURKIC_CASING = [
 
 
 class WordPiece:
-    """A tokenizer from a tokenizer.json, less a transformer's padding, truncation and markers."""
+    """A tokenizer from a tokenizer.json, less a transformer's padding, truncation and markers.
+
+    It carries the `phrases` that a count gives rows to, each as its words between spaces. The JSON
+    has them in its model, where the tokenizers library passes over them.
+    """
 
     def __init__(self, text: str, source: object = "the tokenizer") -> None:
         spec = parse_json_object(text, source)
@@ -45,6 +49,7 @@ class WordPiece:
         except Exception as error:  # `tokenizers` raises the base class.
             raise SatweedieError(f"{source}: not a tokenizer ({first_line(error)})") from error
         self._tokenizer.encode_special_tokens = True
+        self.phrases = _checked_phrases(spec["model"].get("phrases", []), source)
         spec = json.loads(self._tokenizer.to_str())
         self.ids: dict[str, int] = self._tokenizer.get_vocab()
         splitters = _steps(spec["pre_tokenizer"])
@@ -71,7 +76,15 @@ class WordPiece:
 
     @cached_property
     def json(self) -> str:
-        return json.dumps(json.loads(self._tokenizer.to_str()), ensure_ascii=False, sort_keys=True)
+        spec = json.loads(self._tokenizer.to_str())
+        spec["model"] |= {"phrases": self.phrases} if self.phrases else {}
+        return json.dumps(spec, ensure_ascii=False, sort_keys=True)
+
+    def with_phrases(self, phrases: list[str]) -> "WordPiece":
+        if phrases == self.phrases:
+            return self
+        spec = json.loads(self.json)
+        return WordPiece(json.dumps(spec | {"model": spec["model"] | {"phrases": phrases}}))
 
     @classmethod
     def from_vocabulary(
@@ -119,7 +132,7 @@ class WordPiece:
         added = spec["added_tokens"]
         return (
             found,
-            spec["model"],
+            spec["model"] | {"phrases": set(self.phrases)},
             added if any(not token["special"] for token in added) else [],
             self._normalising_steps(spec),
             _steps(spec["pre_tokenizer"]),
@@ -175,6 +188,17 @@ class WordPiece:
 
     def join(self, pieces: Sequence[str]) -> str:
         return "".join([pieces[0], *(piece.removeprefix(self.prefix) for piece in pieces[1:])])
+
+
+def key_of_phrase(phrase: str) -> str:
+    """Return a phrase's key, as word2vec writes it."""
+    return phrase.replace(" ", "_")
+
+
+def _checked_phrases(phrases: Any, source: object) -> list[str]:
+    if not (isinstance(phrases, list) and all(type(own) is str and " " in own for own in phrases)):
+        raise SatweedieError(f"{source}: its list of phrases is damaged")
+    return phrases
 
 
 def _steps(step: dict[str, Any] | None) -> list[dict[str, Any]]:

@@ -52,6 +52,11 @@ PART_SHAPES = {"Cat": "Xx", "中": "uncased", "国": "uncased", "3": "9", "14": 
 VOCABULARY = [*PIECES, "-", "_", "3", "+", "οδος", "οδοσ", "क", "##ल", "ᄉ"]
 REFERENCE = BertWordPieceTokenizer({piece: number for number, piece in enumerate(VOCABULARY)})
 ITEMS = st.tuples(st.sampled_from(list(WORDS)), st.sampled_from([None, None, ("!",), ("?",)]))
+PHRASES = ["cat cat", "Cat CATS", "cat cat CATS", "e-Cat cat", "CATS e-Cat Cat cat", "never seen"]
+PHRASE_ITEMS = st.tuples(
+    st.sampled_from([("cat",), ("Cat",), ("CATS",), ("e", "-", "Cat")]),
+    st.sampled_from([*[None] * 6, ("!",)]),
+)
 DOCUMENTS = st.lists(st.lists(st.lists(ITEMS, max_size=9), max_size=3), max_size=4).map(
     lambda documents: [[[(("cat",), None)] * 2], *documents]
 )
@@ -148,6 +153,14 @@ def brute_force_pairs(documents, key):
     return counts
 
 
+def stored_neighbours(store):
+    around = Counter()
+    for word, number, count in stored_cells(store, "neighbours"):
+        offset, piece, shape = Features.of(number)
+        around[word, offset, VOCABULARY[piece] if piece >= 0 else None, SHAPES[shape]] += count
+    return around
+
+
 def stored_pairs(store):
     found, candidates = Counter(), candidate_connectors(store.wordpiece)
     for word, column, count in stored_cells(store, "pairs"):
@@ -188,12 +201,75 @@ def test_rows_and_columns_equal_brute_force(
         listed = written_words(store, 1, 1000)
         assert dict(zip(listed.keys, listed.frequencies.tolist(), strict=True)) == seen
         assert stored_windows(store) == words
-        around = Counter()
-        for word, number, count in stored_cells(store, "neighbours") if reach else ():
-            offset, piece, shape = Features.of(number)
-            around[word, offset, VOCABULARY[piece] if piece >= 0 else None, SHAPES[shape]] += count
+        around = stored_neighbours(store) if reach else {}
         assert around == (brute_force_neighbours(documents, reach, key) if reach else {})
         assert stored_pairs(store) == (brute_force_pairs(documents, key) if reach else {})
+
+
+@given(
+    st.lists(st.lists(st.lists(PHRASE_ITEMS, max_size=12), max_size=3), min_size=1, max_size=3),
+    *(st.integers(1, 6), st.integers(0, 2), st.integers(1, 30), st.booleans()),
+)
+def test_phrases_equal_brute_force_in_any_parts_and_shards(
+    tokenizer, write, monkeypatch, documents, window, reach, size, cased
+):
+    documents, key = [*documents, [[(("cat",), None)] * 2]], str if cased else str.lower
+    options = {"window": window, "neighbours": reach, "cased": cased, "split_sentences": False}
+    options |= {"context": "document", "min_count": 1, "overwrite": True}
+
+    def count(name, documents, **more):
+        corpus = write(f"{name}.jsonl", as_json_lines([*documents, [[(("café",), None)] * 2]]))
+        satweedie.count(corpus, corpus.with_suffix(".db"), **options, **more).close()
+        return corpus.with_suffix(".db")
+
+    listed = {"tokenizer": tokenizer, "phrases": write("phrases.txt", "\n".join(PHRASES))}
+    with monkeypatch.context() as patch:
+        patch.setattr(sentences, "BLOCK_CHARACTERS", 24)
+        first = count("first", documents[:-1], part_size=size, **listed)
+    last = count("last", documents[-1:], tokenizer=first)
+    satweedie.merge([first, last], merged := first.with_name("merged.db"), overwrite=True)
+
+    documents = [*documents, *[[[(("café",), None)] * 2]] * 2]
+    windows, _, seen = brute_force_windows(documents, window, key, crossing=True)
+    around = brute_force_neighbours(documents, reach, key)
+    for phrase in {key(phrase) for phrase in PHRASES}:
+        add_phrase_by_brute_force(phrase, documents, window, reach, key, windows, seen, around)
+    with Store(merged) as store:
+        words = written_words(store, 1, 1000)
+        assert dict(zip(words.keys, words.frequencies.tolist(), strict=True)) == seen
+        assert stored_windows(store) == windows
+        if reach:
+            assert stored_neighbours(store) == around
+            assert stored_pairs(store) == brute_force_pairs(documents, key)
+
+
+def add_phrase_by_brute_force(phrase, documents, window, reach, key, windows, seen, around):
+    wanted, row, shapes = phrase.split(), phrase.replace(" ", "_"), WORDS | {("!",): "mark"}
+    for lines in documents:
+        pieces, before = occurrences(lines)[0], 0
+        for line in lines:
+            words = [word for item in line for word in item if word]
+            own = [pieces_of("".join(word)) for word in words]
+            for at in range(len(words)):
+                stop = at + len(wanted)
+                if [key("".join(word)) for word in words[at:stop]] != wanted:
+                    continue
+                seen[row] += 1
+                first, end = (before + sum(map(len, own[:edge])) for edge in (at, stop))
+                for side in (pieces[:first][::-1], pieces[end:]):
+                    for distance, piece in enumerate(side[:window], 1):
+                        if piece != "[UNK]":
+                            windows[row, piece] += Fraction(1, distance)
+                if at:
+                    around[row, 0, None, shapes[words[at]]] += 1
+                for offset in [*range(-reach, 0), *range(1, reach + 1)]:
+                    other = offset + (at if offset < 0 else stop - 1)
+                    if other in (-1, len(words)):
+                        around[row, offset, None, "edge"] += 1
+                    elif 0 <= other < len(words):
+                        piece = own[other][0] if len(own[other]) == 1 else None
+                        around[row, offset, piece, shapes[words[other]]] += 1
+            before += sum(map(len, own))
 
 
 def test_pairs_are_counted_on_either_side_of_a_short_word(tokenizer, write, tmp_path):

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from evaluation.report import page
 from jinja2 import Template
 
 import satweedie
@@ -12,7 +13,6 @@ from evaluation.cost.footprint import benchmark as footprint
 from evaluation.cost.growth import benchmark as growth
 from evaluation.cost.speed.stopwatch import Usage
 from evaluation.cost.speed.systems import Bench
-from evaluation.report import page
 from tests.helpers import Language, Stop, stop_at
 
 GROWING = ["ner", "growth"]

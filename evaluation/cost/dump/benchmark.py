@@ -10,9 +10,9 @@ from pathlib import Path
 from evaluation.cost.dump.excerpt import OTHER_FORMS, write_dump
 from evaluation.cost.dump.settings import DumpSettings
 from evaluation.cost.speed.stopwatch import SATWEEDIE, measure
-from evaluation.report.page import Printout, ReportTable, Results, shown, write_report
-from evaluation.report.progress import tracked
+from evaluation.progress import tracked
 from satweedie import SatweedieError
+from satweedie.tasks.reports.page import Printout, ReportTable, Results, shown, write_report
 from satweedie.toolkit import Job, Progress, claimed, thread_count
 
 _Command = list[object]

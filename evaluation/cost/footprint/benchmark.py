@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from evaluation.cost.speed.stopwatch import SATWEEDIE, DiskWatch, measure
-from evaluation.report.page import Printout, ReportTable, Results, shown, write_report
-from evaluation.report.progress import tracked
+from evaluation.progress import tracked
 from satweedie import SatweedieError, __version__
+from satweedie.tasks.reports.page import Printout, ReportTable, Results, shown, write_report
 from satweedie.toolkit import Job, Progress, claimed, thread_count
 
 

@@ -19,7 +19,7 @@ from evaluation.cost.growth.settings import GrowthSettings
 from evaluation.cost.speed.settings import SpeedSettings
 from evaluation.cost.speed.stopwatch import SATWEEDIE, DiskWatch, Usage, measure
 from evaluation.cost.speed.systems import Bench, System
-from evaluation.report.page import Results
+from satweedie.tasks.reports.page import Results
 from satweedie.toolkit import (
     Job,
     Progress,

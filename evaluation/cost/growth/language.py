@@ -13,7 +13,7 @@ import numba
 import numpy as np
 import smart_open
 
-from evaluation.report.progress import tracked
+from evaluation.progress import tracked
 from satweedie.toolkit import Progress, thread_count
 
 TOPICS, KINDS = 1024, 8

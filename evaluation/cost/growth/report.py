@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from evaluation.cost.growth.recovery import BANDS, CHANCE
-from evaluation.report.page import (
+from satweedie.tasks.reports.page import (
     Chart,
     ReportTable,
     Results,

@@ -13,10 +13,10 @@ from evaluation.cost.speed.report import write_speed_report
 from evaluation.cost.speed.settings import SpeedSettings
 from evaluation.cost.speed.stopwatch import Usage
 from evaluation.cost.speed.systems import Bench, Stages, System, chosen_systems
+from evaluation.progress import tracked
 from evaluation.quality.words.scoring import score_words
 from evaluation.quality.words.test_sets import TestSet
-from evaluation.report.page import Printout, Results
-from evaluation.report.progress import tracked
+from satweedie.tasks.reports.page import Printout, Results
 from satweedie.toolkit import (
     Job,
     Progress,

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import psutil
 
-from evaluation.report.page import ReportTable, Results, shown
+from satweedie.tasks.reports.page import ReportTable, Results, shown
 
 _MORE_CORES = 8, 16
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from evaluation.cost.speed.cores import tables_of_cores
-from evaluation.report.page import (
+from satweedie.tasks.reports.page import (
     Chart,
     ReportTable,
     Results,

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from evaluation.report.page import (
+from satweedie.tasks.reports.page import (
     Chart,
     ReportTable,
     Results,

@@ -10,8 +10,8 @@ import numpy as np
 import satweedie
 from evaluation.paper.simulation.report import write_simulation_report
 from evaluation.paper.simulation.settings import SimulationSettings
-from evaluation.report.page import Printout
-from evaluation.report.progress import tracked
+from evaluation.progress import tracked
+from satweedie.tasks.reports.page import Printout
 from satweedie.toolkit import Job, Progress, claimed, process_map, thread_count
 
 # The paper takes each word's log phi from its interval in a table for Reuters news, and does not

@@ -6,9 +6,9 @@ from pathlib import Path
 from evaluation.quality.extend.hidden_words import hidden_words_table, run_hidden_words
 from evaluation.quality.extend.tagging import run_tagging, tagging_table
 from evaluation.quality.words.test_sets import TestSet
-from evaluation.report.page import Printout, Results, write_report
 from satweedie import SatweedieError
 from satweedie.tasks.labelled.splits import Splits
+from satweedie.tasks.reports.page import Printout, Results, write_report
 from satweedie.tasks.tagging.settings import NerSettings
 from satweedie.toolkit import Job, Progress, claimed, thread_count
 

@@ -11,8 +11,8 @@ from evaluation.quality.extend.hiding import BANDS, HiddenWords
 from evaluation.quality.extend.peers import PEERS, linear_map
 from evaluation.quality.words.scoring import score_words
 from evaluation.quality.words.test_sets import TestSet
-from evaluation.report.page import ReportTable, Results, shown
 from satweedie import Embeddings
+from satweedie.tasks.reports.page import ReportTable, Results, shown
 from satweedie.tasks.word_lines import write_word_lines
 from satweedie.toolkit import Progress, keeps_capitals
 

@@ -7,8 +7,8 @@ import numpy as np
 import satweedie
 from evaluation.quality.ner.grid import run_grid
 from evaluation.quality.ner.predictions import stored_counts
-from evaluation.report.page import ReportTable, Results, shown
 from satweedie.tasks.labelled.splits import Splits
+from satweedie.tasks.reports.page import ReportTable, Results, shown
 from satweedie.tasks.tagging.scoring import f1_of, paired_bootstrap
 from satweedie.tasks.tagging.settings import NerSettings
 from satweedie.toolkit import Progress

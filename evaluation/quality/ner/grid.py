@@ -18,9 +18,9 @@ from evaluation.quality.ner.raw_text import raw_text_scores
 from evaluation.quality.ner.report import summarize, training_warnings, write_ner_report
 from evaluation.quality.ner.runs import Run, keep_the_best
 from evaluation.quality.ner.tables import Coverage, EmbeddingSpec
-from evaluation.report.page import Results
 from satweedie import SatweedieError
 from satweedie.tasks.labelled.splits import Splits, type_warnings
+from satweedie.tasks.reports.page import Results
 from satweedie.tasks.tagging.batches import marks_documents
 from satweedie.tasks.tagging.making import (
     TaggerOrder,

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from evaluation.report.page import Examples, MarkedLine, ReportTable, Results
 from satweedie.tasks.labelled.sentence import Entity, Sentence, entities
+from satweedie.tasks.reports.page import Examples, MarkedLine, ReportTable, Results
 from satweedie.tasks.tagging.scoring import Tags
 
 _CORRECT = "correct"

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import satweedie
-from evaluation.report.page import Results
 from satweedie.tasks.labelled.sentence import Sentence, entities
+from satweedie.tasks.reports.page import Results
 from satweedie.tasks.tagging.batches import marks_documents
 from satweedie.tasks.tagging.folder import read_manifest, write_manifest
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from evaluation.quality.ner.mistakes import confusion_table, examples_of, mistakes_table
-from evaluation.report.page import (
+from satweedie.tasks.reports.page import (
     Chart,
     Examples,
     Printout,

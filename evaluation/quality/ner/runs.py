@@ -13,8 +13,8 @@ import torch
 
 from evaluation.quality.ner.earlier_runs import job_of
 from evaluation.quality.ner.predictions import predictions_path, write_predictions
-from evaluation.report.page import Results
 from satweedie import SatweedieError
+from satweedie.tasks.reports.page import Results
 from satweedie.tasks.tagging.folder import MANIFEST, read_manifest
 from satweedie.tasks.tagging.making import TaggerOrder
 from satweedie.toolkit import Job, Progress, fingerprint, write_text

@@ -19,8 +19,8 @@ from evaluation.quality.recommend.systems import (
     Recommender,
     fit_with_defaults,
 )
-from evaluation.report.page import Printout, ReportTable, Results, shown, write_report
 from satweedie import SatweedieError
+from satweedie.tasks.reports.page import Printout, ReportTable, Results, shown, write_report
 from satweedie.toolkit import Job, Progress, claimed
 
 _MOST_VALIDATION_USERS = 5000

@@ -8,13 +8,13 @@ from functools import partial
 import numpy as np
 from sklearn.feature_extraction.text import TfidfVectorizer
 
+from evaluation.progress import tracked
 from evaluation.quality.sentences.pairs import SentencePairs
 from evaluation.quality.words.scoring import correlation
-from evaluation.report.page import ReportTable, shown
-from evaluation.report.progress import tracked
 from satweedie import Embeddings, load_vectors
 from satweedie.tasks.coverage import warn_of_low_coverage
 from satweedie.tasks.encoding.folder import open_static_embedding
+from satweedie.tasks.reports.page import ReportTable, shown
 from satweedie.toolkit import Progress
 
 Scores = dict[str, float | None]

@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import f1_score
 from sklearn.svm import LinearSVC
 
+from evaluation.progress import tracked
 from evaluation.quality.texts.report import (
     best_besides,
     compared,
@@ -19,7 +20,9 @@ from evaluation.quality.texts.report import (
     times_table,
 )
 from evaluation.quality.texts.systems import Encoded, System, lsa, systems_of, tf_idf
-from evaluation.report.page import (
+from satweedie import SatweedieError
+from satweedie.tasks.labelled.texts import Fields, LabelledTexts, find_split, read_labelled_texts
+from satweedie.tasks.reports.page import (
     Examples,
     MarkedLine,
     Part,
@@ -29,9 +32,6 @@ from evaluation.report.page import (
     shown,
     write_report,
 )
-from evaluation.report.progress import tracked
-from satweedie import SatweedieError
-from satweedie.tasks.labelled.texts import Fields, LabelledTexts, find_split, read_labelled_texts
 from satweedie.toolkit import Job, Progress, claimed, quoted
 
 _DRAWS, _HELD_OUT_SHARE = 10, 0.2

@@ -4,7 +4,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from evaluation.report.page import Chart, ReportTable, Results, drawing, line_style, literal, shown
+from satweedie.tasks.reports.page import (
+    Chart,
+    ReportTable,
+    Results,
+    drawing,
+    line_style,
+    literal,
+    shown,
+)
 
 _SHOWN_CHARACTERS = 300
 

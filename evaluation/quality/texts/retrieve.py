@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import issparse
 from sklearn.feature_extraction.text import CountVectorizer
 
+from evaluation.progress import tracked
 from evaluation.quality.texts.report import (
     best_besides,
     compared,
@@ -17,8 +18,7 @@ from evaluation.quality.texts.report import (
 )
 from evaluation.quality.texts.search_sets import SearchSet
 from evaluation.quality.texts.systems import WORD, Encoded, lsa, systems_of, tf_idf
-from evaluation.report.page import Examples, MarkedLine, Part, Printout, write_report
-from evaluation.report.progress import tracked
+from satweedie.tasks.reports.page import Examples, MarkedLine, Part, Printout, write_report
 from satweedie.toolkit import Job, Progress, claimed
 
 DEPTH, _RECALL_DEPTH = 10, 100

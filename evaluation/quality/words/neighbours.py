@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from sklearn.preprocessing import normalize
 
+from evaluation.progress import tracked
 from evaluation.quality.words.scoring import rows_by_word
-from evaluation.report.progress import tracked
 from satweedie import Embeddings
 from satweedie.toolkit import Progress, silent
 

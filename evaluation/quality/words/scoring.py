@@ -6,11 +6,11 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 import numpy as np
 from scipy.stats import spearmanr
 
+from evaluation.progress import tracked
 from evaluation.quality.words.test_sets import TestSet, without_parts_of_speech
-from evaluation.report.page import ReportTable, Results, shown
-from evaluation.report.progress import tracked
 from satweedie import Embeddings
 from satweedie.tasks.coverage import warn_of_low_coverage
+from satweedie.tasks.reports.page import ReportTable, Results, shown
 from satweedie.toolkit import Progress, silent
 
 _SCORES_AT_ONCE = 2**24

@@ -12,6 +12,7 @@ ADDED_TO_COUNTS: dict[str, Any] = {
     "join_lines": None,
     "strip_markup": None,
     "dotless_i": None,
+    "phrases": None,
 }
 ADDED_TO_FITS: dict[str, Any] = {
     "core_rows": 16_384,

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple, SupportsFloat
 
 from jinja2 import Environment, PackageLoader
 
-from satweedie import __version__
-from satweedie.toolkit import write_text
+from satweedie.files.atomic import write_text
+from satweedie.version import __version__
 
 Results = dict[str, Any]
 """What a benchmark measured, as results.json holds it."""
@@ -41,7 +41,10 @@ class ReportTable:
 
 
 class MarkedLine(NamedTuple):
-    """A line of a user's text, in parts with a label or "". `side` says whose labels they are."""
+    """A line of a user's text, in parts. `side` says whose labels they have.
+
+    A part's label may be "" for none, or " " to mark it without any.
+    """
 
     side: str
     parts: Sequence[tuple[str, str]]
@@ -142,7 +145,7 @@ def write_report(
     results: Results,
 ) -> list[ReportTable]:
     """Write `parts` to report.html and `results` to results.json. Return the tables among them."""
-    template = Environment(loader=PackageLoader("evaluation.report", "."), autoescape=True)
+    template = Environment(loader=PackageLoader("satweedie.tasks.reports", "."), autoescape=True)
     page = template.get_template("page.html").render(
         title=title,
         summary=summary,

@@ -1,0 +1,1 @@
+"""Reports for a browser, which a comparison and the benchmarks write."""
