@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 import sys
 from collections import Counter
 from pathlib import Path
@@ -112,8 +113,11 @@ def _planted(sides: list[list[str]], scratch: Path, random: np.random.Generator)
         for text in sides[1]
     ]
     paths = _written([sides[0], changed], scratch)
-    usage = measure([*SATWEEDIE, "compare", *paths, "--out", scratch / "planted", "--overwrite"])
-    training = measure([*SATWEEDIE, "train", *paths, "--out", scratch / "both", "--overwrite"])
+    for timed in ("planted", "both"):
+        # A run that carried on after an interruption would seem quick.
+        shutil.rmtree(scratch / timed, ignore_errors=True)
+    usage = measure([*SATWEEDIE, "compare", *paths, "--out", scratch / "planted"])
+    training = measure([*SATWEEDIE, "train", *paths, "--out", scratch / "both"])
     with open(scratch / "planted" / "words.csv", encoding="utf-8", newline="") as file:
         rows = {row["word"]: row for row in csv.DictReader(file)}
     by_skip_grams = _aligned_distances(paths, words)

@@ -1,6 +1,7 @@
 """The phrases of `--phrases auto` beside gensim's: which are found, their vectors, and the cost."""
 
 import json
+import shutil
 import sys
 from collections.abc import Iterator
 from itertools import groupby, product
@@ -41,7 +42,9 @@ def run_phrases(
         scratch, seconds, rows = output.checkpoints, {}, []
         for step, (name, flags) in enumerate((("words", []), ("phrases", ["--phrases=auto"]))):
             progress(_STAGE, step, _STEPS)
-            command = *SATWEEDIE, "train", *corpus, "--out", scratch / name, "--overwrite", *flags
+            # A run that carried on after an interruption would seem quick.
+            shutil.rmtree(scratch / name, ignore_errors=True)
+            command = *SATWEEDIE, "train", *corpus, "--out", scratch / name, *flags
             seconds[name] = measure(command).seconds
         models = {name: satweedie.load(scratch / name) for name in seconds}
         on_words = score_words(models, word_sets)["systems"]

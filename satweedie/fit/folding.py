@@ -48,11 +48,13 @@ def fold_rows(
     anchors: np.ndarray | None,
     factors: Factors,
     fitter: Fitter,
+    apart: int = 0,
 ) -> SideArrays:
     """Fit the rows of `data`, which come most frequent first, against the finished columns.
 
     `anchors` holds a vector for each row to start from, and for the ridge to pull it toward.
-    Without them, that vector is zero.
+    Without them, that vector is zero. The last `apart` rows have their own order and their own
+    blocks, so that the others get the samples that they would get without them.
     """
     core, dim = factors.rows, factors.rows.vectors.shape[1]
     cluster, progress = fitter.cluster, fitter.progress
@@ -91,7 +93,9 @@ def fold_rows(
         journal.fill(span, [rows[span].coefficients], lambda: fit(span))
         return span
 
-    spans = sampler.blocks_of(range(data.height), _NONZEROS_PER_OCCURRENCE * frequencies)
+    lengths, end = _NONZEROS_PER_OCCURRENCE * frequencies, data.height - apart
+    spans = sampler.blocks_of(range(end), lengths[:end])
+    spans += sampler.blocks_of(range(end, data.height), lengths)
     needs = {
         span: _Needs.of(frequencies[span.start : span.stop], len(columns))
         for span in spans[cluster.rank :: cluster.size]

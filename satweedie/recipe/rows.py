@@ -26,8 +26,8 @@ class TextRows:
     """The rows of a fit of text: one for each piece that reaches the minimum count, then words.
 
     The `core` is fitted in alternation with the columns. The others are `folded` in: fitted once
-    against the finished columns. Both hold row numbers, most frequent first. `is_word` is false for
-    a row that was counted as a piece.
+    against the finished columns. Both hold row numbers, most frequent first, but with phrases
+    last. `is_word` is false for a row that was counted as a piece.
     """
 
     keys: list[str]
@@ -103,7 +103,7 @@ def word_rows(store: Store, plan: RecipePlan) -> TextRows:
     in_core = np.zeros(len(keys), bool)
     claims = _claims(frequencies, is_word)[:others]
     in_core[np.argsort(-claims, kind="stable")[: plan.core_rows]] = True
-    order = np.argsort(-frequencies, kind="stable")
+    order = np.lexsort((-frequencies, np.arange(len(keys)) >= others))
     core, folded = order[in_core[order]], order[~in_core[order]]
     return TextRows(
         keys, frequencies, capitals, is_word > 0, stored, core, folded, [], len(phrases)

@@ -103,7 +103,7 @@ class Steps:
             rows.stored_at(rows.folded)
         )
         frequencies = rows.frequencies[rows.folded]
-        folded = fold_rows(data, frequencies, anchors, core, self.fitter)
+        folded = fold_rows(data, frequencies, anchors, core, self.fitter, rows.phrase_count)
         every_row = core.rows.joined(folded).take(np.argsort(np.r_[rows.core, rows.folded]))
         return UnfinishedModel(
             rows=rows,
