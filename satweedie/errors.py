@@ -14,6 +14,10 @@ class UnknownWordError(SatweedieError, KeyError):
     __str__ = SatweedieError.__str__
 
 
+class NeedsFullModelError(SatweedieError, AttributeError):
+    """A compact model was asked for a member that only a full one has."""
+
+
 class DamagedFileError(SatweedieError):
     """The file or folder `path` has been damaged. If it is a checkpoint, its work can be redone."""
 

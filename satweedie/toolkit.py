@@ -13,8 +13,8 @@ from satweedie.runtime.pools import process_map
 from satweedie.runtime.progress import Progress, silent
 from satweedie.runtime.threads import thread_count
 from satweedie.settings.base import Settings
+from satweedie.settings.file_names import name_of
 from satweedie.tokens.shapes import keeps_capitals
-from satweedie.vectors.model_cards import name_of
 
 __all__ = [
     "InputFile",

@@ -38,13 +38,21 @@ Top = Annotated[int, typer.Option(min=1, help="How many results to show.")]
 
 def export(
     model: AnyVectors,
-    out: Annotated[Path, typer.Option(help="The vector file to write, or the projector's folder.")],
+    out: Annotated[Path, typer.Option(help="The vector file to write, or a format's folder.")],
     format: Annotated[
-        Literal["word2vec-binary", "word2vec-text", "glove", "gensim", "fasttext", "projector"]
+        Literal[
+            "word2vec-binary",
+            "word2vec-text",
+            "glove",
+            "gensim",
+            "fasttext",
+            "projector",
+            "compact",
+        ]
         | None,
         typer.Option(
-            help="The file's format; projector is TensorBoard's. Default: word2vec-binary for "
-            ".bin, gensim for .kv, and otherwise word2vec-text."
+            help="The format; projector is TensorBoard's, and compact a small model for look-ups. "
+            "Default: word2vec-binary for .bin, gensim for .kv, and otherwise word2vec-text."
         ),
     ] = None,
     words: Annotated[

@@ -80,7 +80,7 @@ def train_tagger(
 
 @with_settings(CountSettings, omit=NOT_FOR_READING)
 def tag(
-    tagger: Annotated[Path, typer.Argument(help="A tagger's folder.")],
+    tagger: Annotated[str, typer.Argument(help="A tagger's folder, or hf:NAME.")],
     corpus: Annotated[
         list[str] | None,
         typer.Argument(help="Whatever `train` reads. Default: standard input.", show_default=False),

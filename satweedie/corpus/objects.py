@@ -24,6 +24,7 @@ from satweedie.corpus.written_lists import starts_a_list
 from satweedie.errors import SatweedieError, first_line, quoted
 from satweedie.files.missing import is_missing
 from satweedie.runtime.progress import Progress, Stage
+from satweedie.settings.file_names import name_of
 from satweedie.settings.stages import CountSettings
 
 log = logging.getLogger(__name__)
@@ -130,6 +131,14 @@ def classified(corpus: Any) -> Given:
     if isinstance(first, str | os.PathLike):
         return _names_or_texts([*opening, *islice(items, _SAMPLED_STRINGS)], items, name)
     return TokenLists(chain(opening, items))
+
+
+def names_of(corpus: Given) -> str:
+    """Return what to call a corpus in a card or a report. It names no folder of this machine."""
+    if not isinstance(corpus, list):
+        return "text given in Python"
+    more = f" and {len(corpus) - _FEW:,} more" * (len(corpus) > _FEW)
+    return ", ".join(map(name_of, corpus[:_FEW])) + more
 
 
 def _lines_of(file: Iterable[Any], name: str) -> Iterator[Any]:

@@ -34,6 +34,7 @@ from satweedie.runtime.devices import import_torch_meanwhile
 from satweedie.runtime.progress import Progress, Stage, silent
 from satweedie.runtime.ranks import Cluster
 from satweedie.runtime.threads import thread_count
+from satweedie.settings.file_names import without_paths
 from satweedie.settings.stages import CountSettings
 from satweedie.tokens.wordpiece import WordPiece
 
@@ -168,7 +169,7 @@ def _prepare(
     )
     settings = for_tokenizer(settings, wordpiece)
     meta = {
-        "settings": settings.shaping(CountSettings) | dict.fromkeys(inputs.idle),
+        "settings": without_paths(settings.shaping(CountSettings)) | dict.fromkeys(inputs.idle),
         "tokenizer": wordpiece.json,
         "pieces": len(wordpiece.pieces),
         "scale": weight_scale(settings.window),

@@ -52,7 +52,7 @@ class CountInputs:
         progress: Progress = silent,
     ) -> None:
         self.given = _given_tokenizer(settings)
-        self._listed = _given_phrases(settings)
+        self._listed, self._asks_for_phrases = _given_phrases(settings), bool(settings.phrases)
         self.sources = find_sources(corpus, settings, scratch, progress)
         self.idle = ["vocab_size"] if self.given and "vocab_size" in settings.explicit else []
         if self.idle:
@@ -67,9 +67,11 @@ class CountInputs:
         """Fingerprints of the given tokenizer and of the text, by which a job is recognised."""
         tokenizer = fingerprint({"json": self.given.json}) if self.given else None
         texts = fingerprint({"sources": [source.identity for source in self.sources]})
-        if self._listed:
-            tokenizer = fingerprint({"tokenizer": tokenizer, "phrases": self._listed})
-        return {"tokenizer": tokenizer, "inputs": texts}
+        if not self._asks_for_phrases:
+            return {"tokenizer": tokenizer, "inputs": texts}
+        # The job of a count without phrases has no such key, so its tokenizer must differ too.
+        phrases = fingerprint({"tokenizer": tokenizer, "phrases": self._listed})
+        return {"tokenizer": phrases, "phrases": phrases, "inputs": texts}
 
     def tokenizer(
         self, settings: CountSettings, progress: Progress

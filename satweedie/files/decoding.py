@@ -12,6 +12,7 @@ import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
+from importlib import import_module
 from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -20,11 +21,6 @@ from satweedie.errors import SatweedieError, first_line
 from satweedie.files.limits import MAX_RECORD_CHARACTERS, require_memory
 from satweedie.files.signatures import NEVER_TEXT, NOT_PLAIN_TEXT, refuse
 from satweedie.runtime.threads import prefetch
-
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
 
 log = logging.getLogger(__name__)
 
@@ -36,9 +32,14 @@ _ZSTD_FRAME = b"\x28\xb5\x2f\xfd"
 _ZSTD_USUAL_WINDOW, _ZSTD_BEST_RATIO = 2**27, 2**15
 
 
+def zstd_module() -> Any:
+    """Import zstd, which opening a model must do without."""
+    return import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
+
+
 def _open_zstd(raw: Any) -> Any:
     """Open a zstd stream with a window of any size that fits in memory. Reddit's have 2 GB."""
-    header = raw.peek(6)
+    zstd, header = zstd_module(), raw.peek(6)
     if header.startswith(_ZSTD_FRAME) and len(header) > 5:
         is_one_segment = header[4] & 0x20
         if is_one_segment:
@@ -115,10 +116,11 @@ class InputFile:
             if opener is None:
                 yield raw, raw
                 return
+            of_zstd = [zstd_module().ZstdError] if opener is _open_zstd else []
             try:
                 with opener(raw) as stream:
                     yield raw, stream
-            except (EOFError, OSError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
+            except (EOFError, OSError, zlib.error, lzma.LZMAError, *of_zstd) as error:
                 raise self.damaged_archive(raw.tell(), first_line(error)) from error
 
     def head(self, size: int = 65536) -> bytes:

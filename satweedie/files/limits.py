@@ -3,8 +3,6 @@
 import shutil
 from pathlib import Path
 
-import psutil
-
 from satweedie.errors import SatweedieError
 
 MAX_VOCABULARY = 5_000_000
@@ -23,6 +21,8 @@ MAX_TOKENIZER_CHARACTERS = 256 * 2**20
 
 def require_memory(needed: float, purpose: str, remedy: str) -> None:
     """Raise unless `needed` bytes of memory are available, within any container's limit."""
+    import psutil
+
     available = psutil.virtual_memory().available
     container_limit = Path("/sys/fs/cgroup/memory.max")
     if container_limit.exists() and (limit := container_limit.read_text().strip()).isdigit():

@@ -8,8 +8,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
-from filelock import FileLock, Timeout
-
 from satweedie.errors import SatweedieError
 from satweedie.files.atomic import atomic_write, write_text
 from satweedie.files.decoding import PathLike
@@ -60,6 +58,8 @@ class Output:
     """
 
     def __init__(self, path: PathLike, overwrite: bool = False, folder: bool = False) -> None:
+        from filelock import FileLock
+
         self.path = Path(path).expanduser()
         self._overwrite, self._is_folder = overwrite, folder
         if self.path.exists() and not (self.path.is_dir() if folder else self.path.is_file()):
@@ -81,7 +81,7 @@ class Output:
         self.staging.mkdir(parents=True, exist_ok=True)
         try:
             self._lock.acquire()
-        except Timeout:
+        except TimeoutError:
             raise SatweedieError(f"{self.path}: another run is writing to it") from None
         # A run that has just finished may have removed staging again.
         for folder in (self.staging, self.checkpoints):

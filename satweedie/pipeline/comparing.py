@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from satweedie.corpus.blocks import Position, read_blocks
+from satweedie.corpus.objects import names_of
 from satweedie.corpus.partitions import Source
 from satweedie.corpus.sources import Corpus, find_sources, likely_text_bytes
 from satweedie.corpus.tidying import tidied
@@ -28,7 +29,6 @@ from satweedie.tasks.comparing.comparison import WordDifference, compare_sides
 from satweedie.tasks.comparing.contexts import Contexts
 from satweedie.tasks.comparing.report import read_rows, write_comparison
 from satweedie.tasks.comparing.sides import FOLDS, Side
-from satweedie.vectors.model_cards import name_of
 
 log = logging.getLogger(__name__)
 
@@ -66,8 +66,8 @@ def compare(
             (scratch := output.work / letter).mkdir(exist_ok=True)
             sources = find_sources(given, own, scratch, report)
             output.require_apart_from(given if isinstance(given, list) else ())
-            names = map(name_of, given) if isinstance(given, list) else [f"corpus {letter.upper()}"]
-            corpora.append((", ".join(names)[:200], sources, own))
+            name = names_of(given) if isinstance(given, list) else f"corpus {letter.upper()}"
+            corpora.append((name, sources, own))
         data = [fingerprint({"": [s.identity for s in sources]}) for _, sources, _ in corpora]
         asked = settings.model_dump(exclude={*NOT_FOR_COMPARING, "threads", "memory"})
         job = Job("compare", dict(zip("ab", data, strict=True)), asked)

@@ -20,6 +20,7 @@ from satweedie.settings.stages import FitSettings
 from satweedie.vectors.alignment import aligned, known_start
 from satweedie.vectors.contents import ModelContents
 from satweedie.vectors.model import Model
+from satweedie.vectors.sparse_rows import SparseRows
 
 log = logging.getLogger(__name__)
 
@@ -100,6 +101,6 @@ def fit_labelled(
         settings=factors.settings,
         history=factors.history,
         stopped=factors.stopped,
-        seen=cells,
+        seen=SparseRows(cells.data, cells.indices, cells.indptr),
     )
     return aligned(contents, earlier)

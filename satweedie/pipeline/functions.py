@@ -62,7 +62,7 @@ def fit_counts(
         claim = run.claim(
             lambda _: (Request("fit", {"counts": file_identity(path)}, settings), None)
         )
-        return run.fit(claim.request, path) if claim else load(out)
+        return run.fit(claim.request, path, path.name) if claim else load(out)
 
 
 @with_keywords(TrainSettings, omit=ONLY_FOR_TABLES)

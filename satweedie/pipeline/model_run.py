@@ -96,10 +96,13 @@ class ModelRun:
         kind = ResultKind.of_folder("this model", read_manifest, self._mend)
         return self.runner.claim(kind, claim_of)
 
-    def fit(self, request: Request[Any], counts: Path, fresh: FreshCounts | None = None) -> Model:
+    def fit(
+        self, request: Request[Any], counts: Path, made_from: str, fresh: FreshCounts | None = None
+    ) -> Model:
         """Fit a counts file or a matrix file, and publish the model.
 
-        A counts file may still be on its way to disk, if it is `fresh`.
+        A counts file may still be on its way to disk, if it is `fresh`. `made_from` names the
+        input, for the model card.
         """
         settings = request.settings.model_copy(update={"device": self._device})
 
@@ -113,7 +116,7 @@ class ModelRun:
 
         def publish(contents: ModelContents | None) -> Model:
             assert contents, "rank 0 always gets the model"
-            return Model(self._publish(contents, request, counts))
+            return Model(self._publish(replace(contents, made_from=made_from), request, counts))
 
         with one_blas_thread():
             model = self.runner.complete(work, publish)

@@ -21,6 +21,7 @@ from satweedie.runtime.devices import choose_device, torch_threads
 from satweedie.runtime.progress import Progress
 from satweedie.runtime.progress_bars import ShownProgress, shown
 from satweedie.runtime.ranks import Cluster
+from satweedie.settings.file_names import name_of
 from satweedie.settings.stages import CountSettings
 from satweedie.tasks.coverage import warn_of_low_coverage
 from satweedie.tasks.labelled.splits import Splits, load_splits
@@ -32,7 +33,7 @@ from satweedie.tasks.tagging.training import budget_warnings, budgeted_epochs, t
 from satweedie.vectors.embeddings import Embeddings
 from satweedie.vectors.loading import load_vectors
 from satweedie.vectors.lookup_files import write_lookups
-from satweedie.vectors.model_cards import name_of
+from satweedie.vectors.model_cards import spare_an_edited_card
 
 log = logging.getLogger(__name__)
 
@@ -110,6 +111,7 @@ def train_tagger(
             order.make(
                 output.staging, output.checkpoints / "training.safetensors", "Training", report
             )
+            spare_an_edited_card(output.staging, output.path)
 
         kind = ResultKind.of_folder("this tagger", read_manifest, mend=load_tagger)
         if runner.claim(kind, lambda _: Claim(FixedRequest(job), None)):

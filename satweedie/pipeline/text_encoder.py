@@ -21,12 +21,14 @@ from satweedie.jobs.records import Job
 from satweedie.runtime.interpreter import release_freed_memory
 from satweedie.runtime.progress import Progress
 from satweedie.runtime.progress_bars import ShownProgress, shown
-from satweedie.tasks.encoding.folder import MANIFEST, read_encoder, write_encoder
+from satweedie.settings.file_names import name_of
+from satweedie.tasks.encoding.folder import ENCODER_FILES, MANIFEST, read_encoder, write_encoder
 from satweedie.tasks.encoding.passages import Sample
 from satweedie.tasks.encoding.static import StaticEmbedding
 from satweedie.vectors.embeddings import Embeddings
+from satweedie.vectors.hub_folders import folder_of
 from satweedie.vectors.loading import load_vectors
-from satweedie.vectors.model_cards import name_of, spare_an_edited_card
+from satweedie.vectors.model_cards import spare_an_edited_card
 from satweedie.vectors.queries import listed, table_error
 
 log = logging.getLogger(__name__)
@@ -88,8 +90,8 @@ class TextEncoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Open a folder that `save` or `satweedie train-encoder` wrote."""
-        embedding, about = read_encoder(Path(path).expanduser())
+        """Open a folder that `save` or `satweedie train-encoder` wrote, or `hf:NAME`."""
+        embedding, about = read_encoder(folder_of(path, ENCODER_FILES))
         encoder = cls(dim=embedding.table.shape[1], random_state=about["seed"])
         encoder.embedding_, encoder.about_ = embedding, about
         return encoder

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from satweedie.corpus.objects import Given
+from satweedie.corpus.objects import Given, names_of
 from satweedie.corpus.sources import Corpus
 from satweedie.counts.counted_texts import new_sources, texts_in
 from satweedie.counts.counting import FreshCounts, counted_as_stage
@@ -100,7 +100,7 @@ def train_model(
             )
             merged = merge_into(merging, files, counting.min_count, counting, run.progress)
             counts = FreshCounts(merged, merged)
-        model = run.fit(request, counts.file, counts)
+        model = run.fit(request, counts.file, names_of(corpus), counts)
         whole_job.finish()
         return model
 

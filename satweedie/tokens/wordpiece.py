@@ -190,6 +190,18 @@ class WordPiece:
         return "".join([pieces[0], *(piece.removeprefix(self.prefix) for piece in pieces[1:])])
 
 
+class WordPieceOnUse(WordPiece):
+    """A tokenizer that is built when it is first used. Most look-ups never need one."""
+
+    def __init__(self, text: str, source: object) -> None:
+        self._unbuilt = text, source
+
+    def __getattr__(self, name: str) -> Any:
+        if unbuilt := vars(self).get("_unbuilt"):
+            vars(self).update(vars(WordPiece(*unbuilt)), _unbuilt=None)
+        return object.__getattribute__(self, name)
+
+
 def key_of_phrase(phrase: str) -> str:
     """Return a phrase's key, as word2vec writes it."""
     return phrase.replace(" ", "_")

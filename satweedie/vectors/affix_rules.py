@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
-import scipy
 
 Place = Literal["ending", "beginning", "case"]
 PlaceOf = Callable[[str], int | None]
@@ -118,6 +117,8 @@ def _by_casing(words: Sequence[str]) -> _Stems:
 
 def _counted_rules(place: Place, stems_with: _Stems) -> Iterator[tuple[int, Rule]]:
     """Yield (shared stems, rule) for each rule whose two affixes share enough stems."""
+    import scipy.sparse
+
     affixes = [
         affix
         for affix, stems in stems_with.items()

@@ -72,7 +72,7 @@ def save_described(
     arrays: dict[str, np.ndarray], described: dict[str, Any], path: Path, description: Path
 ) -> None:
     """Write arrays, and a JSON file that describes them. The arrays' file has its checksum."""
-    text = json.dumps(described)
+    text = json.dumps(described, separators=(",", ":"))
     with atomic_write(path) as temporary:
         save_arrays(arrays | {_OF_DESCRIPTION: np.array([zlib.crc32(text.encode())])}, temporary)
     write_text(description, text)

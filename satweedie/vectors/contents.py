@@ -6,19 +6,21 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
 from satweedie.errors import SatweedieError, quoted
 from satweedie.fit.regression.factors import FoldedWords, SideArrays
 from satweedie.legacy.records.text_rules import FIRST_EDITION
 from satweedie.settings.choices import TextRules
+from satweedie.settings.file_names import name_of
 from satweedie.tokens.wordpiece import WordPiece
 from satweedie.vectors.arithmetic import whitened
 from satweedie.vectors.array_files import checked_rows
 from satweedie.vectors.families import Families
 from satweedie.vectors.lazy_rows import LazyRows
 from satweedie.vectors.lookup import can_begin_words
+from satweedie.vectors.model_cards import as_code
 from satweedie.vectors.sentences import zipf_frequencies
+from satweedie.vectors.sparse_rows import SparseRows
 from satweedie.vectors.spelling import Spelling
 from satweedie.version import __version__
 
@@ -70,9 +72,11 @@ class ModelContents:
     """How often each piece, and then each folded word, occurs as a word. None if not recorded."""
     given: GivenWords | None = None
     """The record of the given vectors, if the model extends someone's."""
-    seen: "scipy.sparse.csr_matrix | None" = None
+    seen: SparseRows | None = None
     seconds: dict[str, float] = field(default_factory=dict)
     job: object = None
+    made_from: str | None = None
+    """The names of its corpus or its counts. None if they were not recorded."""
     stopped: str | None = None
     made_by: str | None = __version__
     """The version of satweedie that fitted it. None if that was not recorded."""
@@ -86,6 +90,16 @@ class ModelContents:
         """The rules by which its text was split into words."""
         rules = TextRules.of(int(self.settings.get("text_rules", FIRST_EDITION)))
         return replace(rules, has_dotless_i=bool(self.wordpiece and self.wordpiece.has_dotless_i))
+
+    @property
+    def origin(self) -> dict[str, str]:
+        """What its model card says it was made from."""
+        facts = {"Made from": as_code(self.made_from)} if self.made_from else {}
+        if self.frequencies is not None and not self.given:
+            facts["Words, phrases and marks counted"] = f"{int(self.frequencies.sum()):,}"
+        if start := self.settings.get("start_from"):
+            facts["Started from"] = as_code(name_of(start))
+        return facts
 
     def side(self, asked: str | None) -> str:
         """Return the side to look up: as asked, as stored, or row for text, column for a matrix."""

@@ -1,12 +1,14 @@
 """Looking words up in a table of vectors, ours or anyone's."""
 
-from collections.abc import Iterable, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, get_args
+import copy
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property, partial
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, SupportsIndex, get_args
 
 import numpy as np
 
-from satweedie.errors import SatweedieError, UnknownWordError, quoted
+from satweedie.errors import NeedsFullModelError, SatweedieError, UnknownWordError, quoted
 from satweedie.files.decoding import PathLike
 from satweedie.files.missing import is_missing
 from satweedie.legacy.records.text_rules import FIRST_EDITION
@@ -15,11 +17,12 @@ from satweedie.tokens.plain_spelling import plainly_spelled
 from satweedie.tokens.shapes import keeps_capitals
 from satweedie.tokens.words import lowered, word_key
 from satweedie.vectors.affix_rules import CASINGS
-from satweedie.vectors.arithmetic import unit
+from satweedie.vectors.arithmetic import in_batches, unit
 from satweedie.vectors.families import TEACHING_WORDS, Candidates, Families, learn_families
 from satweedie.vectors.lazy_rows import LazyRows
 from satweedie.vectors.lookup import (
     Composition,
+    ExactKeys,
     KeyIndex,
     Lookup,
     WholeWords,
@@ -44,6 +47,12 @@ if TYPE_CHECKING:
 
     from satweedie.vectors.export import Format
 
+_WORKED_OUT = {"_families", "_guesser", "_word_terms", "_is_word", "_row_places", "_column_places"}
+_OF_A_FULL_MODEL = {
+    *("with_side", "save", "fold_in", "recommend", "settings", "history", "stopped"),
+    *(f"{side}_{part}" for side in ("row", "column") for part in ("vectors", "biases", "ids")),
+}
+
 
 class Embeddings:
     """A table of vectors to look words up in. `vectors[i]` belongs to `keys[i]`.
@@ -53,6 +62,12 @@ class Embeddings:
 
     _counts: np.ndarray | None = None
     """How often the training text had each key as a word, if that was recorded."""
+    _strips_markup = False
+    """Whether training stripped markup from its text, as sentences then lose theirs."""
+    _origin: Mapping[str, str] = MappingProxyType({})
+    """What a model card says it was made from."""
+    _reopen: "partial[Embeddings] | None" = None
+    """For a compact model, a call that makes it anew. Its arguments hold what the files do."""
     # Python would otherwise iterate by looking up 0, 1, 2 and so on, as words.
     __iter__ = None
 
@@ -74,6 +89,25 @@ class Embeddings:
         self._lookup, self._spelling = _lookup or WholeWords(), _spelling
         self._stored_families = _families
         self._index = KeyIndex(self.keys)
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        """Pickle a compact model as its files hold it, unless it has been changed."""
+        return (self._reopen, ()) if self._is_as_stored() else super().__reduce_ex__(protocol)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out of a pickle what look-ups have worked out, and can work out again."""
+        state = {name: own for name, own in vars(self).items() if name not in _WORKED_OUT}
+        lazy = state.pop("_lazy_table", None)
+        if lazy is not None and np.array_equal(copy.copy(lazy).whole(), self.vectors):
+            state["_table"] = lazy
+        return state
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name in _OF_A_FULL_MODEL and self._reopen:
+                raise NeedsFullModelError(f"{name} needs the full model, and this is a compact one")
+            return object.__getattribute__(self, name)
 
     def __len__(self) -> int:
         """Return the number of keys."""
@@ -97,7 +131,7 @@ class Embeddings:
     def vectors(self) -> np.ndarray:
         """The whole table. A model reads it from disk when this is first used."""
         if isinstance(self._table, LazyRows):
-            self._table = self._table.whole()
+            self._lazy_table, self._table = self._table, self._table.whole()
         return self._table
 
     @vectors.setter
@@ -116,9 +150,10 @@ class Embeddings:
     def embed_sentences(self, sentences: Sentences, *, weighted: bool = True) -> np.ndarray:
         """Return a row for each string or list of tokens, made for comparing sentences by cosine.
 
-        Without `weighted`, it is the plain mean of the words' vectors. Words of which nothing is
-        known are left out, and a sentence without any other gets zeros, as does None or NaN.
+        Without `weighted`, and for a matrix's ids, it is the plain mean of their vectors. Words of
+        which nothing is known are left out. A sentence without any other, None and NaN get zeros.
         """
+        weighted = weighted and not isinstance(self._lookup, ExactKeys)
         rules, by_parts = self._rules, weighted and self._spelling is not None
         words, counts = word_counts(self._tidied(listed_sentences(sentences)), rules, by_parts)
         found = self._find(words)
@@ -133,7 +168,8 @@ class Embeddings:
             ]
             weights *= weights_of(np.maximum(own, 1) / max(frequencies.sum(), 1))
             spellings = [lowered(word, rules) for word in words] if rules.has_dotless_i else words
-            terms, counts = self._word_terms.of(spellings, terms), counts.sqrt()
+            terms = self._word_terms.of(spellings, terms)
+            counts = counts._replace(data=np.sqrt(counts.data))
         totals = counts @ (weights[:, None] * terms)
         return (totals / np.maximum(counts @ weights, 1e-30)[:, None]).astype(np.float32)
 
@@ -174,7 +210,11 @@ class Embeddings:
         left_out = {place for place in found if isinstance(place, int)}
         if not forms:
             left_out |= self._forms_of(asked + [self.keys[place] for place in left_out])
-        lengths = np.linalg.norm(self.vectors, axis=1) * np.linalg.norm(query)
+        # In batches, since `norm` squares a copy of all that it is given.
+        lengths = np.concatenate(
+            [np.linalg.norm(own, axis=1) for own in in_batches(self.vectors, 1024)] or [[]]
+        )
+        lengths = lengths * np.linalg.norm(query)
         cosines = self.vectors @ query / np.maximum(lengths, 1e-30)
         others = self._word_places[~np.isin(self._word_places, list(left_out))]
         nearest = others[np.argsort(-cosines[others], kind="stable")[: max(count, 0)]]
@@ -210,6 +250,7 @@ class Embeddings:
         Without `format`, `.bin` is word2vec binary, `.kv` is gensim's own, and the rest word2vec
         text. Without `pieces`, and always for fastText, only words are written. With `dim`, the
         vectors are cut to so many dimensions, which keep as much of their cosines as they can.
+        The format "compact" writes a small folder that `load` opens.
         """
         from satweedie.vectors.export import export_vectors
 
@@ -224,6 +265,13 @@ class Embeddings:
             overwrite=overwrite,
         )
 
+    def _is_as_stored(self) -> bool:
+        """Tell whether this is a compact model whose keys and vectors are still its files'."""
+        if self._reopen is None:
+            return False
+        stored = self._reopen()
+        return stored.keys == self.keys and np.array_equal(stored.vectors, self.vectors)
+
     def _with_counts(self, counts: np.ndarray | None) -> "Embeddings":
         self._counts = counts
         return self
@@ -234,7 +282,19 @@ class Embeddings:
 
     def _tidied(self, sentences: list[Any]) -> list[Any]:
         """Return the sentences without any markup that training stripped from its text."""
-        return sentences
+        if not self._strips_markup:
+            return sentences
+        from satweedie.corpus.markup import (
+            looks_like_wikitext,
+            without_html,
+            without_wikitext_marks,
+        )
+
+        def tidied(text: str) -> str:
+            is_wikitext = "@" in text and looks_like_wikitext(text)
+            return without_html(without_wikitext_marks(text) if is_wikitext else text, False)
+
+        return [tidied(text) if isinstance(text, str) else text for text in sentences]
 
     def _terms_of(self, query: Query) -> list[Term]:
         terms = terms_of(query, self.dim, self._index)

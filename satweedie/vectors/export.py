@@ -22,12 +22,15 @@ from satweedie.vectors.sentences import zipf_frequencies
 
 log = logging.getLogger(__name__)
 
-Format = Literal["word2vec-binary", "word2vec-text", "glove", "gensim", "fasttext", "projector"]
+Format = Literal[
+    "word2vec-binary", "word2vec-text", "glove", "gensim", "fasttext", "projector", "compact"
+]
 _FORMAT_BY_SUFFIX: dict[str, Format] = {".bin": "word2vec-binary", ".kv": "gensim"}
 # Rarer words are mostly names, which would take the axes from the words that people compare.
 _WORDS_FOR_AXES = 20_000
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zst")
 _READS_ONLY_UNCOMPRESSED = {"fasttext": "fastText", "projector": "the projector"}
+_NO_WORDS = "the model holds pieces but no words; train it again with a lower --word-min-count"
 _USE_PROJECTOR = "for numbers between tabs, as TensorBoard reads them, pass --format projector"
 _USE_PYTHON = "for an array, save the `vectors` of satweedie.load(MODEL) from Python"
 # Names that promise another format than the word2vec text which they get.
@@ -52,6 +55,8 @@ def export_vectors(
     """Write the vectors and return how many. `Embeddings.export` explains the arguments."""
     out = Path(out).expanduser()
     format = _chosen_format(out, format)
+    if format == "compact":
+        return _export_compact(embeddings, out, words, pieces, dim, overwrite)
     if words is None:
         pieces = pieces and format != "fasttext"
         keys, vectors, frequencies = embeddings._entries(pieces)
@@ -62,9 +67,7 @@ def export_vectors(
         if format == "gensim" and embeddings._counts is not None:
             counts = np.array([embeddings.frequency(key) for key in keys])
     if not keys:
-        raise SatweedieError(
-            "the model holds pieces but no words; train it again with a lower --word-min-count"
-        )
+        raise SatweedieError(_NO_WORDS)
     if dim is not None:
         # Not from `words`, so that files of different words share their axes.
         common = embeddings._word_places[:_WORDS_FOR_AXES]
@@ -78,6 +81,31 @@ def export_vectors(
         with new_file(out, overwrite) as temporary:
             write_vectors(temporary, keys, vectors, format, counts)
     return len(keys)
+
+
+def _export_compact(
+    embeddings: Embeddings,
+    out: Path,
+    words: Iterable[str] | None,
+    pieces: bool,
+    dim: int | None,
+    overwrite: bool,
+) -> int:
+    from satweedie.vectors.compact import reduced, write_compact
+
+    _require_finite(embeddings.vectors)
+    if not len(common := embeddings._word_places[:_WORDS_FOR_AXES]):
+        raise SatweedieError(_NO_WORDS)
+    axes = (
+        None
+        if dim in (None, embeddings.dim)
+        else _principal_axes(embeddings.vectors[common], dim or 0)
+    )
+    small = reduced(
+        embeddings, None if words is None else _usable_words(embeddings, words), pieces, axes
+    )
+    write_compact(small, out, overwrite)
+    return len(small)
 
 
 def _chosen_format(out: Path, format: Format | None) -> Format:

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from satweedie.vectors.affix_rules import PlaceOf, Rule, RulePairs, common_rules, rule_pairs
 from satweedie.vectors.arithmetic import in_batches, paired_dots, unit
+from satweedie.vectors.sparse_rows import SparseRows
 from satweedie.vectors.spelling import trust_in
 
 TEACHING_WORDS = 30_000
@@ -64,13 +64,12 @@ class Families:
             weights / np.maximum(totals[pairs.word], 1) ** _CROWDING / np.sqrt(squares.clip(1e-6))
         )
 
-        def by_word(columns: np.ndarray, width: int) -> scipy.sparse.csr_matrix:
-            cells = shares.astype(np.float32), (pairs.word, columns)
-            return scipy.sparse.csr_matrix(cells, (size, width))
+        def by_word(columns: np.ndarray) -> SparseRows:
+            return SparseRows.of(shares.astype(np.float32), pairs.word, columns, size)
 
-        pulls, by_rule = by_word(pairs.relative, len(of)) @ of, by_word(pairs.rule, len(self.rules))
+        pulls, by_rule = by_word(pairs.relative) @ of, by_word(pairs.rule)
         for some in in_batches(np.arange(size)):
-            pulls[some] -= by_rule[some] @ self.offsets
+            pulls[some] -= by_rule.rows(some[0], some[-1] + 1) @ self.offsets
         return pulls
 
 
@@ -109,7 +108,9 @@ class Chance(NamedTuple):
         The verdict is sharper, the more `trust` there is in the pair's two vectors.
         """
         above_even = self.likeness(cosines, rules) - _EVEN_ODDS_LIKENESS
-        return scipy.special.expit(above_even * (1 + 2 * trust) / _LIKENESS_PER_LOG_ODDS)
+        from scipy.special import expit
+
+        return expit(above_even * (1 + 2 * trust) / _LIKENESS_PER_LOG_ODDS)
 
 
 def learn_families(
@@ -118,6 +119,8 @@ def learn_families(
     """Keep the rules whose pairs are alike, given the unit vectors of the candidates' words."""
     (word, rule, relative), count = candidates.pairs, len(candidates.rules)
     trust = trust_in(frequencies)
+
+    import scipy.sparse
 
     def means_by_rule(weights: np.ndarray) -> scipy.sparse.csr_matrix:
         """Return the matrix that takes a value for each pair to their mean for each rule."""

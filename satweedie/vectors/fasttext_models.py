@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from typing import BinaryIO
 
 import numpy as np
-import scipy
 
 from satweedie.runtime.progress import silent
 from satweedie.runtime.threads import thread_count
@@ -47,6 +46,7 @@ def write_fasttext(
     word's vector is the mean of its n-grams and a row of its own, and that row is set so that the
     mean comes out as our vector.
     """
+    import scipy.sparse
     from gensim.models.fasttext import FastText, save_facebook_model
 
     from satweedie.vectors.spelling_regression import regress

@@ -14,7 +14,7 @@ from satweedie.tokens.shapes import keeps_capitals
 from satweedie.vectors.formats.transformer_files import is_transformer_folder
 from satweedie.vectors.loading import load, load_vectors
 from satweedie.vectors.model import Model
-from satweedie.vectors.model_folder import MANIFEST, read_manifest
+from satweedie.vectors.model_folder import COMPACT_MANIFEST, MANIFEST, read_manifest
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +61,8 @@ def read_given(
     if start_from is None:
         return None
     path = Path(start_from).expanduser()
-    if (path / MANIFEST).exists() or (path.is_dir() and not is_transformer_folder(path)):
+    has_only_vectors = is_transformer_folder(path) or (path / COMPACT_MANIFEST).exists()
+    if (path / MANIFEST).exists() or (path.is_dir() and not has_only_vectors):
         if not read_manifest(path).get("settings", {}).get("given_words"):
             return None
         return _within(load(path, side="row"), start_from, first_given)

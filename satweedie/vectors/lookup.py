@@ -156,6 +156,8 @@ class WrittenWords:
     def find(self, texts: Sequence[str], keys: Container[str]) -> list[list[Word]]:
         found = [self._words(text, keys) for text in texts]
         unseen = sorted({w.unseen for words in found for w in words if w.unseen and not w.keys})
+        if not unseen:
+            return found
         pieces = dict(
             zip(unseen, Pieces(self.wordpiece, self.rules).find(unseen, keys), strict=True)
         )

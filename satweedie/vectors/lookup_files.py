@@ -15,7 +15,7 @@ from tokenizers import Tokenizer
 from satweedie.errors import SatweedieError, first_line
 from satweedie.files.integrity import require_known_version
 from satweedie.settings.choices import TEXT_RULES, TextRules
-from satweedie.tokens.wordpiece import WordPiece
+from satweedie.tokens.wordpiece import WordPieceOnUse
 from satweedie.vectors.affix_rules import Rule
 from satweedie.vectors.array_files import checked_rows, open_described, save_described
 from satweedie.vectors.embeddings import Embeddings
@@ -24,6 +24,7 @@ from satweedie.vectors.fasttext_models import FastTextEmbeddings
 from satweedie.vectors.formats.char_ngrams import CharNgrams
 from satweedie.vectors.lazy_rows import LazyRows
 from satweedie.vectors.lookup import ExactKeys, Lookup, Pieces, WholeWords, WrittenWords
+from satweedie.vectors.quantising import Quantised
 from satweedie.vectors.spelling import Spelling
 from satweedie.vectors.transformer_embeddings import TransformerEmbeddings
 
@@ -32,26 +33,51 @@ _LEFT_ON_DISK = "vectors", "spelling_vectors"
 _Arrays = dict[str, np.ndarray]
 
 
-def write_lookups(table: Embeddings, folder: Path) -> None:
-    """Write the files from which `read_lookups` gives every word the vector that `table` does."""
-    arrays = {"vectors": table.vectors}
+def write_lookups(table: Embeddings, folder: Path, quantised: bool = False) -> None:
+    """Write the files from which `read_lookups` gives every word the vector that `table` does.
+
+    `quantised` rounds the vectors to four bits. A table that was read so is written as it was.
+    """
+    if table._reopen and table._is_as_stored():
+        described, arrays, _ = table._reopen.args
+    else:
+        arrays, described = _stored(table, quantised)
+    save_described(arrays, described, folder / _ARRAYS, folder / _DESCRIPTION)
+
+
+def _stored(table: Embeddings, quantised: bool) -> tuple[_Arrays, dict[str, Any]]:
+    arrays, tables = _Arrays(), {"vectors": table.vectors}
     described: dict[str, Any] = {"keys": table.keys}
     if isinstance(table, TransformerEmbeddings):
         described = {"lookup": "transformer", "tokenizer": table._tokenizer.to_str()}
-    elif isinstance(table, FastTextEmbeddings):
-        ngrams = dict(vars(table._ngrams))
-        arrays["ngram_vectors"] = ngrams.pop("vectors")
-        described |= {"lookup": "fasttext", "ngrams": ngrams}
     else:
-        described |= _described(table._lookup)
-        arrays |= {"word_places": table._word_places, "frequencies": table._frequencies}
+        frequencies, counts, places = table._frequencies, table._counts, table._word_places
+        if counts is not None:
+            arrays["counts"] = counts.astype(np.min_scalar_type(counts.max()))
+        if counts is None or not np.array_equal(counts, frequencies):
+            arrays["frequencies"] = frequencies
+        if np.array_equal(places, np.arange(len(table) - len(places), len(table))):
+            described["first_word"] = len(table) - len(places)
+        else:
+            arrays["word_places"] = places
+        if isinstance(table, FastTextEmbeddings):
+            ngrams = dict(vars(table._ngrams))
+            tables["ngram_vectors"] = ngrams.pop("vectors")
+            described |= {"lookup": "fasttext", "ngrams": ngrams}
+        else:
+            described |= _described(table._lookup)
+    described |= {"strips_markup": table._strips_markup, "origin": dict(table._origin)}
     if spelling := table._spelling:
         arrays["spelling_hashes"] = spelling.hashes
-        arrays["spelling_vectors"] = checked_rows(spelling.vectors, slice(None))
+        tables["spelling_vectors"] = spelling.rows(slice(None))
     if families := table._stored_families:
         described["rules"] = families.rules
         arrays |= {"rule_vectors": families.offsets, "rule_worths": families.worths}
-    save_described(arrays, described, folder / _ARRAYS, folder / _DESCRIPTION)
+    if not quantised:
+        return arrays | tables, described
+    for name, vectors in tables.items():
+        arrays |= {f"{name}.{part}": own for part, own in Quantised.of(vectors)._asdict().items()}
+    return arrays, described
 
 
 def _described(lookup: Lookup) -> dict[str, Any]:
@@ -60,7 +86,7 @@ def _described(lookup: Lookup) -> dict[str, Any]:
     rules = replace(lookup.rules, has_dotless_i=False)
     described = {
         "lookup": "pieces",
-        "tokenizer": lookup.wordpiece.json,
+        "tokenizer": lookup.wordpiece.with_phrases([]).json,
         "text_rules": next(n for n in range(1, TEXT_RULES + 1) if TextRules.of(n) == rules),
         "dotless_i": lookup.rules.has_dotless_i,
     }
@@ -81,43 +107,65 @@ def read_lookups(folder: Path) -> Embeddings:
 
 
 def _assembled(described: dict[str, Any], arrays: _Arrays, folder: Path) -> Embeddings:
-    vectors, (height, dim) = arrays["vectors"], arrays["vectors"].shape
+    def stored(name: str) -> np.ndarray | Quantised:
+        if name in arrays:
+            return arrays[name]
+        return Quantised(*(arrays[f"{name}.{part}"] for part in Quantised._fields)).checked()
 
-    def shaped(name: str, *shape: int) -> np.ndarray:
-        if arrays[name].shape != shape:
-            raise ValueError(f"{name} has shape {arrays[name].shape}, not {shape}")
-        return arrays[name]
+    def shaped(name: str, *shape: int) -> Any:
+        if stored(name).shape != shape:
+            raise ValueError(f"{name} has shape {stored(name).shape}, not {shape}")
+        return stored(name)
 
+    rows = _lazily(stored("vectors"))
+    height, dim = rows.shape
     if described["lookup"] == "transformer":
         try:
             tokenizer = Tokenizer.from_str(described["tokenizer"])
         except Exception as error:  # `tokenizers` raises the base class.
             raise ValueError(first_line(error)) from error
-        return TransformerEmbeddings(checked_rows(vectors, slice(None)), tokenizer, folder)
-    keys = list(map(str, described["keys"]))
-    if described["lookup"] == "fasttext":
-        buckets = shaped("ngram_vectors", len(arrays["ngram_vectors"]), dim)
+        table: Embeddings = TransformerEmbeddings(rows.whole(), tokenizer, folder)
+    elif described["lookup"] == "fasttext":
+        buckets = _lazily(shaped("ngram_vectors", stored("ngram_vectors").shape[0], dim)).whole()
         ngrams = CharNgrams(buckets, **described["ngrams"])
-        return FastTextEmbeddings(keys, checked_rows(vectors, slice(None)), ngrams)
-    spelling = families = None
-    if "spelling_hashes" in arrays:
-        hashes = shaped("spelling_hashes", max(len(arrays["spelling_hashes"]), 1))
-        spelling = Spelling(hashes, shaped("spelling_vectors", len(hashes), dim))
-    if "rules" in described:
-        rules = [Rule.checked(*rule) for rule in described["rules"]]
-        effects = shaped("rule_vectors", len(rules), dim), shaped("rule_worths", len(rules))
-        families = Families(rules, *effects)
-    rows = LazyRows((height, dim), partial(checked_rows, vectors))
-    table = Embeddings(keys, rows, _lookup_of(described, folder), spelling, families)
-    table._word_places = np.arange(height)[arrays["word_places"]]
-    table._frequencies = shaped("frequencies", height)
+        table = FastTextEmbeddings(described["keys"], rows.whole(), ngrams)
+    else:
+        spelling = families = None
+        if "spelling_hashes" in arrays:
+            hashes = shaped("spelling_hashes", max(len(arrays["spelling_hashes"]), 1))
+            spelling = Spelling(hashes, shaped("spelling_vectors", len(hashes), dim))
+        if "rules" in described:
+            rules = [Rule.checked(*rule) for rule in described["rules"]]
+            effects = shaped("rule_vectors", len(rules), dim), shaped("rule_worths", len(rules))
+            families = Families(rules, *effects)
+        lookup = _lookup_of(described, folder)
+        table = Embeddings(described["keys"], rows, lookup, spelling, families)
+    if described["lookup"] != "transformer":
+        places = arrays.get("word_places", slice(described.get("first_word"), None))
+        table._word_places, table._counts = np.arange(height)[places], None
+        if "counts" in arrays:
+            table._frequencies = table._counts = shaped("counts", height).astype(np.int64)
+        if "frequencies" in arrays or table._counts is None:
+            table._frequencies = shaped("frequencies", height)
+    table._strips_markup, table._origin = (
+        bool(described["strips_markup"]),
+        dict(described["origin"]),
+    )
+    if "vectors" not in arrays:
+        table._reopen = partial(_assembled, described, arrays, Path(folder.name))
     return table
+
+
+def _lazily(table: np.ndarray | Quantised) -> LazyRows:
+    height, dim = table.shape
+    rows = table.rows if isinstance(table, Quantised) else partial(checked_rows, table)
+    return LazyRows((height, dim), rows)
 
 
 def _lookup_of(described: dict[str, Any], folder: Path) -> Lookup:
     if described["lookup"] in ("ids", "plain"):
         return ExactKeys() if described["lookup"] == "ids" else WholeWords()
-    wordpiece = WordPiece(described["tokenizer"], folder / _DESCRIPTION)
+    wordpiece = WordPieceOnUse(described["tokenizer"], folder / _DESCRIPTION)
     edition = require_known_version(described["text_rules"], TEXT_RULES, folder)
     rules = replace(TextRules.of(edition), has_dotless_i=bool(described["dotless_i"]))
     if described["lookup"] == "pieces":

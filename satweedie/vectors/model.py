@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy
 
 from satweedie.errors import SatweedieError, quoted
 from satweedie.files.decoding import PathLike
@@ -16,7 +15,9 @@ from satweedie.vectors.contents import ModelContents
 from satweedie.vectors.embeddings import Embeddings
 from satweedie.vectors.lookup import ExactKeys, Lookup, Pieces, WrittenWords
 from satweedie.vectors.model_folder import write_model
-from satweedie.vectors.sentences import Sentences
+
+if TYPE_CHECKING:
+    import scipy.sparse
 
 
 class Model(Embeddings):
@@ -47,18 +48,13 @@ class Model(Embeddings):
         self.column_vectors, self.column_biases = contents.columns.vectors, contents.columns.biases
         self.settings, self.history = contents.settings, contents.history
         self.stopped, self._counts = contents.stopped, contents.word_counts(len(self.keys))
+        asked, self._origin = self.settings.get("strip_markup"), contents.origin
+        strips = self._rules.detects_markup_and_wrapping if asked is None else asked
+        self._strips_markup = bool(strips) and self.settings.get("corpus_format") != "tokens"
 
     def with_side(self, side: str) -> "Model":
         """Return the same model, looking up "row", "column", "sum" or "concat" vectors."""
         return Model(self._contents, side, self._whole_words)
-
-    def embed_sentences(self, sentences: Sentences, *, weighted: bool = True) -> np.ndarray:
-        """Return a row for each string or list of tokens, made for comparing sentences by cosine.
-
-        Without `weighted`, and for a matrix's ids, it is the plain mean of their vectors.
-        """
-        is_text = self._contents.wordpiece is not None
-        return super().embed_sentences(sentences, weighted=weighted and is_text)
 
     def save(self, out: PathLike, *, overwrite: bool = False) -> None:
         """Write the whole model, whole words included. It keeps the side that it looks up."""
@@ -75,7 +71,7 @@ class Model(Embeddings):
         terms = float(np.median(rows.power)), float(np.median(rows.dispersion))
         row, ridge, seen = self._as_row(counts), self.settings["ridge"], self._contents.seen
         if seen is not None and (growth := self.settings.get("ridge_growth")):
-            ridge *= float(ridge_scales(row.nnz, seen.nnz / seen.shape[0], growth))
+            ridge *= float(ridge_scales(row.nnz, len(seen.indices) / len(self.row_ids), growth))
         objective = ridge, self.settings["transform"]
         fitted = fit_new_rows(row, self._contents.columns, *terms, *objective)
         return fitted.vectors[0], float(fitted.biases[0])
@@ -90,31 +86,13 @@ class Model(Embeddings):
         if np.isscalar(row):
             place = _place(self._row_places, row, "row")
             vector, bias = self.row_vectors[place], self.row_biases[place]
-            seen = self._contents.seen[place].indices
+            seen = self._contents.seen.rows(place, place + 1).indices
         else:
             (vector, bias), seen = self.fold_in(row), self._as_row(row).indices
         eta = self.column_vectors @ vector + self.column_biases + bias
         order = np.argsort(-eta, kind="stable")
         best = order[~np.isin(order, seen)][: max(count, 0)]
         return [(self.column_ids[column], float(np.exp(eta[column]))) for column in best]
-
-    def _tidied(self, sentences: list[Any]) -> list[Any]:
-        from satweedie.corpus.markup import (
-            looks_like_wikitext,
-            without_html,
-            without_wikitext_marks,
-        )
-
-        asked = self.settings.get("strip_markup")
-        strips = self._rules.detects_markup_and_wrapping if asked is None else asked
-        if not strips or self.settings.get("corpus_format") == "tokens":
-            return sentences
-
-        def tidied(text: str) -> str:
-            is_wikitext = "@" in text and looks_like_wikitext(text)
-            return without_html(without_wikitext_marks(text) if is_wikitext else text, False)
-
-        return [tidied(text) if isinstance(text, str) else text for text in sentences]
 
     @cached_property
     def _word_places(self) -> np.ndarray:
@@ -136,6 +114,8 @@ class Model(Embeddings):
         return {key: place for place, key in enumerate(self.column_ids)}
 
     def _as_row(self, counts: Any) -> "scipy.sparse.csr_matrix":
+        import scipy.sparse
+
         from satweedie.matrices.matrix import checked_sparse
 
         values: Any = counts

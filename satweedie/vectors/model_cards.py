@@ -9,13 +9,12 @@ from satweedie.files.atomic import write_text
 from satweedie.version import __version__
 
 CARD = "README.md"
+LOOKING_UP = """\
+import satweedie
+
+model = satweedie.load("FOLDER")
+model.similar(model.keys[-1])"""
 _MARK = "<!-- satweedie wrote this card, and replaces it only while this line stands. -->"
-
-
-def name_of(source: str) -> str:
-    """Return a source's name, without the folders of this machine that it lies in."""
-    path = Path(source).expanduser()
-    return path.resolve().name if path.exists() else source
 
 
 def as_code(name: object) -> str:
@@ -38,6 +37,7 @@ def write_card(
         *(_MARK, "", f"# {title}", "", summary, ""),
         *(f"- {name}: {fact}" for name, fact in facts.items()),
         f"- Made by: satweedie {__version__}",
+        *("", "`FOLDER` is this folder, or for satweedie `hf:` and its name on the Hub."),
         *("", "```python", usage, "```", ""),
     ]
     write_text(folder / CARD, "\n".join(lines))

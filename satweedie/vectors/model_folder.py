@@ -13,7 +13,6 @@ from typing import Any, get_args
 
 import numpy as np
 import safetensors
-import scipy
 
 from satweedie.errors import SatweedieError, first_line
 from satweedie.files.atomic import atomic_write, write_text
@@ -25,25 +24,39 @@ from satweedie.fit.regression.factors import FoldedWords, SideArrays
 from satweedie.jobs.outputs import Output, is_being_published, read_folder_manifest
 from satweedie.legacy.records.text_rules import FIRST_EDITION
 from satweedie.settings.choices import TEXT_RULES, Transform
+from satweedie.settings.file_names import without_paths
 from satweedie.tokens.wordpiece import WordPiece
 from satweedie.vectors.affix_rules import Rule
 from satweedie.vectors.array_files import checked_rows, open_arrays, save_arrays
 from satweedie.vectors.contents import FeatureColumns, GivenWords, ModelContents
 from satweedie.vectors.export import write_vectors
 from satweedie.vectors.families import Families
+from satweedie.vectors.model_cards import LOOKING_UP, spare_an_edited_card, write_card
+from satweedie.vectors.sparse_rows import SparseRows
 from satweedie.vectors.spelling import Spelling
 
 log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 3
 MANIFEST, COUNTS = "model.json", "counts.db"
+COMPACT_MANIFEST = "compact.json"
 _PARAMETERS, _VOCABULARY, _TOKENIZER = "parameters.safetensors", "vocabulary.json", "tokenizer.json"
+MODEL_FILES = MANIFEST, _PARAMETERS, _VOCABULARY, _TOKENIZER
 _VECTORS, _ROW_VECTORS, _WORD_VECTORS = "vectors.bin", "rows.bin", "words.bin"
 # Moving the files in takes far less. A folder that stays half published was interrupted.
 _SECONDS_FOR_PUBLISHING = 2
 _LEFT_ON_DISK = ("word_row_vectors", "word_column_vectors", "spelling_vectors", "given_vectors")
-_IN_THE_MANIFEST = ("settings", "history", "stopped", "cased_words", "seconds", "job", "made_by")
-_NOT_ALWAYS_RECORDED = ("job", "stopped", "cased_words", "made_by")
+_IN_THE_MANIFEST = (
+    "settings",
+    "history",
+    "stopped",
+    "cased_words",
+    "seconds",
+    "job",
+    "made_by",
+    "made_from",
+)
+_NOT_ALWAYS_RECORDED = ("job", "stopped", "cased_words", "made_by", "made_from")
 
 
 def write_model(contents: ModelContents, output: Output, source: Path | None = None) -> None:
@@ -74,7 +87,8 @@ def write_model(contents: ModelContents, output: Output, source: Path | None = N
     if contents.whitening:
         arrays["row_whitening"], arrays["column_whitening"] = contents.whitening
     if contents.spelling:
-        arrays |= {f"spelling_{key}": array for key, array in vars(contents.spelling).items()}
+        arrays["spelling_hashes"] = contents.spelling.hashes
+        arrays["spelling_vectors"] = contents.spelling.rows(slice(None))
     if families := contents.families:
         vocabulary["rules"] = families.rules
         arrays |= {"rule_vectors": families.offsets, "rule_worths": families.worths}
@@ -95,15 +109,26 @@ def write_model(contents: ModelContents, output: Output, source: Path | None = N
                 write_vectors(temporary, keys, vectors, "word2vec-binary")
     writing.result()
     write_text(folder / _VOCABULARY, json.dumps(vocabulary))
-    manifest = {
+    manifest: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "kind": "text" if contents.wordpiece else "matrix",
     }
     manifest |= {key: getattr(contents, key) for key in _IN_THE_MANIFEST}
+    manifest["settings"] = without_paths(contents.settings)
+    _write_card(contents, folder)
+    spare_an_edited_card(folder, output.path)
     write_text(folder / MANIFEST, json.dumps(manifest, indent=1) + "\n")
     require_replaceable(output, *(file.name for file in folder.iterdir()))
     _remove_the_earlier_models_files(output, contents, source)
     output.publish_folder(last=MANIFEST)
+
+
+def _write_card(contents: ModelContents, folder: Path) -> None:
+    dim, kind = contents.rows.vectors.shape[1], "Word" if contents.wordpiece else "Item"
+    summary = f"Vectors of {dim} dimensions, by the shared parameter alternating Tweedie model. "
+    summary += f"In gensim, open `{_WORD_VECTORS if contents.wordpiece else _VECTORS}` with "
+    summary += "`KeyedVectors.load_word2vec_format(path, binary=True)`."
+    write_card(folder, f"{kind} vectors", summary, contents.origin, LOOKING_UP)
 
 
 def require_replaceable(output: Output, *others: str) -> None:
@@ -168,6 +193,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     Version 1 has no `stopped` or `cased_words`, and its `job` is only a digest.
     """
     if_absent = f"not a model folder: it has no {MANIFEST}"
+    if (folder / COMPACT_MANIFEST).exists():
+        if_absent = "is a compact model, which serves only look-ups; this needs the full one"
     return read_folder_manifest(folder / MANIFEST, FORMAT_VERSION, if_absent)
 
 
@@ -259,13 +286,7 @@ def _assemble(folder: Path, manifest: dict[str, Any]) -> ModelContents:
         if "spelled_row_vectors" in arrays:
             extras["spelled_rows"] = checked("spelled_row_vectors", ids["rows"])
     else:
-        pattern = (
-            np.ones(len(arrays["seen_indices"]), bool),
-            arrays["seen_indices"],
-            arrays["seen_indptr"],
-        )
-        extras["seen"] = scipy.sparse.csr_matrix(pattern, (len(ids["rows"]), len(ids["columns"])))
-        extras["seen"].check_format(full_check=True)
+        extras["seen"] = _seen(arrays, len(ids["rows"]), len(ids["columns"]))
     history = [
         {key: +value for key, value in dict(record).items()} for record in manifest["history"]
     ]
@@ -278,3 +299,13 @@ def _assemble(folder: Path, manifest: dict[str, Any]) -> ModelContents:
     if not 0 <= (settings.get("ridge_growth") or 0) <= 1:
         raise ValueError("its ridge growth is invalid")
     return ModelContents(ids["rows"], ids["columns"], rows, columns, settings, history, **extras)
+
+
+def _seen(arrays: dict[str, np.ndarray], height: int, width: int) -> SparseRows:
+    edges, columns = arrays["seen_indptr"], arrays["seen_indices"]
+    is_in_order = edges[0] == 0 and np.all(np.diff(edges) >= 0) and edges[-1] == len(columns)
+    if not (
+        len(edges) == height + 1 and is_in_order and np.all((columns >= 0) & (columns < width))
+    ):
+        raise ValueError("its nonzero cells do not fit its ids")
+    return SparseRows(np.ones(len(columns), bool), columns, edges)

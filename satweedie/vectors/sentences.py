@@ -12,7 +12,6 @@ from itertools import count, pairwise
 from typing import Any
 
 import numpy as np
-import scipy
 
 from satweedie.errors import SatweedieError, quoted
 from satweedie.settings.choices import TextRules
@@ -21,6 +20,7 @@ from satweedie.tokens.plain_spelling import plainly_spelled
 from satweedie.tokens.words import find_words
 from satweedie.vectors.arithmetic import unit, whitened, whitening
 from satweedie.vectors.queries import listed, table_error
+from satweedie.vectors.sparse_rows import SparseRows
 
 Sentences = Iterable[str | Iterable[str] | None]
 # A word is rated by how few sentences of this length hold it.
@@ -47,7 +47,7 @@ def listed_sentences(sentences: Sentences) -> list[Any]:
 
 def word_counts(
     sentences: list[Any], rules: TextRules, by_parts: bool
-) -> tuple[list[str], "scipy.sparse.csr_matrix"]:
+) -> tuple[list[str], SparseRows]:
     """Return the distinct words, and a (sentences, words) matrix of how often each occurs.
 
     Strings are split by `rules`. With `by_parts`, their punctuation is left out, and
@@ -66,11 +66,9 @@ def word_counts(
         return row or b"".join(map(with_marks.__getitem__, parts))
 
     rows = list(map(row_of, sentences))
-    columns = np.frombuffer(b"".join(rows), np.int32).copy()
-    cells = np.ones(len(columns), np.float32), columns, np.cumsum([0, *map(len, rows)]) // 4
-    counts = scipy.sparse.csr_matrix(cells, (len(rows), len(numbers)))
-    counts.sum_duplicates()
-    return list(numbers), counts
+    owners = np.repeat(np.arange(len(rows)), [len(row) // 4 for row in rows])
+    columns = np.frombuffer(b"".join(rows), np.int32)
+    return list(numbers), SparseRows.counting(owners, columns, len(rows))
 
 
 class _NumberedStrings(dict[str, bytes]):
@@ -119,8 +117,8 @@ class WordTerms:
         terms = unit(vectors.astype(float))
         if len(self._codes) and len(words):
             owners, hashes = char_ngrams(words)
-            cells = np.ones(len(owners)), (owners, hashes % np.uint64(_LETTER_CODES))
-            ngrams = scipy.sparse.csr_matrix(cells, (len(words), _LETTER_CODES))
+            codes = (hashes % np.uint64(_LETTER_CODES)).astype(np.int64)
+            ngrams = SparseRows.counting(owners, codes, len(words))
             share = min(terms.shape[1] / _DIMENSIONS_FOR_FULL_CODES, 1) ** 0.5
             terms = unit(terms + share * unit(ngrams @ self._codes))
         return terms if self._affine is None else unit(whitened(terms, self._affine))

@@ -2,14 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import scipy
 
 from satweedie.tokens.char_ngrams import Spellings, char_ngrams, is_shape, shapes, whole_spellings
 from satweedie.vectors.arithmetic import unit
 from satweedie.vectors.array_files import checked_rows
+from satweedie.vectors.quantising import Quantised
+from satweedie.vectors.sparse_rows import SparseRows
+
+if TYPE_CHECKING:
+    import scipy.sparse
 
 _FEWEST_WORDS_FOR_AN_NGRAM = 3
 _HALF_TRUSTED = 20
@@ -19,17 +23,21 @@ _HALF_TRUSTED = 20
 class Spelling:
     """A fitted regression that predicts a word's direction from the features of its spelling.
 
-    `vectors[k]`, in float16, belongs to the feature `hashes[k]`. The hashes ascend.
+    Row k of `vectors` belongs to the feature `hashes[k]`. The hashes ascend.
     """
 
     hashes: np.ndarray
-    vectors: np.ndarray
+    vectors: np.ndarray | Quantised
+
+    def rows(self, rows: slice | np.ndarray) -> np.ndarray:
+        table = self.vectors
+        return table.rows(rows) if isinstance(table, Quantised) else checked_rows(table, rows)
 
     def predict(self, words: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
         """Return a unit vector for each word, and whether it rests on more than its shape."""
         design = design_of(features_of(words), self.hashes, len(words))
-        used = np.unique(design.indices)
-        predicted = design[:, used] @ checked_rows(self.vectors, used).astype(np.float32)
+        used, columns = np.unique(design.indices, return_inverse=True)
+        predicted = design._replace(indices=columns) @ self.rows(used).astype(np.float32)
         return unit(predicted), design @ ~is_shape(self.hashes) > 0
 
 
@@ -44,27 +52,26 @@ class Letters(NamedTuple):
 
     @classmethod
     def of(cls, words: Sequence[str]) -> "Letters":
+        from scipy.sparse import csr_matrix
+
         features, fewest = features_of(words), (_FEWEST_WORDS_FOR_AN_NGRAM, 2, 1)
         hashes = np.unique(np.concatenate([*map(_shared, features, fewest)]))
-        return cls(hashes, design_of(features, hashes, len(words)))
+        design = design_of(features, hashes, len(words))
+        return cls(hashes, csr_matrix(tuple(design), (len(words), len(hashes))))
 
 
 def features_of(words: Sequence[str]) -> list[Spellings]:
     return [char_ngrams(words), whole_spellings(words), shapes(words)]
 
 
-def design_of(
-    features: list[Spellings], hashes: np.ndarray, height: int
-) -> "scipy.sparse.csr_matrix":
+def design_of(features: list[Spellings], hashes: np.ndarray, height: int) -> SparseRows:
     """Return the design matrix: a unit row for each word, over its features among `hashes`."""
     words, wanted = map(np.concatenate, zip(*features, strict=True))
     places = np.searchsorted(hashes, wanted).clip(max=len(hashes) - 1)
     known = hashes[places] == wanted
-    cells = np.ones(np.count_nonzero(known), bool), (words[known], places[known])
-    design = scipy.sparse.csr_matrix(cells, (height, len(hashes))).astype(np.float32)
-    sizes = np.diff(design.indptr)
-    design.data /= np.sqrt(np.repeat(sizes, sizes))
-    return design
+    design = SparseRows.counting(words[known], places[known], height)
+    sizes = np.diff(design.indptr).astype(np.int32)
+    return design._replace(data=(1 / np.sqrt(np.repeat(sizes, sizes))).astype(np.float32))
 
 
 def _shared(feature: Spellings, fewest: int) -> np.ndarray:

@@ -12,7 +12,6 @@ import pytest
 
 import satweedie
 from satweedie import SatweedieError
-from satweedie.files import limits
 from satweedie.fit import loop
 from satweedie.runtime.pools import process_map
 from satweedie.tokens import sentences
@@ -146,7 +145,7 @@ def test_overwriting_resumes_too(corpus, tmp_path):
 
 
 def test_a_job_too_large_for_memory_is_refused_up_front(monkeypatch):
-    monkeypatch.setattr(limits.psutil, "virtual_memory", lambda: type("", (), {"available": 10}))
+    monkeypatch.setattr("psutil.virtual_memory", lambda: type("", (), {"available": 10}))
     with pytest.raises(SatweedieError, match=r"needs about .* lower --dim"):
         satweedie.factorize([[1, 2]])
 

@@ -17,12 +17,13 @@ from hypothesis import strategies as st
 
 from satweedie import SatweedieError
 from satweedie.files import decoding
-from satweedie.files.decoding import InputFile, zstd
+from satweedie.files.decoding import InputFile, zstd_module
 from satweedie.tokens.sentences import text_blocks
 from tests.helpers import brute_force_counts, topical_text
 
 TEXT = topical_text(30) + "café café café the cat\n"
 EXPECTED = brute_force_counts(TEXT)
+zstd = zstd_module()
 COMPRESSORS = [gzip.compress, bz2.compress, lzma.compress, zstd.compress]
 
 

@@ -120,6 +120,6 @@ def test_a_block_that_would_swell_is_stopped_at_what_its_rows_could_need():
 
 
 def test_a_frame_is_plain_zstandard(frame):
-    from satweedie.files.decoding import zstd
+    from satweedie.files.decoding import zstd_module
 
-    assert zstd.decompress(frame) == decompressed(frame, 1000)
+    assert zstd_module().decompress(frame) == decompressed(frame, 1000)

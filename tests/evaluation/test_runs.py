@@ -4,7 +4,6 @@ import json
 
 import numpy as np
 import pytest
-from evaluation.report import page
 from jinja2 import Template
 
 import satweedie
@@ -13,6 +12,7 @@ from evaluation.cost.footprint import benchmark as footprint
 from evaluation.cost.growth import benchmark as growth
 from evaluation.cost.speed.stopwatch import Usage
 from evaluation.cost.speed.systems import Bench
+from satweedie.tasks.reports import page
 from tests.helpers import Language, Stop, stop_at
 
 GROWING = ["ner", "growth"]

@@ -73,12 +73,12 @@ def test_folding_in_keeps_to_its_device(monkeypatch, counts, tmp_path):
     """Meta tensors hold no numbers, so this ends only if no step reads one back."""
     fold_rows, devices = folding.fold_rows, set()
 
-    def on_meta(data, frequencies, anchors, factors, fitter):
+    def on_meta(data, frequencies, anchors, factors, *rest):
         with monkeypatch.context() as patch:
             patch.setattr(Side, "arrays", lambda side: devices.add(side.coefficients.device.type))
             elsewhere = replace(factors, plan=replace(factors.plan, device="meta"))
-            fold_rows(data, frequencies, anchors, elsewhere, fitter)
-        return fold_rows(data, frequencies, anchors, factors, fitter)
+            fold_rows(data, frequencies, anchors, elsewhere, *rest)
+        return fold_rows(data, frequencies, anchors, factors, *rest)
 
     monkeypatch.setattr(folding, "fold_rows", on_meta)
     monkeypatch.setattr(sampled_zeros, "_LEAST_COLUMNS", 8)

@@ -60,7 +60,7 @@ def test_it_stands_alone_and_scores_as_it_says(folder, inputs):
     assert f1 > 90, "training saw none of these words"
     assert (tagger.labels, tagger.about["format_version"]) == (["LOC"], 1)
     assert (tagger.about["data"]["name"], tagger.about["vectors"]["name"]) == ("data", "vectors")
-    assert {path.suffix for path in folder.iterdir()} == {".json", ".safetensors"}
+    assert {path.suffix for path in folder.iterdir()} == {".json", ".md", ".safetensors"}
     assert not any(str(inputs).encode() in content for content in contents(folder).values())
 
 

@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from satweedie.errors import DamagedFileError, SatweedieError, first_line
-from satweedie.files.decoding import zstd
+from satweedie.files.decoding import zstd_module
+
+zstd = zstd_module()
 
 FORMAT_VERSION = 3
 APPLICATION_ID = int.from_bytes(b"SATW")

@@ -124,13 +124,16 @@ def _chart(found: Comparison) -> Chart:
         ):
             style = {"color": colour, "label": label, "rasterized": True}
             axes.plot(uses[chosen], differences[chosen], ".", markersize=3, **style)
-        for place in range(min(_LABELLED_POINTS, len(found.illustrations))):
-            point = uses[place], differences[place]
-            axes.annotate(
-                literal(found.rows[place].word), point, (3, 2), textcoords="offset points"
+        style = {"textcoords": "offset points", "arrowprops": {"arrowstyle": "-", "lw": 0.5}}
+        named = sorted(range(min(_LABELLED_POINTS, len(found.illustrations))), key=uses.__getitem__)
+        for rank, place in enumerate(named):
+            point, offset = (
+                (uses[place], differences[place]),
+                (12 * rank - 40, 14 + 13 * (rank % 3)),
             )
+            axes.annotate(literal(found.rows[place].word), point, offset, **style)
         axes.set(xscale="log", xlabel="Uses on a side (harmonic mean)", ylabel="Difference")
-        axes.set_ylim(max(differences.min(), -0.6) - 0.05, min(differences.max(), 1.5) + 0.1)
+        axes.set_ylim(max(differences.min(), -0.6) - 0.05, min(differences.max(), 1.5) + 0.3)
         axes.legend(frameon=False, markerscale=3)
     return chart
 

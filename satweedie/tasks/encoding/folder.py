@@ -21,6 +21,7 @@ from satweedie.version import __version__
 FORMAT_VERSION = 1
 MANIFEST = "encoder.json"
 _ARRAYS, _TOKENIZER, _TABLE = "model.safetensors", "tokenizer.json", "embeddings"
+ENCODER_FILES = MANIFEST, _ARRAYS, _TOKENIZER
 _MODULES = [
     {
         "idx": number,

@@ -20,7 +20,9 @@ from satweedie.tasks.tagging.settings import OF_THE_MACHINE, NerSettings
 from satweedie.tasks.tagging.tagger import Tagger
 from satweedie.tasks.tagging.vocabulary import Vocabulary
 from satweedie.vectors.array_files import open_described, save_described
-from satweedie.vectors.lookup_files import read_lookups
+from satweedie.vectors.hub_folders import folder_of
+from satweedie.vectors.lookup_files import LOOKUP_FILES, read_lookups
+from satweedie.vectors.model_cards import as_code, write_card
 from satweedie.version import __version__
 
 FORMAT_VERSION = 1
@@ -51,6 +53,20 @@ def write_manifest(folder: Path, about: dict[str, Any]) -> None:
     write_text(folder / MANIFEST, json.dumps(versions | about, indent=1) + "\n")
 
 
+def write_tagger_card(folder: Path, about: dict[str, Any], labels: list[str]) -> None:
+    data, vectors = about["data"], about["vectors"]
+    facts = {
+        "Trained on": f"{data['train']['sentences']:,} sentences of {as_code(data['name'])}",
+        "Word vectors": f"{as_code(vectors['name'])}, of {vectors['dim']} dimensions",
+    }
+    facts |= {f"Entity F1, {name}": f"{s['entity_f1']:.1f}" for name, s in about["scores"].items()}
+    summary = f"It finds {', '.join(map(as_code, labels))} in raw text or in lists of tokens."
+    usage = 'import satweedie\n\n[entities] = satweedie.load_tagger("FOLDER").tag(["A text."])'
+    write_card(
+        folder, "A named-entity tagger", summary, facts, usage, tags=["token-classification"]
+    )
+
+
 def read_manifest(folder: Path) -> dict[str, Any]:
     """Read a tagger folder's tagger.json, and check its format version."""
     if_absent = f"not a tagger: it has no {MANIFEST}; `satweedie train-tagger` makes one"
@@ -58,8 +74,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def load_tagger(path: PathLike) -> Tagger:
-    """Open a tagger's folder, as `train_tagger` or the NER benchmark wrote it."""
-    folder = Path(path).expanduser()
+    """Open a tagger's folder, as `train_tagger` or the NER benchmark wrote it, or `hf:NAME`."""
+    folder = folder_of(path, (MANIFEST, _NETWORK, _WORDS, *LOOKUP_FILES))
     about = read_manifest(folder)
     try:
         return _assembled(folder, about)

@@ -14,7 +14,12 @@ from satweedie.runtime.progress import Progress
 from satweedie.tasks.labelled.splits import Splits
 from satweedie.tasks.tagging.batches import documents_of
 from satweedie.tasks.tagging.cutting import Cutting
-from satweedie.tasks.tagging.folder import load_tagger, write_manifest, write_network
+from satweedie.tasks.tagging.folder import (
+    load_tagger,
+    write_manifest,
+    write_network,
+    write_tagger_card,
+)
 from satweedie.tasks.tagging.scoring import Tags, score
 from satweedie.tasks.tagging.settings import NerSettings
 from satweedie.tasks.tagging.training import Training
@@ -68,6 +73,7 @@ class TaggerOrder:
             "curve": training.curve,
             "job": self.job.record(),
         }
+        write_tagger_card(folder, about, tagger.labels)
         write_manifest(folder, about)
         return about, tags["test"]
 

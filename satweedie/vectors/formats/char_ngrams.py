@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
-import scipy
 
 LINE_END = "</s>"
 """fastText's word for the end of a line."""
@@ -48,6 +47,7 @@ class CharNgrams:
     def sums(self, words: Sequence[bytes]) -> tuple[np.ndarray, np.ndarray]:
         """Return the sum of each word's n-gram vectors, and their number with shape (words, 1)."""
         from gensim.models.fasttext import ft_hash_bytes, ft_ngram_hashes
+        from scipy.sparse import csr_matrix
 
         def buckets_of(word: bytes) -> list[int]:
             try:
@@ -61,7 +61,7 @@ class CharNgrams:
         counts = np.array(list(map(len, ngrams)), np.int64)
         places = np.fromiter(chain.from_iterable(ngrams), np.int64)
         members = np.ones(len(places), np.float32), places, np.r_[0, counts.cumsum()]
-        design = scipy.sparse.csr_matrix(members, (len(words), buckets))
+        design = csr_matrix(members, (len(words), buckets))
         return design @ self.vectors, counts[:, None]
 
     def _ngrams_of(self, word: bytes) -> list[bytes]:

@@ -1,5 +1,6 @@
 """Finding a model's files by their names, in a folder or on the Hugging Face Hub."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from satweedie.errors import SatweedieError, first_line
@@ -8,6 +9,10 @@ from satweedie.tokens.tokenizer_files import NO_NETWORK, hub_failure
 HUB_PREFIX = "hf:"
 CONFIGS = "config.json", "modules.json", "config_sentence_transformers.json"
 """The files that mark a model: transformers' and model2vec's, then sentence-transformers'."""
+
+
+class UnmarkedModelError(SatweedieError):
+    """A model on the Hub is not of the kind that was looked for."""
 
 
 class FolderFiles:
@@ -24,15 +29,20 @@ class FolderFiles:
 
 
 class HubFiles:
-    """The files of the model `hf:NAME`, each downloaded when it is asked for."""
+    """The files of the model `hf:NAME`, each downloaded when it is asked for.
 
-    def __init__(self, source: str) -> None:
+    It must have one of the files `marks`, and `mark` is the first that it has.
+    """
+
+    def __init__(self, source: str, marks: Sequence[str] = CONFIGS) -> None:
         self.source = source
         self._model = source.removeprefix(HUB_PREFIX)
         self._is_offline = self._missed_a_file = False
-        if not any(map(self.find, CONFIGS)):
+        if not (mark := next(filter(None, map(self.find, marks)), None)):
             self.require_network()
-            raise SatweedieError(f"{source}: has no {CONFIGS[0]}, so it is not a transformer")
+            kind = "a transformer" if marks == CONFIGS else "one of satweedie's"
+            raise UnmarkedModelError(f"{source}: has no {marks[0]}, so it is not {kind}")
+        self.mark = mark
 
     def find(self, name: str) -> Path | None:
         """Return the file, or None if the model lacks it or it is neither cached nor in reach."""

@@ -20,7 +20,7 @@ from satweedie.files.limits import (
     require_memory,
 )
 from satweedie.tokens.tokenizer_files import any_tokenizer
-from satweedie.vectors.formats.model_files import CONFIGS, FolderFiles, HubFiles
+from satweedie.vectors.formats.model_files import CONFIGS, FolderFiles, HubFiles, UnmarkedModelError
 
 _WEIGHTS = "model.safetensors", "pytorch_model.bin"
 # sentence-transformers may keep its first module in a folder of its own.
@@ -52,7 +52,11 @@ def is_transformer_folder(folder: Path) -> bool:
 
 def is_static_model(source: str | Path) -> bool:
     """Tell whether `hf:NAME` or a folder holds a static model, and not a transformer."""
-    _, path = _find_weights(FolderFiles(source) if isinstance(source, Path) else HubFiles(source))
+    try:
+        files = FolderFiles(source) if isinstance(source, Path) else HubFiles(source)
+    except UnmarkedModelError:
+        return False
+    _, path = _find_weights(files)
     with _naming_damage(path, source):
         return any(name in _open_tensors(path).shapes for name in _STATIC_TABLES)
 

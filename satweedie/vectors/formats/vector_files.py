@@ -28,8 +28,11 @@ class VectorFile(NamedTuple):
     ngrams: CharNgrams | None = None
 
 
-def read_vectors(file: InputFile) -> VectorFile:
-    """Read a file of word2vec, GloVe, fastText or gensim, or a table such as a CSV file."""
+def read_vectors(file: InputFile, limit: int | None = None) -> VectorFile:
+    """Read a file of word2vec, GloVe, fastText or gensim, or a table such as a CSV file.
+
+    Reading stops after `limit` rows, where the format allows.
+    """
     head = file.head()
     if is_fasttext(head):
         return VectorFile(*read_fasttext(file))
@@ -39,7 +42,7 @@ def read_vectors(file: InputFile) -> VectorFile:
     elif table := find_table(file):
         read = VectorFile(*read_table(table))
     else:
-        read = VectorFile(*read_word2vec(file))
+        read = VectorFile(*read_word2vec(file, limit))
     if not read.keys:
         raise SatweedieError(f"{file.path}: holds no vectors")
     for bad in np.flatnonzero(~np.isfinite(read.vectors).all(1)):

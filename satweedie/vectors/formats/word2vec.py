@@ -25,9 +25,9 @@ _GLOVE_UNKNOWN = "<unk>"
 _ROWS_AT_ONCE = 1024
 
 
-def read_word2vec(file: InputFile) -> tuple[list[str], np.ndarray]:
-    """Return the keys and their vectors."""
-    return _read_binary(file) if _is_binary(file.head()) else _read_text(file)
+def read_word2vec(file: InputFile, limit: int | None = None) -> tuple[list[str], np.ndarray]:
+    """Return the keys and their vectors, or the first `limit` of them."""
+    return (_read_binary if _is_binary(file.head()) else _read_text)(file, limit)
 
 
 def write_word2vec(file: BinaryIO, keys: Sequence[str], vectors: np.ndarray, format: str) -> None:
@@ -95,13 +95,13 @@ def _check_size(file: InputFile, count: int, dim: int) -> None:
         raise file.error(1, f"{count:,} vectors is over the limit of {MAX_MATRIX_SIDE:,}")
 
 
-def _read_binary(file: InputFile) -> tuple[list[str], np.ndarray]:
-    keys, numbers, decoder = [], bytearray(), KeyDecoder(file)
+def _read_binary(file: InputFile, limit: int | None) -> tuple[list[str], np.ndarray]:
+    keys, numbers, decoder = list[str](), bytearray(), KeyDecoder(file)
     with file.binary() as stream:
         count, dim = map(int, stream.readline().split())
         _check_size(file, count, dim)
         held, at = b"", 0
-        while True:
+        while len(keys) != limit:
             if len(held) - at < MAX_KEY_BYTES + 4 * dim:
                 held, at = held[at:] + stream.read(CHUNK_BYTES), 0
             space = held.find(b" ", at, at + MAX_KEY_BYTES)
@@ -116,16 +116,16 @@ def _read_binary(file: InputFile) -> tuple[list[str], np.ndarray]:
                 ) from None
             at = space + 1 + 4 * dim
             numbers += held[space + 1 : at]
-    if len(keys) != count or held[at:].strip():
+    if len(keys) != limit and (len(keys) != count or held[at:].strip()):
         raise SatweedieError(
             f"{file.path}: the header says {count:,} vectors of {dim}, but there are {len(keys):,}"
             + (" and part of another" if held[at:].strip() else "")
         )
     decoder.report()
-    return keys, np.frombuffer(numbers, "<f4").reshape(count, dim)
+    return keys, np.frombuffer(numbers, "<f4").reshape(len(keys), dim)
 
 
-def _read_text(file: InputFile) -> tuple[list[str], np.ndarray]:
+def _read_text(file: InputFile, limit: int | None) -> tuple[list[str], np.ndarray]:
     lines = ((n, kept) for n, line in _text_lines(file) if (kept := line.strip(" \t")))
     first = next(lines, None)
     if first is None:
@@ -142,7 +142,7 @@ def _read_text(file: InputFile) -> tuple[list[str], np.ndarray]:
             raise file.error(first[0], f"expected a key and numbers, found {quoted(first[1])}")
     _check_size(file, count, dim)
     keys, numbers = [], bytearray()
-    rows = chain([row] if row else [], lines)
+    rows = islice(chain([row] if row else [], lines), limit)
     while batch := list(islice(rows, _ROWS_AT_ONCE)):
         # A short file is not worth the import.
         usual = _usual_rows(batch, dim) if len(batch) == _ROWS_AT_ONCE else None
@@ -150,7 +150,7 @@ def _read_text(file: InputFile) -> tuple[list[str], np.ndarray]:
         keys += own_keys
         numbers += vectors.tobytes()
     if header and not (len(keys) == count + 1 and keys[-1] == _GLOVE_UNKNOWN):
-        if len(keys) != count:
+        if len(keys) not in (count, limit):
             cause = f"the header says {count:,} vectors, but there are {len(keys):,}"
             raise file.error(first[0], cause)
         if row and dim != stated_dim:
@@ -169,8 +169,11 @@ def _usual_rows(lines: list[tuple[int, str]], dim: int) -> tuple[list[str], np.n
 
     This is several times as fast as `_any_rows`.
     """
-    import pyarrow
-    import pyarrow.compute as compute
+    try:
+        import pyarrow
+        import pyarrow.compute as compute
+    except ImportError:
+        return None
 
     keys, _, rests = zip(*(line.partition(" ") for _, line in lines), strict=True)
     try:
