@@ -60,7 +60,7 @@ def reduced(
         small = Embeddings(keys, projected(vectors), lookup, spelling, families)
     small._word_places = np.arange(len(others), len(keys))
     small._frequencies = np.r_[table._frequencies, 1][places]
-    small._strips_markup, small._origin = table._strips_markup, table._origin
+    small._strips_markup, small._origin = table._strips_markup, dict(table._origin)
     return small._with_counts(None if table._counts is None else np.r_[table._counts, 0][places])
 
 

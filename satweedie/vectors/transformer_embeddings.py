@@ -39,7 +39,11 @@ class TransformerEmbeddings(Embeddings):
         if not pieces.is_word.any():
             raise SatweedieError(f"{source}: none of its tokenizer's pieces is a word")
         super().__init__(pieces.keys, table[: len(pieces.keys)], pieces)
-        self._is_word, self._tokenizer = pieces.is_word, tokenizer
+        self._pieces, self._tokenizer = pieces, tokenizer
+
+    @cached_property
+    def _is_word(self) -> np.ndarray:
+        return self._pieces.is_word
 
     @cached_property
     def _word_places(self) -> np.ndarray:

@@ -200,7 +200,7 @@ def test_a_limit_reads_the_first_rows(format, full, tmp_path):
         path.write_bytes(path.read_bytes()[:-20])
     for source in (path, full[0]):
         first = satweedie.load_vectors(source, limit=5)
-        assert first.keys == wanted.keys[:5]
+        assert first.keys == pickle.loads(pickle.dumps(first)).keys == wanted.keys[:5]
         np.testing.assert_array_equal(first.vectors, wanted.vectors[:5])
     with pytest.raises(SatweedieError, match="limit is"):
         satweedie.load_vectors(path, limit=0)

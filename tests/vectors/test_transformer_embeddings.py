@@ -267,3 +267,9 @@ def test_offline_a_cached_model_serves_and_part_of_one_blames_the_network(
             load_vectors("hf:some/bert")
         write(f"models--some--bert/snapshots/{'a' * 40}/{name}", (saved / name).read_bytes())
     assert load_vectors("hf:some/bert").vectors.tolist() == load_vectors(saved).vectors.tolist()
+
+
+def test_a_table_pickled_before_any_look_up_still_finds_neighbours(saved):
+    table = load_vectors(saved)
+    copy = pickle.loads(pickle.dumps(table))
+    assert copy.similar(table.vectors[-1]) == table.similar(table.vectors[-1])
