@@ -47,7 +47,9 @@ class TextRows:
         return np.arange(len(self.keys)) >= len(self.keys) - self.phrase_count
 
     def with_phrases_as_words(self) -> "TextRows":
-        return replace(self, is_word=self.is_word | self.is_phrase, phrase_count=0)
+        """Return the rows with phrases as ordinary words, folded in among them by frequency."""
+        folded = self.folded[np.argsort(-self.frequencies[self.folded], kind="stable")]
+        return replace(self, is_word=self.is_word | self.is_phrase, folded=folded, phrase_count=0)
 
     @property
     def is_name(self) -> np.ndarray:

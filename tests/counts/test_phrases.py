@@ -10,6 +10,7 @@ from gensim.models import KeyedVectors
 import satweedie
 from satweedie import SatweedieError
 from satweedie.counts.store.reader import Store
+from satweedie.recipe.rows import TextRows
 from satweedie.tokens.tokenizer_files import load_tokenizer
 from tests.helpers import topical_text
 
@@ -112,3 +113,11 @@ def test_bad_lists_are_named(content, options, message, corpus, vocab, write, tm
     terms = tmp_path / "absent" if content is None else write("terms.txt", content)
     with pytest.raises(SatweedieError, match=message):
         satweedie.count(corpus, tmp_path / "c.db", tokenizer=vocab, phrases=terms, **options)
+
+
+def test_phrases_that_count_as_words_are_folded_in_by_frequency():
+    frequencies, is_word = np.array([90, 7, 3, 50, 5]), np.arange(5) < 3
+    rows = TextRows(
+        list("abcde"), frequencies, 0 * frequencies, is_word, [], np.r_[0], np.r_[1:5], [], 2
+    )
+    assert rows.with_phrases_as_words().folded.tolist() == [3, 1, 4, 2]
