@@ -1,9 +1,7 @@
 """Measuring `compare`: on random halves, on planted changes, and on changes that people rated."""
 
 import csv
-import json
 import shutil
-import sys
 from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
@@ -14,14 +12,14 @@ from scipy.stats import spearmanr
 from sklearn.metrics import roc_auc_score
 
 import satweedie
-from evaluation.cost.speed import gensim_peer
 from evaluation.cost.speed.stopwatch import SATWEEDIE, measure
 from evaluation.progress import tracked
+from evaluation.quality.skip_gram import train_skip_gram
 from evaluation.quality.words.scoring import unit_rows
 from satweedie import SatweedieError
 from satweedie.tasks.reports.page import Printout, ReportTable, Results, shown, write_report
 from satweedie.tasks.word_lines import write_word_lines
-from satweedie.toolkit import InputFile, Job, Progress, claimed, thread_count
+from satweedie.toolkit import InputFile, Job, Progress, claimed
 
 _FEWEST_USES, _PLANTED = 30, 200
 
@@ -141,14 +139,7 @@ def _planted(sides: list[list[str]], scratch: Path, random: np.random.Generator)
 
 def _aligned_distances(paths: list[Path], words: list[str]) -> dict[str, float]:
     """Train skip-gram on each side, turn one onto the other, and return the cosine distances."""
-    options = {"vector_size": 100, "window": 5, "min_count": 5, "workers": thread_count(None)}
-    tables = []
-    for path in paths:
-        vectors = path.with_suffix(".bin")
-        measure(
-            [sys.executable, gensim_peer.__file__, "skipgram", path, vectors, json.dumps(options)]
-        )
-        tables.append(satweedie.load_vectors(vectors))
+    tables = [train_skip_gram(path, window=5, min_count=5) for path in paths]
     shared = [word for word in words if all(word in table for table in tables)]
     first, second = (unit_rows(own - own.mean(0)) for t in tables for own in [unit_rows(t[shared])])
     turned = first @ orthogonal_procrustes(first, second)[0]
@@ -165,9 +156,9 @@ def _rated(folder: Path, scratch: Path) -> Results:
     file, ratings = InputFile(folder / "truth" / "graded.txt"), dict[str, float]()
     for number, line in file.lines():
         try:
-            ratings |= {
-                word.lower(): float(rating) for word, rating in filter(None, [line.split()])
-            }
+            if line.strip():
+                word, rating = line.split()
+                ratings[word.lower()] = float(rating)
         except ValueError:
             raise file.error(number, "expected a word and a number") from None
     rows = satweedie.compare(corpora[0], corpora[1], scratch / "rated", overwrite=True)

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import sys
 from collections.abc import Iterator
 from itertools import groupby, product
 from pathlib import Path
@@ -11,13 +10,13 @@ import numpy as np
 from gensim.models.phrases import ENGLISH_CONNECTOR_WORDS, Phrases, npmi_scorer, original_scorer
 
 import satweedie
-from evaluation.cost.speed import gensim_peer
 from evaluation.cost.speed.stopwatch import SATWEEDIE, measure
+from evaluation.quality.skip_gram import train_skip_gram
 from evaluation.quality.words.scoring import score_words
 from evaluation.quality.words.test_sets import TestSet
 from satweedie.tasks.reports.page import Printout, ReportTable, Results, shown, write_report
 from satweedie.tasks.word_lines import write_word_lines
-from satweedie.toolkit import InputFile, Job, Progress, claimed, thread_count
+from satweedie.toolkit import InputFile, Job, Progress, claimed
 
 _BEST = 10_000
 _SCORERS = {"default": original_scorer, "npmi": npmi_scorer}
@@ -123,9 +122,4 @@ def _skip_gram(first: Phrases, scratch: Path) -> satweedie.Embeddings:
         with open(source, encoding="utf-8") as lines, open(target, "w", encoding="utf-8") as file:
             file.writelines(" ".join(frozen[line.split()]) + "\n" for line in lines)
         source = target
-    options = {"vector_size": 100, "window": 10, "min_count": 3, "workers": thread_count(None)}
-    vectors = scratch / "skipgram.bin"
-    measure(
-        [sys.executable, gensim_peer.__file__, "skipgram", source, vectors, json.dumps(options)]
-    )
-    return satweedie.load_vectors(vectors)
+    return train_skip_gram(source, window=10, min_count=3)

@@ -56,7 +56,7 @@ class _Trie(NamedTuple):
 
 
 class PhraseMatcher:
-    """A finder of the uses of some phrases, which have the `keys`."""
+    """A matcher that finds where a text uses the listed phrases. `keys` has each one's key."""
 
     def __init__(self, phrases: list[str]) -> None:
         split = [phrase.split(" ") for phrase in phrases]

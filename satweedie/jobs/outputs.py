@@ -28,7 +28,7 @@ def read_folder_manifest(path: Path, newest_version: int, if_absent: str) -> dic
     folder = path.parent
     if not path.is_file():
         cause = if_absent if folder.exists() else "no such folder"
-        if (folder / ".partial").is_dir():
+        if (folder / _WORK).is_dir():
             cause = "its training has not finished; run the same command to carry on"
         raise SatweedieError(f"{folder}: {cause}")
     manifest = read_json_object(path)

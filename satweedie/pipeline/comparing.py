@@ -54,8 +54,8 @@ def compare(
     first. An interrupted call carries on when it is repeated.
     """
     settings = TrainSettings.load(**options)
-    for name in sorted(options.keys() & NOT_FOR_COMPARING):
-        raise SatweedieError(f"{name} is a setting of `train`, which `compare` does not take")
+    if unused := sorted(options.keys() & NOT_FOR_COMPARING):
+        raise SatweedieError(f"{unused[0]} is a setting of `train`, which `compare` does not take")
     with (
         shown(progress) as report,
         Runner(out, overwrite, Cluster(join=False), folder=True) as runner,

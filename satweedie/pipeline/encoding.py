@@ -21,7 +21,7 @@ from satweedie.runtime.progress import Progress
 from satweedie.runtime.ranks import Cluster
 from satweedie.settings.stages import CountSettings
 from satweedie.tasks.encoding.folder import open_static_embedding, read_encoder, read_manifest
-from satweedie.tasks.encoding.static import in_groups
+from satweedie.tasks.text_groups import in_groups
 from satweedie.vectors.loading import load_vectors
 
 log = logging.getLogger(__name__)

@@ -119,7 +119,8 @@ def _train(
 
     shown = progress if at_once == 1 else None
     work = partial(_train_one, checkpoints, threads_for(settings, at_once), shown)
-    threading.Thread(target=relay if at_once > 1 else None, daemon=True).start()
+    if at_once > 1:
+        threading.Thread(target=relay, daemon=True).start()
     try:
         progress("Runs", total - len(pending), total)
         for done, _ in enumerate(process_map(work, pending, at_once), 1):

@@ -28,7 +28,7 @@ _OWN, _RANDOM, _WORDLLAMA = "own", "random", "wordllama"
 
 
 class System(NamedTuple):
-    """`fit(texts, labels or None)` returns a function that gives texts their rows."""
+    """A way to turn texts into vectors. `fit(texts, labels or None)` returns its encoder."""
 
     name: str
     fit: Callable[[list[str], Any], Encode]

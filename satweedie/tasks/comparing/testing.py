@@ -31,7 +31,7 @@ class Differences(NamedTuple):
 def tested(
     sides: list[FoldSums], words: np.ndarray, directions: np.ndarray, seed: int, progress: Progress
 ) -> Differences:
-    """Test the `words`, each of which must occur in two folds of each side."""
+    """Return each word's difference and p-value. It must occur in two folds of each side."""
     random, parts = np.random.default_rng(seed), []
     shuffles = int(np.clip(_SHUFFLED_WORDS // len(words), _FEWEST_SHUFFLES, _MOST_SHUFFLES))
     for done, some in enumerate(in_batches(words, 256)):

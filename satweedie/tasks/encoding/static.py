@@ -1,7 +1,7 @@
 """A static embedding: a text's vector is the normalised mean of its tokens' rows."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from itertools import chain
 from typing import Any
 
@@ -11,27 +11,14 @@ from tokenizers import Tokenizer
 
 from satweedie.runtime.threads import threaded_map
 from satweedie.tasks.encoding.tokenizer import TokenNumbers, without_surrogates
+from satweedie.tasks.text_groups import in_groups
 from satweedie.vectors.arithmetic import unit
-
-_CHARACTERS_AT_ONCE = 2**18
 
 
 def bags_of(tokens: np.ndarray, edges: np.ndarray, width: int) -> "scipy.sparse.csr_matrix":
     """Return (texts, width), with an entry of 1 for each use of a token."""
     ones = np.ones(len(tokens), np.float32)
     return scipy.sparse.csr_matrix((ones, tokens, edges), (len(edges) - 1, width))
-
-
-def in_groups(texts: Iterable[str]) -> Iterator[list[str]]:
-    """Yield the texts in lists of bounded size. The last may be empty."""
-    group, size = [], 0
-    for text in texts:
-        group.append(text)
-        size += len(text) + 64
-        if size >= _CHARACTERS_AT_ONCE:
-            yield group
-            group, size = [], 0
-    yield group
 
 
 class StaticEmbedding:

@@ -14,7 +14,10 @@ from satweedie.runtime.compiling import compiled
 
 
 class Crf(nn.Module):
-    """The CRF. Scores are (words, tags), for sequences of `lengths` that follow each other."""
+    """A layer that scores whole sequences of tags.
+
+    Scores are (words, tags), for sequences of `lengths` that follow each other.
+    """
 
     def __init__(self, tags: int) -> None:
         super().__init__()

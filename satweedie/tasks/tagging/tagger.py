@@ -20,10 +20,10 @@ from satweedie.tasks.tagging.batches import Batcher, documents_of
 from satweedie.tasks.tagging.cutting import Cutting
 from satweedie.tasks.tagging.network import Network
 from satweedie.tasks.tagging.vocabulary import Vocabulary
+from satweedie.tasks.text_groups import in_groups
 from satweedie.vectors.queries import listed
 
 _WORDS_IN_A_BATCH, _WORDS_AT_ONCE = 4096, 2**16
-_CHARACTERS_AT_ONCE = 2**18
 _STRAIGHT_QUOTES = str.maketrans("\u2018\u2019\u201c\u201d", "''\"\"")
 
 
@@ -79,14 +79,8 @@ class Tagger:
 
     def _tag_lazily(self, texts: Iterable[str]) -> Iterator[tuple[str, list[Entity]]]:
         """Yield each text with its entities, reading only a little ahead."""
-        group, size = [], 0
-        for text in texts:
-            group.append(text)
-            size += len(text) + 64
-            if size >= _CHARACTERS_AT_ONCE:
-                yield from zip(group, self._entities_in(group), strict=True)
-                group, size = [], 0
-        yield from zip(group, self._entities_in(group), strict=True)
+        for group in in_groups(texts):
+            yield from zip(group, self._entities_in(group), strict=True)
 
     def _entities_in(self, texts: list[str]) -> Iterator[list[Entity]]:
         cut = [self._cutting.sentences(text) for text in texts]
