@@ -71,7 +71,7 @@ def _table(results: Results) -> ReportTable:
         "Counting and merging, with every default",
         "Disk use is sampled five times a second, and leaves out the corpus itself.",
         [
-            *("Release", "Seconds", "Cores busy", "Memory, MB", "counts.db, MB"),
+            *("Release", "Seconds", "Cores busy", "Memory, MiB", "counts.db, MB"),
             *("Fullest disk, MB", "Distinct words", "Nonzeros"),
         ],
         [

@@ -30,7 +30,7 @@ def _tables(results: Results) -> list[ReportTable]:
             "Seconds",
             f"Times {runs[0]['system']}",
             "CPU seconds",
-            "Peak MB",
+            "Peak MiB",
             "Similarity",
             "Analogies",
         ],

@@ -18,7 +18,6 @@ from evaluation.quality.ner.raw_text import raw_text_scores
 from evaluation.quality.ner.report import summarize, training_warnings, write_ner_report
 from evaluation.quality.ner.runs import Run, keep_the_best
 from evaluation.quality.ner.tables import Coverage, EmbeddingSpec
-from satweedie import SatweedieError
 from satweedie.tasks.labelled.splits import Splits, type_warnings
 from satweedie.tasks.reports.page import Results
 from satweedie.tasks.tagging.batches import marks_documents
@@ -57,9 +56,7 @@ def run_grid(
 
     `read(edition=)` gives the data as an earlier release read it, for a grid that it began.
     """
-    specs = [EmbeddingSpec.parse(argument) for argument in embeddings]
-    if len({spec.name.lower() for spec in specs}) < len(specs):
-        raise SatweedieError("each --embedding needs a name of its own, as in NAME=PATH")
+    specs = EmbeddingSpec.parse_all(embeddings)
     require_trainable(settings)
     choose_device(settings.device)
     earlier = [] if overwrite else [job_of(path) for path in sorted(out.glob("runs/*.json"))]

@@ -4,6 +4,7 @@ import hashlib
 import logging
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -49,6 +50,14 @@ class EmbeddingSpec:
         if not re.fullmatch(r"[1-9]\d{0,3}", options.get("dim", "1")):
             raise SatweedieError(f"--embedding {quoted(name)}: dim= takes a number from 1 to 9999")
         return cls(name, source, options)
+
+    @classmethod
+    def parse_all(cls, arguments: Iterable[str]) -> list["EmbeddingSpec"]:
+        """Parse each argument. Names must differ by more than case, as files' names may have to."""
+        specs = list(map(cls.parse, arguments))
+        if len({spec.name.lower() for spec in specs}) < len(specs):
+            raise SatweedieError("each --embedding needs a name of its own, as in NAME=PATH")
+        return specs
 
     def settings_for(self, shared: NerSettings) -> NerSettings:
         """Return the grid's settings, with what this embedding's options change."""

@@ -56,9 +56,7 @@ class Encoded(NamedTuple):
 
 def systems_of(arguments: Sequence[str], dim: int, seed: int) -> list[System]:
     """Return the systems that the `--embedding` arguments stand for."""
-    specs = [EmbeddingSpec.parse(argument) for argument in arguments or (_OWN, _RANDOM)]
-    if len({spec.name for spec in specs}) < len(specs):
-        raise SatweedieError("each --embedding needs a name of its own, as in NAME=PATH")
+    specs = EmbeddingSpec.parse_all(arguments or (_OWN, _RANDOM))
     return [system for spec in specs for system in _systems_for(spec, dim, seed)]
 
 
