@@ -1,4 +1,18 @@
-from satweedie.cli.main import main
+"""Where the `satweedie` command starts, even in an installation that serves only look-ups."""
+
+import sys
+
+
+def main() -> None:
+    try:
+        from satweedie.cli.main import main as run_command
+
+        run_command()
+    except ModuleNotFoundError as error:
+        sys.exit(
+            f"error: the command needs {error.name}; install satweedie again without --no-deps"
+        )
+
 
 if __name__ == "__main__":
     main()
