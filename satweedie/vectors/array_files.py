@@ -9,15 +9,13 @@ import struct
 import zlib
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import safetensors.numpy
 
 from satweedie.errors import SatweedieError
-from satweedie.files.atomic import atomic_write, write_text
+from satweedie.files.atomic import atomic_write
 from satweedie.files.integrity import checksum
-from satweedie.files.json_text import parse_json_object
 
 _MOST_BYTES_READ_AT_ONCE = 2**24
 _HEADER_LENGTH = struct.Struct("<Q")
@@ -69,23 +67,23 @@ def open_arrays(path: Path, may_map: Collection[str]) -> dict[str, np.ndarray]:
 
 
 def save_described(
-    arrays: dict[str, np.ndarray], described: dict[str, Any], path: Path, description: Path
+    arrays: dict[str, np.ndarray], content: bytes, path: Path, description: Path
 ) -> None:
-    """Write arrays, and a JSON file that describes them. The arrays' file has its checksum."""
-    text = json.dumps(described, separators=(",", ":"))
+    """Write arrays, and `content` as the file that describes them. They hold its checksum."""
     with atomic_write(path) as temporary:
-        save_arrays(arrays | {_OF_DESCRIPTION: np.array([zlib.crc32(text.encode())])}, temporary)
-    write_text(description, text)
+        save_arrays(arrays | {_OF_DESCRIPTION: np.array([zlib.crc32(content)])}, temporary)
+    with atomic_write(description) as temporary:
+        temporary.write_bytes(content)
 
 
 def open_described(
     path: Path, description: Path, may_map: Collection[str] = ()
-) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+) -> tuple[dict[str, np.ndarray], bytes]:
     """Read what `save_described` wrote, as `open_arrays` does."""
     arrays, content = open_arrays(path, may_map), description.read_bytes()
     if arrays.pop(_OF_DESCRIPTION).tolist() != [zlib.crc32(content)]:
         raise ValueError(f"{description.name} fails its checksum")
-    return arrays, parse_json_object(content.decode(), description)
+    return arrays, content
 
 
 def checked_rows(array: np.ndarray, rows: slice | np.ndarray) -> np.ndarray:

@@ -73,8 +73,8 @@ def write_compact(table: Embeddings, out: PathLike, overwrite: bool) -> None:
         manifest = {"format_version": FORMAT_VERSION, "made_by": __version__}
         write_text(output.staging / COMPACT_MANIFEST, json.dumps(manifest) + "\n")
         summary = (
-            f"{len(table._word_places):,} vectors of {table.dim} dimensions, in four bits for each "
-            "number. It serves look-ups alone, which need only numpy, tokenizers, safetensors and "
+            f"{len(table._word_places):,} vectors of {table.dim} dimensions, rounded to a few "
+            "bits. It serves look-ups alone, which need only numpy, tokenizers, safetensors and "
             "regex beside satweedie."
         )
         write_card(output.staging, "A compact model", summary, table._origin, LOOKING_UP)

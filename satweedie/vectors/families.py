@@ -107,9 +107,9 @@ class Chance(NamedTuple):
 
         The verdict is sharper, the more `trust` there is in the pair's two vectors.
         """
-        above_even = self.likeness(cosines, rules) - _EVEN_ODDS_LIKENESS
         from scipy.special import expit
 
+        above_even = self.likeness(cosines, rules) - _EVEN_ODDS_LIKENESS
         return expit(above_even * (1 + 2 * trust) / _LIKENESS_PER_LOG_ODDS)
 
 
@@ -117,10 +117,10 @@ def learn_families(
     candidates: Candidates, directions: np.ndarray, frequencies: np.ndarray
 ) -> tuple[Families, Chance]:
     """Keep the rules whose pairs are alike, given the unit vectors of the candidates' words."""
+    import scipy.sparse
+
     (word, rule, relative), count = candidates.pairs, len(candidates.rules)
     trust = trust_in(frequencies)
-
-    import scipy.sparse
 
     def means_by_rule(weights: np.ndarray) -> scipy.sparse.csr_matrix:
         """Return the matrix that takes a value for each pair to their mean for each rule."""

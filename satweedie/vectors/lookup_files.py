@@ -3,6 +3,8 @@
 The files have no format version of their own: the folder that holds them gives one.
 """
 
+import gzip
+import json
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,7 +16,9 @@ from tokenizers import Tokenizer
 
 from satweedie.errors import SatweedieError, first_line
 from satweedie.files.integrity import require_known_version
+from satweedie.files.json_text import parse_json_object
 from satweedie.settings.choices import TEXT_RULES, TextRules
+from satweedie.tokens.shapes import SHAPES
 from satweedie.tokens.wordpiece import WordPieceOnUse
 from satweedie.vectors.affix_rules import Rule
 from satweedie.vectors.array_files import checked_rows, open_described, save_described
@@ -28,21 +32,23 @@ from satweedie.vectors.quantising import Quantised
 from satweedie.vectors.spelling import Spelling
 from satweedie.vectors.transformer_embeddings import TransformerEmbeddings
 
-_DESCRIPTION, _ARRAYS = LOOKUP_FILES = "vectors.json", "vectors.safetensors"
+_DESCRIPTION, _ARRAYS = LOOKUP_FILES = "vectors.json.gz", "vectors.safetensors"
 _LEFT_ON_DISK = "vectors", "spelling_vectors"
 _Arrays = dict[str, np.ndarray]
+_COMMONEST_WORDS, _MANY_NGRAMS = 10_000, 50_000
 
 
 def write_lookups(table: Embeddings, folder: Path, quantised: bool = False) -> None:
     """Write the files from which `read_lookups` gives every word the vector that `table` does.
 
-    `quantised` rounds the vectors to four bits. A table that was read so is written as it was.
+    `quantised` rounds the vectors to a few bits. A table that was read so is written as it was.
     """
     if table._reopen and table._is_as_stored():
-        described, arrays, _ = table._reopen.args
+        content, arrays, _ = table._reopen.args
     else:
         arrays, described = _stored(table, quantised)
-    save_described(arrays, described, folder / _ARRAYS, folder / _DESCRIPTION)
+        content = gzip.compress(json.dumps(described, separators=(",", ":")).encode(), 6, mtime=0)
+    save_described(arrays, content, folder / _ARRAYS, folder / _DESCRIPTION)
 
 
 def _stored(table: Embeddings, quantised: bool) -> tuple[_Arrays, dict[str, Any]]:
@@ -53,7 +59,9 @@ def _stored(table: Embeddings, quantised: bool) -> tuple[_Arrays, dict[str, Any]
     else:
         frequencies, counts, places = table._frequencies, table._counts, table._word_places
         if counts is not None:
-            arrays["counts"] = counts.astype(np.min_scalar_type(counts.max()))
+            starts = np.flatnonzero(np.diff(counts, prepend=-1))
+            runs = np.array([counts[starts], np.diff(starts, append=len(counts))])
+            arrays["count_runs"] = runs.astype(np.min_scalar_type(runs.max()))
         if counts is None or not np.array_equal(counts, frequencies):
             arrays["frequencies"] = frequencies
         if np.array_equal(places, np.arange(len(table) - len(places), len(table))):
@@ -76,8 +84,22 @@ def _stored(table: Embeddings, quantised: bool) -> tuple[_Arrays, dict[str, Any]
     if not quantised:
         return arrays | tables, described
     for name, vectors in tables.items():
-        arrays |= {f"{name}.{part}": own for part, own in Quantised.of(vectors)._asdict().items()}
+        bits = _bits_for(name, len(vectors), described.get("first_word"))
+        parts = Quantised.of(vectors, bits)._asdict()
+        arrays |= {f"{name}.{part}": own for part, own in parts.items()}
     return arrays, described
+
+
+def _bits_for(name: str, height: int, first_word: int | None) -> np.ndarray:
+    """Return how many bits each row of a table gets for a number."""
+    bits = np.full(height, 4)
+    if name == "spelling_vectors" and height > _MANY_NGRAMS:
+        # This turns a guess by about ten degrees. Shapes come first, and every guess uses one.
+        bits[len(SHAPES) :] = 2
+    elif name == "vectors" and first_word is not None:
+        # In the commonest words, four bits would cost half a point of analogies.
+        bits[first_word : first_word + _COMMONEST_WORDS] = 8
+    return bits
 
 
 def _described(lookup: Lookup) -> dict[str, Any]:
@@ -98,15 +120,17 @@ def _described(lookup: Lookup) -> dict[str, Any]:
 def read_lookups(folder: Path) -> Embeddings:
     """Open what `write_lookups` wrote. A large table stays on disk until its rows are used."""
     try:
-        arrays, described = open_described(folder / _ARRAYS, folder / _DESCRIPTION, _LEFT_ON_DISK)
-        return _assembled(described, arrays, folder)
+        arrays, content = open_described(folder / _ARRAYS, folder / _DESCRIPTION, _LEFT_ON_DISK)
+        return _assembled(content, arrays, folder)
     except SatweedieError:
         raise
     except (safetensors.SafetensorError, OSError, LookupError, TypeError, ValueError) as error:
         raise SatweedieError(f"{folder}: its vectors are damaged ({first_line(error)})") from error
 
 
-def _assembled(described: dict[str, Any], arrays: _Arrays, folder: Path) -> Embeddings:
+def _assembled(content: bytes, arrays: _Arrays, folder: Path) -> Embeddings:
+    described = parse_json_object(gzip.decompress(content).decode(), folder / _DESCRIPTION)
+
     def stored(name: str) -> np.ndarray | Quantised:
         if name in arrays:
             return arrays[name]
@@ -143,8 +167,11 @@ def _assembled(described: dict[str, Any], arrays: _Arrays, folder: Path) -> Embe
     if described["lookup"] != "transformer":
         places = arrays.get("word_places", slice(described.get("first_word"), None))
         table._word_places, table._counts = np.arange(height)[places], None
-        if "counts" in arrays:
-            table._frequencies = table._counts = shaped("counts", height).astype(np.int64)
+        if "count_runs" in arrays:
+            counts, repeats = arrays["count_runs"].astype(np.int64)
+            if repeats.sum() != height:
+                raise ValueError("its counts do not fit its keys")
+            table._frequencies = table._counts = counts.repeat(repeats)
         if "frequencies" in arrays or table._counts is None:
             table._frequencies = shaped("frequencies", height)
     table._strips_markup, table._origin = (
@@ -152,7 +179,7 @@ def _assembled(described: dict[str, Any], arrays: _Arrays, folder: Path) -> Embe
         dict(described["origin"]),
     )
     if "vectors" not in arrays:
-        table._reopen = partial(_assembled, described, arrays, Path(folder.name))
+        table._reopen = partial(_assembled, content, arrays, Path(folder.name))
     return table
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,9 @@ _TYPICAL_RELATIVE, _PULL_OF_FAMILY, _PULL_OF_NEAR_MISSES = 0.4, 4, 4
 _TELLING_STEM, _TELLING_WORD = 7, 8
 _SHORTEST_MISSPELLED, _LONGEST_MISSPELLED = 4, 40
 
+# An index of misspellings takes as long to build as it does to search for this many without it.
+_MOST_WITHOUT_AN_INDEX = 20
+
 
 class Guesser:
     """A finder of the keys that an unseen word is a form or a misspelling of, to pull it toward.
@@ -27,10 +31,7 @@ class Guesser:
 
     def __init__(self, families: Families, place_of: PlaceOf, common: dict[str, float]) -> None:
         self._families, self._place_of, self._common = families.both_ways(), place_of, common
-        self._by_deletion: dict[str, list[str]] = defaultdict(list)
-        for word in filter(_can_be_misspelled, common):
-            for shorter in _deletions(word):
-                self._by_deletion[shorter].append(word)
+        self._words_asked = 0
 
     def pulls(self, words: Sequence[str], table: np.ndarray | LazyRows) -> np.ndarray:
         """Return what to add to the unit vector that each word's letters predict."""
@@ -59,8 +60,22 @@ class Guesser:
     def _near_misses(self, word: str) -> list[str]:
         if not _can_be_misspelled(word):
             return []
-        near = {key for shorter in _deletions(word) for key in self._by_deletion.get(shorter, ())}
+        self._words_asked += 1
+        if self._words_asked <= _MOST_WITHOUT_AN_INDEX:
+            # One slip cannot change both ends of so long a word.
+            alike = (key for key in self._common if key[:1] == word[0] or key[-1:] == word[-1])
+            near = set(filter(_can_be_misspelled, alike))
+        else:
+            near = {key for short in _deletions(word) for key in self._by_deletion.get(short, ())}
         return sorted(key for key in near if is_one_slip_apart(word, key))
+
+    @cached_property
+    def _by_deletion(self) -> dict[str, list[str]]:
+        keys = defaultdict(list)
+        for word in filter(_can_be_misspelled, self._common):
+            for shorter in _deletions(word):
+                keys[shorter].append(word)
+        return keys
 
 
 def is_one_slip_apart(word: str, other: str) -> bool:

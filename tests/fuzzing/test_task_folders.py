@@ -21,7 +21,13 @@ def tagger_folder(tmp_path_factory, model_folder):
 
 @pytest.mark.parametrize(
     "name",
-    ["tagger.json", "words.json", "network.safetensors", "vectors.json", "vectors.safetensors"],
+    [
+        "tagger.json",
+        "words.json",
+        "network.safetensors",
+        "vectors.json.gz",
+        "vectors.safetensors",
+    ],
 )
 def test_a_taggers_files(tagger_folder, tmp_path, name):
     folder = shutil.copytree(tagger_folder, tmp_path / "tagger")

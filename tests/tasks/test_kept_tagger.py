@@ -60,7 +60,7 @@ def test_it_stands_alone_and_scores_as_it_says(folder, inputs):
     assert f1 > 90, "training saw none of these words"
     assert (tagger.labels, tagger.about["format_version"]) == (["LOC"], 1)
     assert (tagger.about["data"]["name"], tagger.about["vectors"]["name"]) == ("data", "vectors")
-    assert {path.suffix for path in folder.iterdir()} == {".json", ".md", ".safetensors"}
+    assert {path.suffix for path in folder.iterdir()} == {".json", ".gz", ".md", ".safetensors"}
     assert not any(str(inputs).encode() in content for content in contents(folder).values())
 
 
@@ -178,7 +178,13 @@ def test_spacy(folder, monkeypatch):
 
 @pytest.mark.parametrize(
     "name",
-    ["tagger.json", "words.json", "vectors.json", "network.safetensors", "vectors.safetensors"],
+    [
+        "tagger.json",
+        "words.json",
+        "vectors.json.gz",
+        "network.safetensors",
+        "vectors.safetensors",
+    ],
 )
 def test_a_damaged_folder_is_refused(folder, tmp_path, name):
     copy, whole = shutil.copytree(folder, tmp_path / "copy"), (folder / name).read_bytes()

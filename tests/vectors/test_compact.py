@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import string
 import subprocess
 import sys
 
@@ -61,6 +62,19 @@ def test_it_answers_as_the_full_model_does(full, small):
     sentences = [f"<b>{words[5]}</b> {words[9]}", " ".join(words[20:29])]
     assert cosines(*(m.embed_sentences(sentences) for m in (model, compact))).min() > 0.9
     assert size_of(small) < (full[0] / "parameters.safetensors").stat().st_size / 4
+
+
+def test_a_large_model_keeps_its_commonest_words_finest(full, small, tmp_path, monkeypatch):
+    monkeypatch.setattr("satweedie.vectors.lookup_files._COMMONEST_WORDS", 100)
+    monkeypatch.setattr("satweedie.vectors.lookup_files._MANY_NGRAMS", 100)
+    model = satweedie.load(full[0])
+    model.export(tmp_path / "large", "compact")
+    compact, words = satweedie.load(tmp_path / "large"), model.keyed_vectors(pieces=False)
+    kept = cosines(words.vectors, compact[words.index_to_key])
+    assert kept[:100].min() > 0.9999 > kept[100:].max() and kept.mean() > 0.99
+    unseen = [f"q{word}" for word in words.index_to_key]
+    assert cosines(model.embed(unseen), compact.embed(unseen)).mean() > 0.95
+    assert size_of(tmp_path / "large") < 0.8 * size_of(small)
 
 
 def test_fewer_words_and_dimensions_shrink_it(full, small, cli, write, tmp_path):
@@ -174,6 +188,12 @@ print(json.dumps(found))
         )
 
 
+def test_the_command_says_what_a_bare_installation_lacks():
+    program = "import sys; sys.modules['typer'] = None; from satweedie.__main__ import main; main()"
+    ran = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert ran.returncode == 1 and ran.stderr.startswith("error: the command needs typer")
+
+
 def test_a_pickle_holds_no_more_than_the_folder_and_keeps_changes(full, small):
     needs = {
         full[0]: size_of(full[0]) - (full[0] / "counts.db").stat().st_size,
@@ -206,7 +226,7 @@ def test_a_limit_reads_the_first_rows(format, full, tmp_path):
         satweedie.load_vectors(path, limit=0)
 
 
-@pytest.mark.parametrize("name", ["compact.json", "vectors.json", "vectors.safetensors"])
+@pytest.mark.parametrize("name", ["compact.json", "vectors.json.gz", "vectors.safetensors"])
 def test_damage_gives_only_clean_errors(name, model_folder, tmp_path):
     satweedie.load(model_folder).export(folder := tmp_path / "small", "compact")
     content = (folder / name).read_bytes()
@@ -214,15 +234,35 @@ def test_damage_gives_only_clean_errors(name, model_folder, tmp_path):
 
 
 @pytest.mark.parametrize("height", [1, 3, 2000])
-def test_rounding_keeps_directions_lengths_and_zeros(height):
+@pytest.mark.parametrize(("bits", "error"), [(2, 0.32), (4, 0.09), (8, 0.01)])
+def test_rounding_keeps_directions_lengths_and_zeros(height, bits, error):
     draw = np.random.default_rng(0)
     vectors = (draw.normal(size=(height, 41)) + np.eye(41)[0] * 9) * draw.uniform(
         1, 1e6, (height, 1)
     )
     vectors = np.r_[vectors, np.zeros((1, 41))]
-    rounded = Quantised.of(vectors).rows(slice(None))
-    assert np.linalg.norm(rounded - vectors) < 0.09 * np.linalg.norm(vectors)
+    rounded = Quantised.of(vectors, bits).checked().rows(slice(None))
+    assert np.linalg.norm(rounded - vectors) < error * np.linalg.norm(vectors)
     assert not rounded[-1].any()
+
+
+def test_each_row_is_rounded_to_its_own_bits():
+    vectors = np.random.default_rng(0).normal(size=(900, 13))
+    table, order = Quantised.of(vectors, np.repeat([4, 8, 2], 300)), np.arange(900)[::-1]
+    assert table.codes.nbytes == 300 * (7 + 13 + 4)
+    np.testing.assert_array_equal(table.rows(order), table.rows(slice(None))[order])
+    for start, bits in (0, 4), (300, 8), (600, 2):
+        alone = Quantised.of(vectors[start : start + 300], bits).rows(slice(None))
+        np.testing.assert_allclose(table.rows(slice(start, start + 300)), alone, rtol=2e-3)
+
+
+def test_a_guess_does_not_depend_on_what_was_asked_before(full):
+    model = satweedie.load(full[0])
+    words = [w for w in model.keyed_vectors(pieces=False).index_to_key if len(w) > 4][:5]
+    slips = [s for w in words for s in (w[1] + w[0] + w[2:], w[:-1] + "q", "q" + w, w[:2] + w[3:])]
+    first = model.embed(slips)
+    model.embed([f"unheard{letter}" for letter in string.ascii_lowercase])
+    np.testing.assert_array_equal(model.embed(slips), first)
 
 
 def test_sparse_rows_multiply_as_scipy_does():

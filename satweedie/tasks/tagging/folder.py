@@ -13,6 +13,7 @@ from pydantic import TypeAdapter
 from satweedie.errors import SatweedieError, first_line
 from satweedie.files.atomic import write_text
 from satweedie.files.decoding import PathLike
+from satweedie.files.json_text import parse_json_object
 from satweedie.jobs.outputs import read_folder_manifest
 from satweedie.tasks.tagging.cutting import Cutting
 from satweedie.tasks.tagging.network import Network
@@ -45,7 +46,7 @@ def write_network(folder: Path, network: Network, vocabulary: Vocabulary, cuttin
         "cutting": asdict(cutting),
         "words": vocabulary.words,
     }
-    save_described(arrays, words, folder / _NETWORK, folder / _WORDS)
+    save_described(arrays, json.dumps(words).encode(), folder / _NETWORK, folder / _WORDS)
 
 
 def write_manifest(folder: Path, about: dict[str, Any]) -> None:
@@ -89,7 +90,8 @@ def load_tagger(path: PathLike) -> Tagger:
 
 
 def _assembled(folder: Path, about: dict[str, Any]) -> Tagger:
-    arrays, stored = open_described(folder / _NETWORK, folder / _WORDS)
+    arrays, content = open_described(folder / _NETWORK, folder / _WORDS)
+    stored = parse_json_object(content.decode(), folder / _WORDS)
     centre, (height, dim) = arrays.pop(_CENTRE, None), arrays[_TABLE].shape
     vocabulary = Vocabulary(
         settings=NerSettings(**stored["settings"]),
