@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
@@ -82,6 +83,8 @@ def process_map(
         return
     from loky import ProcessPoolExecutor
 
+    # A worker that has grown is replaced between items, which loses nothing.
+    warnings.filterwarnings("ignore", "A worker was restarted", UserWarning, "loky")
     pool = ProcessPoolExecutor(workers, initializer=_exit_with, initargs=(os.getpid(),))
     try:
         yield from ordered_map(pool, work, items, ahead=2 * workers)

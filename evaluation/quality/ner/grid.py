@@ -108,11 +108,15 @@ def _train(
     at_once, is_over = _runs_at_once(settings, pending), threading.Event()
 
     def relay() -> None:
+        relayed: dict[str, str] = {}
         while not is_over.wait(1):
             for run in pending:
                 with suppress(OSError, ValueError):
                     done, steps = (run.folder_in(checkpoints) / _PROGRESS_FILE).read_text().split()
-                    progress(run.label, int(done), int(steps))
+                    # In a log, a finished run would take the lines of those that go on.
+                    if relayed.get(run.label) != done:
+                        relayed[run.label] = done
+                        progress(run.label, int(done), int(steps))
 
     shown = progress if at_once == 1 else None
     work = partial(_train_one, checkpoints, threads_for(settings, at_once), shown)
