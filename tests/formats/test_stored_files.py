@@ -3,6 +3,7 @@
 version-2-runs was stored when that format was new, and version-2-release by commit 08320f9.
 version-3-runs is of satweedie 0.3.0, and version-3-release of 0.4.0, at commit d506250.
 version-3-model was stored when models gained word families.
+version-4-release is of 0.5.0, with its ledgers and the first taggers, encoders and compact models.
 """
 
 import json
@@ -33,10 +34,11 @@ def stored(tmp_path):
 
 
 every_version = pytest.mark.parametrize(
-    "runs", ["1-runs", "2-runs", "2-release", "3-runs", "3-release"], indirect=True
+    "runs", ["1-runs", "2-runs", "2-release", "3-runs", "3-release", "4-release"], indirect=True
 )
 second_release = pytest.mark.parametrize("runs", ["2-release"], indirect=True)
 third_release = pytest.mark.parametrize("runs", ["3-release"], indirect=True)
+fourth_release = pytest.mark.parametrize("runs", ["4-release"], indirect=True)
 both_releases = pytest.mark.parametrize("runs", ["2-release", "3-release"], indirect=True)
 
 
@@ -113,7 +115,7 @@ def test_an_unfinished_train_ends_as_its_release_would_have(runs, name, caplog):
     assert "already holds this model" in caplog.text
 
 
-@pytest.mark.parametrize("runs", ["2-release", "3-runs", "3-release"], indirect=True)
+@pytest.mark.parametrize("runs", ["2-release", "3-runs", "3-release", "4-release"], indirect=True)
 @pytest.mark.parametrize("name", ["pieces", "merging", "folding"])
 def test_a_train_carries_on_from_any_stage(runs, name, caplog):
     assert_as_finished(satweedie.train("text.txt", name, **runs[name]), name)
@@ -183,7 +185,9 @@ def test_repeating_a_finished_train_does_nothing(runs, name, caplog):
             satweedie.train("text.txt", folder, seed=1, **runs[name])
 
 
-@pytest.mark.parametrize("runs", ["2-runs", "2-release", "3-runs", "3-release"], indirect=True)
+@pytest.mark.parametrize(
+    "runs", ["2-runs", "2-release", "3-runs", "3-release", "4-release"], indirect=True
+)
 def test_a_stored_model_spells_unseen_words_as_it_did(runs):
     unseen = json.loads(Path("unseen.json").read_text("utf-8"))
     found = satweedie.load("fitting-finished").embed(unseen)
@@ -217,6 +221,37 @@ def test_a_model_with_families_guesses_forms_and_misspellings_as_it_did(tmp_path
     wanted = json.loads((folder / "looked-up.json").read_text("utf-8"))
     found = satweedie.load(folder / "model").embed(wanted)
     np.testing.assert_allclose(found, list(wanted.values()), atol=1e-5)
+
+
+@fourth_release
+def test_compact_models_phrases_and_encoders_keep_their_numbers(runs):
+    stored, compact = json.loads(Path("looked-up.json").read_text()), satweedie.load("compact")
+    assert {word: compact.frequency(word) for word in stored["compact"]} == stored["frequencies"]
+    for name, look_up in {
+        "compact": compact.embed,
+        "sentences": compact.embed_sentences,
+        "phrases": satweedie.load("phrases").embed,
+        "encoder": satweedie.TextEncoder.load("encoder").transform,
+    }.items():
+        wanted = stored[name]
+        np.testing.assert_allclose(look_up(list(wanted)), list(wanted.values()), atol=1e-4)
+
+
+@fourth_release
+def test_a_tagger_tags_as_it_did_and_an_unfinished_one_carries_on(runs):
+    wanted, shares = json.loads(Path("looked-up.json").read_text())["entities"], []
+    resumed = satweedie.train_tagger(
+        "data",
+        "tagger",
+        vectors="fitting-finished",
+        config="small.toml",
+        threads=1,
+        progress=lambda _, done, total: shares.append(done / total),
+    )
+    assert shares[0] > 0.8
+    for tagger in (satweedie.load_tagger("tagger-finished"), resumed):
+        found = [[[e.start, e.end, e.label] for e in own] for own in tagger.tag(list(wanted))]
+        assert found == list(wanted.values())
 
 
 def test_an_unfinished_train_is_not_taken_for_a_fit(runs):
