@@ -13,7 +13,7 @@ from pydantic.fields import FieldInfo
 
 import satweedie
 from satweedie.settings.base import choices_of
-from satweedie.settings.stages import CountSettings, FitSettings, TrainSettings
+from satweedie.settings.stages import TrainSettings
 
 ROOT = Path(__file__).parents[1]
 _STUB, _REFERENCE = ROOT / "satweedie" / "__init__.pyi", ROOT / "docs" / "settings.md"
@@ -33,8 +33,8 @@ _REFERENCE_OPENING = """\
 <!-- Written by `make generated` from the settings' definitions. -->
 
 A setting is a flag such as `--word-min-count 2`, a keyword argument such as `word_min_count=2`, or
-a key in the TOML file that `--config` names, which the other two override. `train` takes those of
-both `count` and `fit`. For `satweedie-eval`, see its `--help`.
+a key in the TOML file that `--config` names, which the other two override. `train` takes all of them;
+`--help` shows which belong to `count` and which to `fit`.
 """
 
 
@@ -89,8 +89,8 @@ def _type_of(function: str, parameter: inspect.Parameter) -> str:
 def _reference() -> str:
     parts = [_REFERENCE_OPENING]
     for title, fields in TrainSettings.grouped().items():
-        rows = [[*_cells(name, field), _commands(name)] for name, field in fields.items()]
-        parts += [f"## {title}\n", _table(["flag", "default", "meaning", "of"], rows)]
+        rows = [_cells(name, field) for name, field in fields.items()]
+        parts += [f"## {title}\n", _table(["flag", "default", "meaning"], rows)]
     return "\n".join(parts)
 
 
@@ -102,11 +102,6 @@ def _cells(name: str, field: FieldInfo) -> list[str]:
     if isinstance(default, bool):
         default = "on" if default else "off"
     return [f"`--{name.replace('_', '-')}`", "" if default is None else str(default), meaning]
-
-
-def _commands(name: str) -> str:
-    stages = {"count": CountSettings, "fit": FitSettings}
-    return ", ".join(command for command, stage in stages.items() if name in stage.model_fields)
 
 
 def _table(header: list[str], rows: list[list[str]]) -> str:
