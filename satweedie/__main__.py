@@ -6,12 +6,9 @@ import sys
 def main() -> None:
     try:
         from satweedie.cli.main import main as run_command
-
-        run_command()
     except ModuleNotFoundError as error:
-        sys.exit(
-            f"error: the command needs {error.name}; install satweedie again without --no-deps"
-        )
+        sys.exit(f"error: the command needs {error.name}; install satweedie without --no-deps")
+    run_command()
 
 
 if __name__ == "__main__":

@@ -176,7 +176,7 @@ def _describe_model(model: "satweedie.Model", out: Path) -> None:
         f"{loss} after {len(model.history)} iterations" + _STOPS.get(model.stopped, "")
     )
     if (out / "words.bin").exists():
-        _say_once(f"{out / 'words.bin'}: the words alone, without pieces, for gensim")
+        _say_once(f"{out / 'words.bin'}: the words alone, which is the file to open in gensim")
 
 
 def _describe_counts(out: Path) -> None:

@@ -73,9 +73,9 @@ def write_compact(table: Embeddings, out: PathLike, overwrite: bool) -> None:
         manifest = {"format_version": FORMAT_VERSION, "made_by": __version__}
         write_text(output.staging / COMPACT_MANIFEST, json.dumps(manifest) + "\n")
         summary = (
-            f"{len(table._word_places):,} vectors of {table.dim} dimensions, rounded to a few "
-            "bits. It serves look-ups alone, which need only numpy, tokenizers, safetensors and "
-            "regex beside satweedie."
+            f"Vectors of {table.dim} dimensions for {len(table._word_places):,} words or items, "
+            "rounded to a few bits. It serves look-ups alone, which need only numpy, tokenizers, "
+            "safetensors and regex beside satweedie."
         )
         write_card(output.staging, "A compact model", summary, table._origin, LOOKING_UP)
         spare_an_edited_card(output.staging, output.path)

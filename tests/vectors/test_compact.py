@@ -188,8 +188,11 @@ print(json.dumps(found))
         )
 
 
-def test_the_command_says_what_a_bare_installation_lacks():
-    program = "import sys; sys.modules['typer'] = None; from satweedie.__main__ import main; main()"
+@pytest.mark.parametrize("package", ["satweedie", "evaluation"])
+def test_a_command_says_what_a_bare_installation_lacks(package):
+    program = (
+        f"import sys; sys.modules['typer'] = None; from {package}.__main__ import main; main()"
+    )
     ran = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert ran.returncode == 1 and ran.stderr.startswith("error: the command needs typer")
 
