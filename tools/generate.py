@@ -33,7 +33,7 @@ _REFERENCE_OPENING = """\
 <!-- Written by `make generated` from the settings' definitions. -->
 
 A setting is a flag such as `--word-min-count 2`, a keyword argument such as `word_min_count=2`, or
-a key in the TOML file that `--config` names, which the other two override. `train` takes all of them;
+a key in the TOML file that `--config` names, which the other two override. `train` takes them all;
 `--help` shows which belong to `count` and which to `fit`.
 """
 
