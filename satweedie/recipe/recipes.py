@@ -9,6 +9,7 @@ from satweedie.recipe.columns import TextColumns, choose_columns
 from satweedie.recipe.extending.extension import Extension
 from satweedie.recipe.rows import piece_rows, word_rows
 from satweedie.recipe.steps import Steps, mean_of_pieces
+from satweedie.runtime.interpreter import release_freed_memory
 from satweedie.vectors.alignment import aligned
 from satweedie.vectors.contents import ModelContents
 from satweedie.vectors.given import GivenVectors
@@ -46,6 +47,8 @@ def our_recipe(steps: Steps) -> Finish:
 
     def polish() -> ModelContents:
         letters, candidates, lists = preparing.result()
+        # The polish is a run's peak, and would come on top of what the other threads have freed.
+        release_freed_memory()
         whitened = steps.whiten(fitted)
         if letters and candidates:
             related = steps.draw_families_together(whitened, letters, candidates)
