@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import satweedie
-from evaluation.cli.shared import Analogies, Out, Pairs, run_and_show, show
+from evaluation.cli.shared import Analogies, Corpus, Out, Pairs, run_and_show, show
 from evaluation.cost.dump.settings import DumpSettings
 from evaluation.cost.growth.settings import GrowthSettings
 from evaluation.cost.speed.settings import SpeedSettings
@@ -20,7 +20,7 @@ from satweedie.terminal import (
 
 @with_settings(SpeedSettings)
 def speed(
-    corpus: Annotated[list[str], typer.Argument(help="The text, as for `satweedie train`.")],
+    corpus: Corpus,
     out: Out,
     glove_bin: Annotated[
         Path | None, typer.Option(help="The folder that holds GloVe's programs.")

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 import satweedie
-from evaluation.cli.shared import Analogies, Out, Pairs, run_and_show, show
+from evaluation.cli.shared import Analogies, Corpus, Out, Pairs, run_and_show, show
 from satweedie.tasks.tagging.settings import NerSettings
 from satweedie.terminal import (
     Config,
@@ -217,7 +217,7 @@ def retrieve(
 
 
 def phrases(
-    corpus: Annotated[list[str], typer.Argument(help="The text, as for `satweedie train`.")],
+    corpus: Corpus,
     out: Out,
     terms: Annotated[
         Path | None, typer.Option(help="Known phrases, such as WordNet's, one on each line.")

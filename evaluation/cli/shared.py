@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from satweedie.toolkit import Progress
 
 Arguments = TypeVarTuple("Arguments")
+Corpus = Annotated[list[str], typer.Argument(help="The text, as for `satweedie train`.")]
 Out = Annotated[Path, typer.Option(help="The folder for results.json and report.html.")]
 Pairs = Annotated[
     list[Path] | None, typer.Option(help="A file with two words and a score on each line.")

@@ -137,9 +137,9 @@ def _assembled(content: bytes, arrays: _Arrays, folder: Path) -> Embeddings:
         return Quantised(*(arrays[f"{name}.{part}"] for part in Quantised._fields)).checked()
 
     def shaped(name: str, *shape: int) -> Any:
-        if stored(name).shape != shape:
-            raise ValueError(f"{name} has shape {stored(name).shape}, not {shape}")
-        return stored(name)
+        if (found := stored(name)).shape != shape:
+            raise ValueError(f"{name} has shape {found.shape}, not {shape}")
+        return found
 
     rows = _lazily(stored("vectors"))
     height, dim = rows.shape

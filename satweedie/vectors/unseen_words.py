@@ -19,7 +19,7 @@ _TYPICAL_RELATIVE, _PULL_OF_FAMILY, _PULL_OF_NEAR_MISSES = 0.4, 4, 4
 _TELLING_STEM, _TELLING_WORD = 7, 8
 _SHORTEST_MISSPELLED, _LONGEST_MISSPELLED = 4, 40
 
-# An index of misspellings takes as long to build as it does to search for this many without it.
+# For so few words, building the index of misspellings would only slow a cold start.
 _MOST_WITHOUT_AN_INDEX = 20
 
 

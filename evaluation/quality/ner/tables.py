@@ -53,7 +53,7 @@ class EmbeddingSpec:
 
     @classmethod
     def parse_all(cls, arguments: Iterable[str]) -> list["EmbeddingSpec"]:
-        """Parse each argument. Names must differ by more than case, as files' names may have to."""
+        """Parse each argument. Names become file names, so they must differ by more than case."""
         specs = list(map(cls.parse, arguments))
         if len({spec.name.lower() for spec in specs}) < len(specs):
             raise SatweedieError("each --embedding needs a name of its own, as in NAME=PATH")
